@@ -1,0 +1,28 @@
+"""Who plays the reservoir bandit: baselines, learned policies, and the means to compare them."""
+
+from reservoir_agents.baselines.alg1 import ALG1
+from reservoir_agents.baselines.alg2 import ALG2
+from reservoir_agents.baselines.posterior import Posterior, Prior
+from reservoir_agents.benchmark.episode import AgentError, Episode, run_episode
+from reservoir_agents.benchmark.evaluation import evaluate
+from reservoir_agents.benchmark.result import Estimate, Result
+from reservoir_agents.protocol import Agent, CannotPlay, Knowledge, agent_rng
+from reservoir_agents.registry import make_agent
+
+__all__ = [
+    "ALG1",
+    "ALG2",
+    "Agent",
+    "AgentError",
+    "CannotPlay",
+    "Episode",
+    "Estimate",
+    "Knowledge",
+    "Posterior",
+    "Prior",
+    "Result",
+    "agent_rng",
+    "evaluate",
+    "make_agent",
+    "run_episode",
+]

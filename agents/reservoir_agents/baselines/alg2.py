@@ -1,0 +1,133 @@
+"""Algorithm 2 of the paper: UCB1 on a pair, for as long as the pair looks mixed."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reservoir_agents.baselines.compiled import CompiledAgent, single
+from reservoir_agents.baselines.dice import DICE, gaussian, key_from
+from reservoir_agents.baselines.ucb import ucb_index, ucb_log
+from reservoir_agents.protocol import Knowledge
+from reservoir_gym import NEW_ARM, checks
+from reservoir_gym.core.jit import Record, inlined, record
+from reservoir_gym.instance import MAX_HORIZON
+
+# The test pairs the j-th rewards of the two arms, so those of the arm that is ahead must wait.
+# When the queue is full, later rewards take the place of those that found no room. That can only
+# matter once m passes this size.
+_QUEUE = 2**22
+
+STATE = record(
+    threshold=np.float64,
+    noise=np.bool_,
+    burn_in=np.int64,
+    t=np.int64,  # pulls so far in this epoch
+    m=np.int64,
+    difference=np.float64,  # the sum over j <= m of X[1, j] - X[2, j]
+    z=np.float64,
+    turn=np.int64,  # which of the pair is pulled next
+    ahead=np.int64,  # whose rewards wait in the queue
+    waiting=np.int64,
+    **DICE,
+)
+MEMBER = record(slot=np.int64, pulls=np.int64, total=np.float64)
+
+
+class Memory(NamedTuple):
+    state: np.ndarray
+    pair: np.ndarray
+    queue: np.ndarray
+
+
+@inlined
+def _new_epoch(me: Record, pair: np.ndarray) -> None:
+    me.t = me.m = me.waiting = me.turn = 0
+    me.difference = 0.0
+    for member in (pair[0], pair[1]):
+        member.slot, member.pulls, member.total = NEW_ARM, 0, 0.0
+
+
+@inlined
+def _pair_up(me: Record, queue: np.ndarray, reward: float) -> bool:
+    """Queue the reward, or match it with the other arm's and count m up. True if m rose."""
+    if me.waiting == 0 or me.ahead == me.turn:
+        if me.waiting < _QUEUE:
+            queue[(me.m + me.waiting) % _QUEUE] = reward
+            me.ahead = me.turn
+            me.waiting += 1
+        return False
+    lead = reward - queue[me.m % _QUEUE]
+    me.difference += -lead if me.turn else lead
+    me.waiting -= 1
+    me.m += 1
+    return True
+
+
+@inlined
+def choose(memory: Memory) -> int:
+    return memory.pair[memory.state[0].turn].slot
+
+
+@inlined
+def learn(memory: Memory, slot: int, reward: float) -> None:
+    me, pair = memory.state[0], memory.pair
+    member = pair[me.turn]
+    member.slot = slot
+    member.pulls += 1
+    member.total += reward
+    me.t += 1
+    m_rose = _pair_up(me, memory.queue, reward)
+    if me.t == 2 and me.noise:
+        me.z = gaussian(me)
+
+    if me.m < me.burn_in:
+        me.turn = me.t % 2
+    # The test depends on m alone, so it can only change its verdict when m rises.
+    elif m_rose and abs(me.z + me.difference) < me.threshold * math.sqrt(me.m * ucb_log(me.m)):
+        _new_epoch(me, pair)
+    else:
+        log_t = ucb_log(me.t)  # the paper's log(t - 1), since its t counts the coming pull
+        first = ucb_index(pair[0].total, pair[0].pulls, log_t)
+        me.turn = 1 if ucb_index(pair[1].total, pair[1].pulls, log_t) > first else 0
+
+
+class ALG2(CompiledAgent):
+    """Run UCB1 on two new arms; discard both once |Z + Σ(X₁ - X₂)| < threshold · √(m log m).
+
+    Args:
+        threshold: the test's constant.
+        noise: whether to add the Gaussian term Z.
+        burn_in: while m is below this, pull in turn and skip the test.
+    """
+
+    choose, learn = staticmethod(choose), staticmethod(learn)
+
+    def __init__(self, threshold: float = 4.0, noise: bool = True, burn_in: int = 1) -> None:
+        self.threshold = checks.number("threshold", threshold, 0)
+        self.noise = checks.flag("noise", noise)
+        self.burn_in = checks.count("burn_in", burn_in, 1, MAX_HORIZON)
+
+    def remember(self, rng: np.random.Generator, knowledge: Knowledge) -> Memory:
+        state = single(
+            STATE,
+            threshold=self.threshold,
+            noise=self.noise,
+            burn_in=self.burn_in,
+            key=key_from(rng),
+        )
+        queue = np.empty(_QUEUE) if self.memory is None else self.memory.queue
+        return Memory(state, np.zeros(2, MEMBER), queue)
+
+
+class TunedALG2(ALG2):
+    """ALG2 with a burn-in of ⌈ln² n⌉ and a threshold of 1."""
+
+    knows = frozenset({"horizon"})
+
+    def __init__(self, threshold: float = 1.0, noise: bool = True) -> None:
+        super().__init__(threshold, noise)
+
+    def remember(self, rng: np.random.Generator, knowledge: Knowledge) -> Memory:
+        self.burn_in = max(1, math.ceil(math.log(knowledge.horizon) ** 2))
+        return super().remember(rng, knowledge)

@@ -1,0 +1,242 @@
+"""Our agent that knows only that there are two types: posterior sampling over instances."""
+
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from reservoir_agents.baselines.compiled import CompiledAgent, single
+from reservoir_agents.baselines.dice import DICE, key_from, roll
+from reservoir_agents.baselines.hypotheses import (
+    PRIOR,
+    Hypotheses,
+    draw,
+    fill_new_arm_odds,
+    new_arm_odds,
+    weigh,
+)
+from reservoir_agents.protocol import Knowledge
+from reservoir_gym import NEW_ARM, checks
+from reservoir_gym.core.jit import Record, inlined, kernel, record
+from reservoir_gym.instance import RESERVOIRS
+from reservoir_gym.problem import Ranges
+
+_CANDIDATES = 64  # arms that it still considers pulling
+_LEDGER_WORK = 2**24  # hypotheses × arms on record: bounds the time of one redraw
+_BATCHING = 16  # an arm's pulls are weighed once they have grown by one part in this many
+_UNUSED = -1
+
+
+@dataclass(frozen=True)
+class Prior(Ranges):
+    """Uniform ranges, read as the random env reads them. `reservoir=None` allows both models."""
+
+    gap_range: tuple[float, float] = (1e-4, 1.0)
+    mean_range: tuple[float, float] = (0.0, 1.0)
+    c_range: tuple[float, float] = (0.02, 0.9)
+    decay_range: tuple[float, float] = (0.0, 1.0)
+    reservoir: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.reservoir is not None:
+            checks.choice("reservoir", self.reservoir, RESERVOIRS)
+
+
+_PRIORS = {"wide": Prior(), "random-env": Prior(**asdict(Ranges()), reservoir="endogenous")}
+
+STATE = record(
+    steps=np.int64,
+    drawn=np.int64,
+    recorded=np.int64,  # entries in the ledger
+    candidates=np.int64,
+    leader=np.int64,  # the candidate pulled most
+    choice=np.int64,  # the candidate being pulled, or _UNUSED for a new arm
+    redraw_at=np.int64,
+    a=np.float64,
+    b=np.float64,
+    **DICE,
+)
+ENTRY = record(
+    step_drawn=np.int64,
+    draw_number=np.int64,
+    pulls=np.int64,
+    total=np.float64,
+    dither=np.float64,  # rounds the total reward to whole successes without bias
+    candidate=np.int64,
+)
+CANDIDATE = record(
+    entry=np.int64, slot=np.int64, last_pulled=np.int64, pulls=np.int64, successes=np.int64
+)  # its pulls and successes are those already weighed
+
+
+class Memory(NamedTuple):
+    state: np.ndarray
+    prior: np.ndarray
+    guess: Hypotheses
+    cumulative: np.ndarray  # of the chances that each hypothesis is the one acted on
+    ledger: np.ndarray  # every arm drawn, retired ones too
+    candidates: np.ndarray
+    odds: np.ndarray  # [candidate, hypothesis] of being optimal; the last row is scratch
+
+
+@kernel
+def choose(memory: Memory) -> int:
+    me = memory.state[0]
+    me.choice = _UNUSED
+    if me.candidates == 0:
+        return NEW_ARM
+    if roll(me) < me.b:
+        me.choice = me.leader
+        return memory.candidates[me.choice].slot
+    h = _sample_hypothesis(memory.cumulative, roll(me))
+    best = me.leader
+    for candidate in range(me.candidates):
+        if memory.odds[candidate, h] > memory.odds[best, h]:
+            best = candidate
+    if new_arm_odds(memory.guess, h, me.steps + 1, me.drawn) > memory.odds[best, h]:
+        return NEW_ARM
+    me.choice = best
+    return memory.candidates[best].slot
+
+
+@kernel
+def learn(memory: Memory, slot: int, reward: float) -> None:
+    me = memory.state[0]
+    me.steps += 1
+    index = _admit(memory, slot) if me.choice == _UNUSED else me.choice
+    candidate = memory.candidates[index]
+    candidate.last_pulled = me.steps
+    entry = memory.ledger[candidate.entry]
+    entry.pulls += 1
+    entry.total += reward
+    if entry.pulls > memory.ledger[memory.candidates[me.leader].entry].pulls:
+        me.leader = index
+
+    if me.steps >= me.redraw_at:
+        me.redraw_at = 4 + me.steps * 3 // 2
+        _redraw(memory)
+    elif entry.pulls - candidate.pulls > candidate.pulls // _BATCHING:
+        _catch_up(memory, index)
+    else:
+        return
+    total, guess = 0.0, memory.guess
+    for h in range(len(memory.cumulative)):
+        total += guess.weight[h] * (guess.high[h] - guess.low[h]) ** me.a
+        memory.cumulative[h] = total
+
+
+@inlined
+def _sample_hypothesis(cumulative: np.ndarray, luck: float) -> int:
+    target = luck * cumulative[-1]
+    low, high = 0, len(cumulative) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if cumulative[middle] > target:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@inlined
+def _admit(memory: Memory, slot: int) -> int:
+    """Make a new arm a candidate, in the place of the one that it retired or of the stalest."""
+    me, candidates = memory.state[0], memory.candidates
+    index, stalest = me.candidates, 0
+    for other in range(me.candidates):
+        if candidates[other].slot == slot:
+            index = other
+        if candidates[other].last_pulled < candidates[stalest].last_pulled:
+            stalest = other
+    if index == len(candidates):
+        index = stalest
+    candidate = candidates[index]
+    if index == me.candidates:
+        me.candidates += 1
+    else:
+        memory.ledger[candidate.entry].candidate = _UNUSED
+    if me.recorded < len(memory.ledger):  # once it is full, the arm replaced is forgotten
+        candidate.entry = me.recorded
+        me.recorded += 1
+    candidate.slot, candidate.pulls, candidate.successes = slot, 0, 0
+    fill_new_arm_odds(memory.guess, memory.odds[index], me.steps, me.drawn)
+    me.drawn += 1
+    entry = memory.ledger[candidate.entry]
+    entry.step_drawn, entry.draw_number, entry.candidate = me.steps, me.drawn, index
+    entry.pulls, entry.total, entry.dither = 0, 0.0, roll(me)
+    return index
+
+
+@inlined
+def _successes(entry: Record) -> int:
+    return min(int(entry.total + entry.dither), entry.pulls)
+
+
+@inlined
+def _catch_up(memory: Memory, index: int) -> None:
+    """Weigh the pulls of a candidate that have not been weighed yet."""
+    candidate = memory.candidates[index]
+    entry = memory.ledger[candidate.entry]
+    pulls, successes = entry.pulls - candidate.pulls, _successes(entry) - candidate.successes
+    weigh(memory.guess, memory.odds[index], successes, pulls - successes)
+    candidate.pulls, candidate.successes = entry.pulls, _successes(entry)
+
+
+@inlined
+def _redraw(memory: Memory) -> None:
+    """Replace the hypotheses and weigh the whole ledger again, so that no error outlives this."""
+    me = memory.state[0]
+    leader = memory.ledger[memory.candidates[me.leader].entry]
+    draw(memory.guess, memory.prior[0], me, leader.pulls, leader.total)
+    for number in range(me.recorded):
+        entry = memory.ledger[number]
+        odds, successes = memory.odds[entry.candidate], _successes(entry)
+        fill_new_arm_odds(memory.guess, odds, entry.step_drawn, entry.draw_number - 1)
+        weigh(memory.guess, odds, successes, entry.pulls - successes)
+        if entry.candidate != _UNUSED:
+            candidate = memory.candidates[entry.candidate]
+            candidate.pulls, candidate.successes = entry.pulls, successes
+
+
+class Posterior(CompiledAgent):
+    """At each step, sample an instance from the posterior and act as `informed` would in it.
+
+    Args:
+        prior: a `Prior`; or "wide", or "random-env" for the random env's true prior.
+        hypotheses: how many weighted instances stand for the posterior.
+    """
+
+    max_types = 2
+    choose, learn = staticmethod(choose), staticmethod(learn)
+
+    def __init__(self, prior: Prior | str = "wide", hypotheses: int = 512, a=0.0, b=0.0) -> None:
+        self.a, self.b = float(a), float(b)
+        if not isinstance(prior, Prior):
+            prior = _PRIORS[checks.choice("prior", prior, _PRIORS)]
+        self.prior = prior
+        self.hypotheses = self.work_per_step = checks.count("hypotheses", hypotheses, 16, 2**16)
+        self.told = "two types" if prior == _PRIORS["wide"] else "two types, a prior"
+
+    def remember(self, rng: np.random.Generator, knowledge: Knowledge) -> Memory:
+        state = single(STATE, key=key_from(rng), a=self.a, b=self.b)
+        if self.memory is not None:  # every other array is written before it is read
+            return self.memory._replace(state=state)
+        prior, size = self.prior, self.hypotheses
+        ranges = single(
+            PRIOR,
+            gap=prior.gap_range,
+            mean=prior.mean_range,
+            c=prior.c_range,
+            decay=prior.decay_range,
+            exogenous_share={None: 0.5, "endogenous": 0.0, "exogenous": 1.0}[prior.reservoir],
+        )
+        return Memory(
+            state,
+            ranges,
+            Hypotheses.allocate(size),
+            cumulative=np.zeros(size),
+            ledger=np.zeros(_LEDGER_WORK // size, ENTRY),
+            candidates=np.zeros(_CANDIDATES, CANDIDATE),
+            odds=np.zeros((_CANDIDATES + 1, size)),
+        )

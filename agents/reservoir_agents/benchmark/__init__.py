@@ -1,0 +1,1 @@
+"""Running agents on seeded episodes, and summing up the results."""

@@ -1,0 +1,127 @@
+"""Many seeded episodes of one agent."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from concurrent.futures import as_completed
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from reservoir_agents.baselines.compiled import runs_compiled
+from reservoir_agents.benchmark.episode import core_of
+from reservoir_agents.benchmark.result import Result, checkpoints
+from reservoir_agents.benchmark.routes import Runs, Tick, batch_size, compile_ahead, play_runs
+from reservoir_agents.benchmark.workers import (
+    MAX_WORKERS,
+    call_packed,
+    packed,
+    process_pool,
+    thread_pool,
+)
+from reservoir_agents.policies.agent import PolicyAgent
+from reservoir_agents.protocol import declaration
+from reservoir_agents.registry import make_agent, name_of
+from reservoir_gym import checks
+from reservoir_gym.env import ReservoirBanditEnv
+from reservoir_gym.problem import Problem
+
+FIXED_ENV, RANDOM_ENV = "ReservoirBandit-v0", "RandomReservoirBandit-v0"
+MAX_RUNS = 10**6
+_CHUNKS_PER_WORKER = 16
+
+
+def evaluate(
+    agent: Any,
+    env: str = FIXED_ENV,
+    env_kwargs: Mapping[str, Any] | None = None,
+    runs: int = 1000,
+    seed: int = 0,
+    workers: int = 1,
+    *,
+    first_run: int = 0,
+    greedy: bool = False,
+    progress: Callable[[int], None] | None = None,
+) -> Result:
+    """Play `runs` episodes. Agents that are given the same `seed` meet the same luck.
+
+    Args:
+        agent: anything that `make_agent` takes.
+        env: a registered id, ours or yours on our entry point.
+        env_kwargs: the env's arguments.
+        runs: how many episodes, at most 10^6.
+        seed: each run's seed is hashed from this and the run's number.
+        workers: threads for a baseline, processes for any other agent. The numbers are the same.
+        first_run: the number of the first run, to add runs to an earlier result.
+        greedy: a model takes its most likely action, and samples none.
+        progress: called often with the number of steps taken since its last call.
+    """
+    runs = checks.count("runs", runs, 1, MAX_RUNS)
+    seed, first_run = checks.count("seed", seed, 0), checks.count("first_run", first_run, 0)
+    workers = min(checks.count("workers", workers, 1, MAX_WORKERS), runs)
+    problem = problem_of(env, env_kwargs)
+    player = make_agent(agent)
+    if checks.flag("greedy", greedy) and isinstance(player, PolicyAgent):
+        player = player.made_greedy()
+    seeds = [run_seed(seed, run) for run in range(first_run, first_run + runs)]
+    parts = _play(player, problem, seeds, workers, progress or _ignore)
+    return Result(
+        agent=name_of(agent),
+        knows=declaration(player),
+        seeds=seeds,
+        steps=checkpoints(problem.horizon),
+        curves=np.concatenate([part.curves for part in parts]),
+        realised_regret=np.concatenate([part.realised_regret for part in parts]),
+        arms_drawn=np.concatenate([part.arms_drawn for part in parts]),
+        invalid_actions=np.concatenate([part.invalid_actions for part in parts]),
+        instances=[instance for part in parts for instance in part.instances],
+        max_arms=max(int(part.max_arms.max()) for part in parts),
+    )
+
+
+def run_seed(seed: int, run: int) -> int:
+    """53 bits, so that JSON readers keep it whole."""
+    digest = hashlib.sha256(f"{seed},{run}".encode()).digest()
+    return int.from_bytes(digest[:8], "big") >> 11
+
+
+def problem_of(env: str, env_kwargs: Mapping[str, Any] | None) -> Problem:
+    if not isinstance(env, str):
+        raise checks.refusal("env", env, f"a registered id, such as {FIXED_ENV!r}")
+    if not isinstance(env_kwargs, Mapping | None):
+        raise checks.refusal("env_kwargs", env_kwargs, "a dict")
+    try:
+        made = gymnasium.make(env, **(env_kwargs or {}))
+    except (gymnasium.error.Error, ModuleNotFoundError) as error:
+        refusal = checks.refusal("env", env, f"{FIXED_ENV}, {RANDOM_ENV} or an id of your own")
+        raise checks.ArgumentError(f"{refusal}: {error}") from None
+    core, spec = core_of(made), made.spec
+    kind = type(core)
+    changed = kind.step is not ReservoirBanditEnv.step or kind.reset is not ReservoirBanditEnv.reset
+    if changed or (spec and (spec.max_episode_steps or spec.additional_wrappers)):
+        allowed = "free of wrappers, time limits and rules of its own (run_episode plays those)"
+        raise checks.refusal("env", env, allowed)
+    return core.batch.problem._replace(render_mode=None)
+
+
+def _ignore(steps: int) -> None:
+    pass
+
+
+def _play(agent: Any, problem: Problem, seeds: list[int], workers: int, tick: Tick) -> list[Runs]:
+    size = -(-len(seeds) // (workers * _CHUNKS_PER_WORKER))
+    if isinstance(agent, PolicyAgent):  # the same batches, so the same rounding
+        size = batch_size(problem)
+    chunks = [seeds[first : first + size] for first in range(0, len(seeds), size)]
+    if workers == 1 or len(chunks) == 1:
+        return [play_runs(agent, problem, seeds, tick)]
+    if runs_compiled(agent):
+        compile_ahead(agent, problem, seeds[0])
+        with thread_pool(workers, tick) as (threads, guarded_tick):
+            return list(threads.map(lambda c: play_runs(agent, problem, c, guarded_tick), chunks))
+    payload = packed(play_runs, agent, problem)
+    with process_pool(workers) as processes:
+        futures = [processes.submit(call_packed, payload, chunk, _ignore) for chunk in chunks]
+        for future in as_completed(futures):
+            tick(len(future.result().instances) * problem.horizon)
+        return [future.result() for future in futures]

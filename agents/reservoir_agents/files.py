@@ -1,0 +1,98 @@
+"""Files that are written whole or not at all, and that say which format they are in."""
+
+import io
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from reservoir_gym import checks
+
+PARTIAL = ".partial"
+
+
+class DamagedFile(checks.ArgumentError):
+    pass
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    data = content.encode() if isinstance(content, str) else content
+    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+        path.write_bytes(data)
+        return
+    target = path.resolve()
+    partial = target.with_name(f"{target.name}.{os.getpid()}{PARTIAL}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def check_format(path: Path, header: Any, kind: str, version: int) -> dict[str, Any]:
+    if not isinstance(header, dict) or header.get("format") != kind:
+        raise DamagedFile(f"{path} is not a {kind} file")
+    if header.get("version") != version:
+        raise checks.ArgumentError(
+            f"{path} has format version {header.get('version')!r}, and this release reads "
+            f"version {version}: upgrade reservoir-gym"
+        )
+    return header
+
+
+def write_json(path: Path, kind: str, version: int, content: Mapping[str, Any]) -> None:
+    document = {"format": kind, "version": version, **content}
+    write_atomically(path, json.dumps(document, indent=1, default=plain) + "\n")
+
+
+def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
+    try:
+        document = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise DamagedFile(f"{path} is damaged: {error}") from None
+    return check_format(path, document, kind, version)
+
+
+def write_arrays(
+    path: Path, kind: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, Any]
+) -> None:
+    """An .npz file without pickles. Its array `header` holds JSON."""
+    text = json.dumps({"format": kind, "version": version, **header}, default=plain)
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, header=np.array(text), **arrays)
+    write_atomically(path, buffer.getvalue())
+
+
+def read_arrays(path: Path, kind: str, version: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    try:
+        with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as archive:
+            arrays = dict(archive)
+        header = json.loads(str(arrays.pop("header")))
+    except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile, zlib.error):
+        raise DamagedFile(f"{path} is cut off, damaged or not a {kind} file") from None
+    return check_format(path, header, kind, version), arrays
+
+
+def plain(value: Any) -> Any:
+    """The JSON form of NumPy's values."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise checks.refusal("a setting that is stored", value, "a number, a string or a list")
+
+
+def package_versions(*others: str) -> dict[str, str]:
+    names = ("reservoir-gym", "gymnasium", "numpy", "numba", *others)
+    return {name: metadata.version(name) for name in names}

@@ -1,0 +1,1 @@
+"""Playing trained policies. Nothing here needs torch."""

@@ -1,0 +1,142 @@
+"""From a name, a `module:Class`, a file or an object to an agent."""
+
+import inspect
+import os
+from collections.abc import Callable
+from functools import partial, reduce
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from reservoir_agents.baselines.alg1 import ALG1
+from reservoir_agents.baselines.alg2 import ALG2, TunedALG2
+from reservoir_agents.baselines.floors import AlwaysNew, RandomAgent
+from reservoir_agents.baselines.informed import Informed
+from reservoir_agents.baselines.oracle import Oracle
+from reservoir_agents.baselines.pools import PoolGreedy, PoolThompson, PoolUCB
+from reservoir_agents.baselines.posterior import Posterior
+from reservoir_agents.extras import require_extra
+from reservoir_agents.policies.exported import ExportedPolicy, shipped
+from reservoir_agents.protocol import Agent, declared_facts
+from reservoir_gym import checks
+
+AGENTS: dict[str, Callable[..., Agent]] = {
+    "always-new": AlwaysNew,
+    "random": RandomAgent,
+    "alg1": ALG1,
+    "alg2": ALG2,
+    "alg2-tuned": TunedALG2,
+    "pool-ucb": PoolUCB,
+    "pool-thompson": PoolThompson,
+    "pool-greedy": PoolGreedy,
+    "posterior": Posterior,
+    "learned": partial(shipped, "learned"),
+    "learned-random": partial(shipped, "learned-random"),
+    "informed": Informed,
+    "oracle": Oracle,
+}
+_MODEL_SUFFIXES = (".zip", ".npz")
+
+
+def make_agent(spec: Any, **options: Any) -> Agent:
+    """Build an agent from "name", "name:option=value,...", "module:Class", a path or an SB3 model.
+
+    An agent object is checked and returned as it is.
+    """
+    if isinstance(spec, str | os.PathLike):
+        build, written = _resolve(os.fspath(spec))
+        options = written | options
+    elif _is_sb3_model(spec):
+        build = partial(_sb3_agent, spec)
+    elif isinstance(spec, type):
+        build = spec
+    else:
+        checks.known_keys("an agent that is already built", options, ())
+        return _checked(spec, spec)
+    signature = inspect.signature(build)
+    if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
+        checks.known_keys(f"agent {name_of(spec)!r}", options, signature.parameters)
+    try:
+        signature.bind(**options)
+    except TypeError as error:
+        raise checks.ArgumentError(f"agent {name_of(spec)!r} cannot be built: {error}") from None
+    return _checked(build(**options), spec)
+
+
+def name_of(spec: Any) -> str:
+    if isinstance(spec, str | os.PathLike):
+        return os.fspath(spec)
+    return spec.__name__ if isinstance(spec, type) else type(spec).__name__
+
+
+def model_file(spec: str) -> tuple[Path, str] | None:
+    """The file that a spec names and the options after it; None if it names no file."""
+    if spec.partition(":")[0] in AGENTS:
+        return None
+    path, _, options = spec.rpartition(":")
+    if not path.endswith(_MODEL_SUFFIXES):
+        path, options = spec, ""
+    # SB3 adds ".zip" when it saves, and training leaves "best.zip" in its folder.
+    for candidate in (path, f"{path}.zip", os.path.join(path, "best.zip")):
+        if os.path.isfile(os.path.expanduser(candidate)):
+            return Path(candidate).expanduser(), options
+    return (Path(path), options) if path.endswith(_MODEL_SUFFIXES) else None
+
+
+def _resolve(spec: str) -> tuple[Callable[..., Any], dict[str, Any]]:
+    head, colon, tail = spec.partition(":")
+    if head in AGENTS:
+        return AGENTS[head], _parse_options(tail)
+    if found := model_file(spec):
+        path, options = found
+        if not path.is_file():
+            raise checks.refusal("agent", spec, "the path of a file that exists")
+        load = ExportedPolicy.load if path.suffix == ".npz" else _sb3_agent
+        return partial(load, path), _parse_options(options)
+    if colon and all(part.isidentifier() for part in f"{head}.{tail}".split(".")):
+        return _import(head, tail), {}
+    allowed = f"one of {', '.join(AGENTS)}, a module:Class, or the path of a model"
+    hint = checks.suggestion(head, AGENTS)
+    raise checks.ArgumentError(f"{checks.refusal('agent', spec, allowed)}{hint}")
+
+
+def _parse_options(text: str) -> dict[str, Any]:
+    """Numbers stay text: the checks that every agent runs on its options read them."""
+    options: dict[str, Any] = {}
+    for item in filter(str.strip, text.split(",")):
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if key in options:
+            raise checks.refusal("an agent's options", text, f"free of repeats of {key!r}")
+        flags = {"true": True, "false": False}
+        options[key] = flags.get(value.lower(), value) if equals else True
+    return options
+
+
+def _import(module: str, attribute: str) -> Callable[..., Any]:
+    try:
+        found: Any = reduce(getattr, attribute.split("."), import_module(module))
+    except Exception as error:
+        raise checks.ArgumentError(
+            f"agent '{module}:{attribute}' cannot be imported: {type(error).__name__}: {error}"
+        ) from error
+    if not callable(found):
+        raise checks.refusal(f"agent '{module}:{attribute}'", found, "a class")
+    return found
+
+
+def _is_sb3_model(spec: Any) -> bool:
+    return any(kind.__name__ == "BaseAlgorithm" for kind in type(spec).__mro__)
+
+
+def _sb3_agent(model: Any, greedy: bool = False) -> Agent:
+    require_extra("train", "Playing a Stable-Baselines3 model")
+    from reservoir_agents.learning.sb3_agent import SB3Agent
+
+    return SB3Agent(model, greedy)
+
+
+def _checked(agent: Any, spec: Any) -> Agent:
+    if not all(callable(getattr(agent, name, None)) for name in ("reset", "act", "observe")):
+        raise checks.refusal("agent", spec, "something with the methods reset, act and observe")
+    declared_facts(agent)
+    return agent

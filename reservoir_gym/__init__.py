@@ -1,0 +1,47 @@
+"""Bandits whose arms come from a depleting reservoir. Importing this only registers the ids."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+if TYPE_CHECKING:
+    from reservoir_gym.core.observation import decode_observation
+    from reservoir_gym.env import RandomReservoirBanditEnv, ReservoirBanditEnv
+    from reservoir_gym.instance import Instance
+    from reservoir_gym.vector import RandomReservoirBanditVectorEnv, ReservoirBanditVectorEnv
+
+__version__ = "0.1.0"
+__all__ = [
+    "NEW_ARM",
+    "Instance",
+    "RandomReservoirBanditEnv",
+    "RandomReservoirBanditVectorEnv",
+    "ReservoirBanditEnv",
+    "ReservoirBanditVectorEnv",
+    "decode_observation",
+]
+
+NEW_ARM = 0
+
+for _name in ("ReservoirBandit", "RandomReservoirBandit"):
+    gymnasium.register(
+        f"{_name}-v0",
+        entry_point=f"reservoir_gym:{_name}Env",
+        vector_entry_point=f"reservoir_gym:{_name}VectorEnv",
+    )
+
+_HOMES = {
+    "Instance": "instance",
+    "RandomReservoirBanditEnv": "env",
+    "RandomReservoirBanditVectorEnv": "vector",
+    "ReservoirBanditEnv": "env",
+    "ReservoirBanditVectorEnv": "vector",
+    "decode_observation": "core.observation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

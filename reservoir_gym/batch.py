@@ -1,0 +1,107 @@
+"""The state of one or many bandits, as the envs and the benchmark loop share it."""
+
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from reservoir_gym import NEW_ARM, checks
+from reservoir_gym.core.dynamics import ARM, BANDIT, EMPTY, TYPE, World
+from reservoir_gym.core.observation import View, observation_size
+from reservoir_gym.core.rewards import FAMILIES
+from reservoir_gym.core.stepping import begin
+from reservoir_gym.instance import NO_SCHEDULE, Instance
+from reservoir_gym.problem import Problem
+
+MAX_ENVS = 10**5
+MAX_SLOTS = 10**7
+_TRACE_SAMPLES = 200
+
+
+class Batch:
+    def __init__(self, problem: Problem, size: int) -> None:
+        if size * problem.max_arms > MAX_SLOTS:
+            raise checks.ArgumentError(
+                f"num_envs × max_arms must be at most {MAX_SLOTS:,}, "
+                f"not {size:,} × {problem.max_arms:,}"
+            )
+        self.problem = problem
+        self.world = World(
+            bandits=np.zeros(size, BANDIT),
+            arms=np.zeros((size, problem.max_arms + 1), ARM),
+            types=np.zeros((size, 2), TYPE),
+            schedule=NO_SCHEDULE if problem.schedule is None else problem.schedule.table,
+        )
+        self.world.arms["type"] = EMPTY
+        self.world.bandits["horizon"] = problem.horizon
+        samples = min(problem.horizon, _TRACE_SAMPLES) if problem.render_mode else 0
+        self.view = View(
+            observations=np.zeros((size, observation_size(problem.max_arms)), np.float32),
+            masks=np.zeros((size, problem.max_arms + 1), np.int8),
+            trace=np.zeros((size, samples, 2), np.float32),
+        )
+        self.view.masks[:, NEW_ARM] = 1
+        self.schedule_grows = problem.schedule is not None and not problem.schedule.complete
+        self._instances: list[Instance | None] = [None] * size
+
+    def reset(self, i: int, rng: np.random.Generator) -> None:
+        # NumPy keeps only the raw stream stable across its versions.
+        key = np.uint64(rng.bit_generator.random_raw())
+        instance = self.problem.instance(key)
+        if instance is not self._instances[i]:
+            self._load(i, instance)
+        begin(self.world, self.view, i, key)
+
+    def _load(self, i: int, instance: Instance) -> None:
+        type_count = len(instance.means)
+        size, room = self.world.types.shape
+        if type_count > room:
+            wider = np.zeros((size, type_count), TYPE)
+            wider[:, :room] = self.world.types
+            self.world = self.world._replace(types=wider)
+        cumulative = accumulate(instance.weights, initial=0.0)
+        self.world.types[i, :type_count] = list(zip(instance.means, cumulative, strict=True))
+        bandits = self.world.bandits
+        bandits["type_count"][i] = type_count
+        bandits["family"][i] = FAMILIES.index(instance.rewards)
+        bandits["exogenous"][i] = instance.exogenous
+        bandits["c"][i] = instance.c
+        bandits["decay"][i] = instance.decay or 0.0
+        self._instances[i] = instance
+
+    def extend_schedule(self, steps: int) -> None:
+        """Tabulate the schedule far enough for this many more steps."""
+        schedule, bandits = self.problem.schedule, self.world.bandits
+        if schedule is not None and self.schedule_grows:
+            reached = np.where(bandits["exogenous"], bandits["steps"], bandits["drawn"]).max()
+            self.schedule_grows = not schedule.complete
+            self.world = self.world._replace(schedule=schedule.cover(int(reached) + steps))
+
+    def instance(self, i: int) -> Instance:
+        instance = self._instances[i] or self.problem.source
+        if not isinstance(instance, Instance):
+            raise ResetNeeded("the random env has no instance until reset() is called")
+        return instance
+
+    def arm_types(self) -> np.ndarray:
+        """A live, read-only view: [bandit, slot - 1]."""
+        types = self.world.arms["type"][:, 1:]
+        types.flags.writeable = False
+        return types
+
+    def observation_space(self) -> spaces.Box:
+        return spaces.Box(0.0, 1.0, self.view.observations.shape[1:], np.float32)
+
+    def action_space(self) -> spaces.Discrete:
+        return spaces.Discrete(self.problem.max_arms + 1)
+
+    def action_error(self, i: int, action: Any, name: str = "action") -> checks.ArgumentError:
+        """Why bandit i refuses this action."""
+        if isinstance(action, int) and 0 <= action <= self.problem.max_arms:
+            held = self.world.bandits["held"][i]
+            allowed = f"unmasked when strict=True: from 0 to {held} at this step"
+        else:
+            allowed = f"an integer from 0 to {self.problem.max_arms}"
+        return checks.refusal(name, action, allowed)

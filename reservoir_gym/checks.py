@@ -1,0 +1,107 @@
+"""Argument checks. An error names the argument, its value and what is allowed."""
+
+import difflib
+import math
+import reprlib
+from collections.abc import Collection, Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+
+class ArgumentError(ValueError):
+    """A mistake in what the user asked for, not a fault in the program."""
+
+
+def refusal(name: str, value: object, allowed: str) -> ArgumentError:
+    shown = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+    printer = reprlib.Repr()
+    printer.maxstring = printer.maxother = 160
+    return ArgumentError(f"{name} must be {allowed}, not {printer.repr(shown)}")
+
+
+def _as_float(value: Any) -> float:
+    """NaN for what is no number. Text counts, since YAML hands over `1e5` as a string."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real | str):
+        return math.nan
+    try:
+        return float(value)
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+def count(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    approximate = _as_float(value)
+    if approximate.is_integer():
+        exact = isinstance(value, int | np.integer) or (isinstance(value, str) and value.isdigit())
+        whole = int(value if exact else approximate)
+        if low <= whole <= high:
+            return whole
+    span = f"of at least {low:,}" if high == math.inf else f"from {low:,} to {high:,}"
+    raise refusal(name, value, f"a whole number {span}")
+
+
+def number(name: str, value: Any, low: float, high: float = math.inf, ends: str = "[]") -> float:
+    """A finite number in an interval whose brackets are `ends`."""
+    result = _as_float(value)
+    above = result >= low if ends[0] == "[" else result > low
+    below = result <= high if ends[1] == "]" else result < high
+    if above and below and math.isfinite(result):
+        return result
+    closing = ")" if high == math.inf else ends[1]
+    raise refusal(name, value, f"a number in {ends[0]}{low:g}, {high:g}{closing}")
+
+
+def is_sequence(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim == 1
+    return isinstance(value, Collection) and not isinstance(value, str | bytes | Mapping | set)
+
+
+def numbers(
+    name: str, values: Any, sizes: range, low: float, high: float = math.inf, ends: str = "[]"
+) -> tuple[float, ...]:
+    if not is_sequence(values) or len(values) not in sizes:
+        size = f"{sizes[0]} to {sizes[-1]:,}" if len(sizes) > 1 else sizes[0]
+        raise refusal(name, values, f"a list of {size} number{'' if size == 1 else 's'}")
+    return tuple(number(f"{name}[{i}]", value, low, high, ends) for i, value in enumerate(values))
+
+
+def interval(
+    name: str, value: Any, low: float, high: float = math.inf, ends: str = "[]"
+) -> tuple[float, float]:
+    first, last = numbers(name, value, range(2, 3), low, high, ends)
+    if first > last:
+        raise refusal(name, value, "(low, high) with low <= high")
+    return first, last
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise refusal(name, value, "True or False")
+    return bool(value)
+
+
+def suggestion(word: object, options: Iterable[str]) -> str:
+    nearest = difflib.get_close_matches(str(word).lower(), list(options), n=1, cutoff=0.5)
+    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        error = refusal(name, value, f"one of {', '.join(options)}")
+        raise ArgumentError(f"{error}{suggestion(value, options)}")
+    return str(value)
+
+
+def known_keys(where: str, keys: Iterable[str], allowed: Collection[str]) -> None:
+    for key in keys:
+        if key not in allowed:
+            # The paper's γ is our `decay`.
+            hint = suggestion("decay" if key == "gamma" else key, allowed)
+            raise ArgumentError(
+                f"{where} has no {key!r} (it takes {', '.join(allowed) or 'none'}){hint}"
+            )

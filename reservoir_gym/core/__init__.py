@@ -1,0 +1,1 @@
+"""The rules, as compiled functions over named state. Internal; knows nothing of Gymnasium."""

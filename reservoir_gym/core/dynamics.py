@@ -1,0 +1,170 @@
+"""The rules of the game: drawing, retiring and pulling arms."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reservoir_gym import NEW_ARM
+from reservoir_gym.core.chance import child_key, uniform
+from reservoir_gym.core.jit import Record, inlined, record
+from reservoir_gym.core.rewards import reward_of
+
+OPTIMAL = 0
+EMPTY = -1
+_RING = 0  # arms[i, 0] holds no arm: it closes the ring that orders the slots by last pull
+
+BANDIT = record(
+    key=np.uint64,
+    horizon=np.int64,
+    family=np.int64,
+    exogenous=np.bool_,
+    c=np.float64,
+    decay=np.float64,
+    type_count=np.int64,
+    alpha_ceiling=np.float64,  # the last α worked out; α never rises
+    steps=np.int64,
+    drawn=np.int64,
+    held=np.int64,  # slots 1..held are full
+    slot=np.int64,
+    invalid_action=np.bool_,
+    pseudo_regret=np.float64,
+    regret=np.float64,
+)
+ARM = record(
+    key=np.uint64,
+    mean=np.float64,
+    total_reward=np.float64,
+    type=np.int32,
+    pulls=np.int32,
+    step_drawn=np.int32,
+    draw_number=np.int32,
+    older=np.int32,
+    newer=np.int32,
+)
+TYPE = record(mean=np.float64, cumulative_weight=np.float64)
+
+
+class World(NamedTuple):
+    """The hidden state of a batch of bandits."""
+
+    bandits: np.ndarray  # [bandit]
+    arms: np.ndarray  # [bandit, slot]
+    types: np.ndarray  # [bandit, type], best first
+    schedule: np.ndarray  # α(1), α(2), ...; empty for the power law
+
+
+@inlined
+def alpha_index(exogenous: bool, step: int, arms_drawn: int) -> int:
+    """The k of α(k) for a draw at `step` that follows `arms_drawn` others."""
+    return step if exogenous else arms_drawn + 1
+
+
+@inlined
+def alpha_at(c: float, decay: float, schedule: np.ndarray, k: int) -> float:
+    if len(schedule):
+        return schedule[min(k, len(schedule)) - 1]
+    return c * float(k) ** -decay
+
+
+@inlined
+def next_alpha(world: World, bandit: Record) -> float:
+    """The chance that an arm drawn at the next step is optimal."""
+    k = alpha_index(bandit.exogenous, bandit.steps + 1, bandit.drawn)
+    return alpha_at(bandit.c, bandit.decay, world.schedule, k)
+
+
+@inlined
+def start(world: World, i: int) -> None:
+    """Begin an episode in bandit i, whose key and instance are already set."""
+    bandit = world.bandits[i]
+    for slot in range(1, bandit.held + 1):
+        world.arms[i, slot].type = EMPTY
+    ring = world.arms[i, _RING]
+    ring.older = ring.newer = _RING
+    bandit.steps = bandit.drawn = bandit.held = bandit.slot = 0
+    bandit.invalid_action = False
+    bandit.pseudo_regret = bandit.regret = 0.0
+    bandit.alpha_ceiling = 1.0
+
+
+@inlined
+def is_masked(bandit: Record, action: int) -> bool:
+    return action > bandit.held
+
+
+@inlined
+def pull(world: World, i: int, action: int) -> float:
+    """Take one step in bandit i and return the reward. A masked action counts as a draw."""
+    bandit = world.bandits[i]
+    bandit.invalid_action = is_masked(bandit, action)
+    slot = action
+    if action == NEW_ARM or bandit.invalid_action:
+        slot = _draw(world, i)
+    elif slot != bandit.slot:
+        _unlink(world, i, slot)
+        _link_as_newest(world, i, slot)
+    arm = world.arms[i, slot]
+    arm.pulls += 1
+    reward = reward_of(bandit.family, arm.mean, arm.pulls, uniform(arm.key, arm.pulls))
+    arm.total_reward += reward
+    best_mean = world.types[i, OPTIMAL].mean
+    bandit.steps += 1
+    bandit.slot = slot
+    bandit.pseudo_regret += best_mean - arm.mean
+    bandit.regret += best_mean - reward
+    return reward
+
+
+@inlined
+def _draw(world: World, i: int) -> int:
+    bandit = world.bandits[i]
+    if bandit.held < world.arms.shape[1] - 1:
+        bandit.held += 1
+        slot = bandit.held
+    else:
+        slot = world.arms[i, _RING].newer  # the arm pulled longest ago
+        _unlink(world, i, slot)
+    _link_as_newest(world, i, slot)
+
+    key = child_key(bandit.key, bandit.drawn + 1)
+    arm = world.arms[i, slot]
+    arm.type = _draw_type(world, i, key)
+    bandit.drawn += 1
+    arm.key = child_key(key, 2 + arm.type)
+    arm.mean = world.types[i, arm.type].mean
+    arm.pulls = 0
+    arm.total_reward = 0.0
+    arm.step_drawn = bandit.steps + 1
+    arm.draw_number = bandit.drawn
+    return slot
+
+
+@inlined
+def _draw_type(world: World, i: int, key: np.uint64) -> int:
+    bandit = world.bandits[i]
+    luck = uniform(key, 0)
+    if luck < bandit.alpha_ceiling:  # spares most draws the power
+        bandit.alpha_ceiling = next_alpha(world, bandit)
+        if luck < bandit.alpha_ceiling:
+            return OPTIMAL
+    kind = 1
+    while kind < bandit.type_count - 1 and (
+        uniform(key, 1) >= world.types[i, kind].cumulative_weight
+    ):
+        kind += 1
+    return kind
+
+
+@inlined
+def _unlink(world: World, i: int, slot: int) -> None:
+    arm = world.arms[i, slot]
+    world.arms[i, arm.older].newer = arm.newer
+    world.arms[i, arm.newer].older = arm.older
+
+
+@inlined
+def _link_as_newest(world: World, i: int, slot: int) -> None:
+    ring, arm = world.arms[i, _RING], world.arms[i, slot]
+    arm.older, arm.newer = ring.older, _RING
+    world.arms[i, ring.older].newer = slot
+    ring.older = slot

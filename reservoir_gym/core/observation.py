@@ -1,0 +1,102 @@
+"""What an agent sees: the layout of the observation, its upkeep and its decoding."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reservoir_gym.core.dynamics import World
+from reservoir_gym.core.jit import inlined
+
+PER_SLOT = 5
+PULLS, MEAN_REWARD, STEP_DRAWN, DRAW_NUMBER, STEP_LAST_PULLED = range(PER_SLOT)
+TOTALS = 3
+STEPS, ARMS_DRAWN, HORIZON_USED = range(-TOTALS, 0)
+COUNT_SCALE = 20.0
+
+_SMALL_COUNTS = np.array([math.log1p(x) / COUNT_SCALE for x in range(2048)], dtype=np.float32)
+
+
+class View(NamedTuple):
+    """What is shown of a batch of bandits, kept up to date step by step."""
+
+    observations: np.ndarray  # [bandit, value]
+    masks: np.ndarray  # [bandit, action], int8
+    trace: np.ndarray  # [bandit, sample, (pseudo-regret, arms drawn)]; empty unless rendering
+
+
+class DecodedObservation(NamedTuple):
+    """An observation by name. In the first five, slot k is at index k - 1, and 0 if empty."""
+
+    pulls: np.ndarray
+    mean_reward: np.ndarray
+    step_drawn: np.ndarray
+    draw_number: np.ndarray
+    step_last_pulled: np.ndarray
+    steps: Any
+    arms_drawn: Any
+    horizon_used: Any
+
+
+def observation_size(max_arms: int) -> int:
+    return PER_SLOT * max_arms + TOTALS
+
+
+def decode_observation(observation: np.ndarray) -> DecodedObservation:
+    """Name the values of an observation, or of a batch of them. Counts are exact up to 10^5."""
+    values = np.asarray(observation, dtype=np.float64)
+    if values.ndim == 0 or values.shape[-1] % PER_SLOT != TOTALS:
+        raise ValueError(
+            f"observation has shape {values.shape}; its last axis must hold "
+            f"{PER_SLOT} * max_arms + {TOTALS} values"
+        )
+    counts = np.rint(np.expm1(values * COUNT_SCALE)).astype(np.int64)
+    return DecodedObservation(
+        pulls=counts[..., PULLS:-TOTALS:PER_SLOT],
+        mean_reward=values[..., MEAN_REWARD:-TOTALS:PER_SLOT],
+        step_drawn=counts[..., STEP_DRAWN:-TOTALS:PER_SLOT],
+        draw_number=counts[..., DRAW_NUMBER:-TOTALS:PER_SLOT],
+        step_last_pulled=counts[..., STEP_LAST_PULLED:-TOTALS:PER_SLOT],
+        steps=counts[..., STEPS][()],
+        arms_drawn=counts[..., ARMS_DRAWN][()],
+        horizon_used=values[..., HORIZON_USED][()],
+    )
+
+
+@inlined
+def _encode(count: int) -> np.float32:
+    if count < len(_SMALL_COUNTS):
+        return _SMALL_COUNTS[count]
+    return np.float32(math.log1p(count) / COUNT_SCALE)
+
+
+@inlined
+def clear(view: View, i: int, held: int) -> None:
+    for index in range(-TOTALS, PER_SLOT * held):
+        view.observations[i, index] = 0.0
+    for slot in range(1, held + 1):
+        view.masks[i, slot] = 0
+
+
+@inlined
+def show_pull(view: View, world: World, i: int) -> None:
+    """Bring the view of bandit i up to date with its last pull."""
+    bandit = world.bandits[i]
+    arm = world.arms[i, bandit.slot]
+    values = view.observations
+    first = PER_SLOT * (bandit.slot - 1)
+    now = _encode(bandit.steps)
+    if arm.pulls == 1:
+        values[i, first + STEP_DRAWN] = now
+        values[i, first + DRAW_NUMBER] = values[i, ARMS_DRAWN] = _encode(bandit.drawn)
+        view.masks[i, bandit.slot] = 1
+    values[i, first + PULLS] = _encode(arm.pulls)
+    values[i, first + MEAN_REWARD] = arm.total_reward / arm.pulls
+    values[i, first + STEP_LAST_PULLED] = values[i, STEPS] = now
+    values[i, HORIZON_USED] = bandit.steps / bandit.horizon
+
+    samples = view.trace.shape[1]
+    if samples:
+        sample = (bandit.steps - 1) * samples // bandit.horizon
+        view.trace[i, sample, 0] = bandit.pseudo_regret
+        view.trace[i, sample, 1] = bandit.drawn

@@ -1,0 +1,19 @@
+"""The reward families. Each turns one uniform number into a reward in [0, 1] with a given mean."""
+
+from reservoir_gym.core.jit import inlined
+
+FAMILIES = ("bernoulli", "beta", "uniform", "deterministic", "mixed")
+BERNOULLI, BETA, UNIFORM, DETERMINISTIC, MIXED = range(len(FAMILIES))
+
+
+@inlined
+def reward_of(family: int, mean: float, pull_number: int, luck: float) -> float:
+    if family == MIXED:
+        family = (pull_number - 1) % MIXED
+    if family == BERNOULLI:
+        return 1.0 if luck < mean else 0.0
+    if family == DETERMINISTIC or mean == 0.0 or mean == 1.0:
+        return mean
+    if family == BETA:  # the inverse CDF of Beta(mean / (1 - mean), 1)
+        return luck ** ((1.0 - mean) / mean)
+    return mean + min(mean, 1.0 - mean) * (2.0 * luck - 1.0)

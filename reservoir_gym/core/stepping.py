@@ -1,0 +1,53 @@
+"""The compiled entry points of the envs: a whole reset or step in one call."""
+
+import numpy as np
+
+from reservoir_gym.core.dynamics import World, is_masked, pull, start
+from reservoir_gym.core.jit import inlined, kernel
+from reservoir_gym.core.observation import View, clear, show_pull
+
+ALLOWED = -1
+
+
+@kernel
+def begin(world: World, view: View, i: int, key: np.uint64) -> None:
+    clear(view, i, world.bandits[i].held)
+    world.bandits[i].key = key
+    start(world, i)
+
+
+@inlined
+def step_one(world: World, view: View, action: int) -> tuple[float, int, int, bool, float, float]:
+    reward = pull(world, 0, action)
+    show_pull(view, world, 0)
+    now = world.bandits[0]
+    # The casts give Python types under NUMBA_DISABLE_JIT too.
+    return (
+        float(reward),
+        int(now.slot),
+        int(now.drawn),
+        bool(now.invalid_action),
+        float(now.pseudo_regret),
+        float(now.regret),
+    )
+
+
+@kernel
+def step_many(
+    world: World,
+    view: View,
+    actions: np.ndarray,
+    resting: np.ndarray,
+    strict: bool,
+    rewards: np.ndarray,
+) -> int:
+    """Step all but the resting bandits; or step none, and name one whose action is refused."""
+    for i in range(len(actions)):
+        outside = not 0 <= actions[i] < world.arms.shape[1]
+        if not resting[i] and (outside or (strict and is_masked(world.bandits[i], actions[i]))):
+            return i
+    for i in range(len(actions)):
+        if not resting[i]:
+            rewards[i] = pull(world, i, actions[i])
+            show_pull(view, world, i)
+    return ALLOWED

@@ -1,0 +1,122 @@
+"""The Gymnasium env."""
+
+import operator
+from typing import Any, Self
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from reservoir_gym.batch import Batch
+from reservoir_gym.core.stepping import step_one
+from reservoir_gym.instance import Instance
+from reservoir_gym.problem import RENDER_MODES, Problem, fixed_problem, random_problem
+from reservoir_gym.rendering import Renderer
+
+
+class ReservoirBanditEnv(gymnasium.Env):
+    """At each step, pull a held arm or draw a new one from a depleting reservoir.
+
+    Takes `horizon`, `means`, `weights`, `reservoir`, `c`, `decay`, `schedule`, `rewards`,
+    `max_arms`, `strict` and `render_mode`; see docs/environment.md.
+    """
+
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": 30}  # noqa: RUF012
+    make_problem = staticmethod(fixed_problem)
+
+    def __init__(self, **arguments: Any) -> None:
+        self._set_up(self.make_problem(arguments))
+
+    @classmethod
+    def _of(cls, problem: Problem) -> Self:
+        env = cls.__new__(cls)
+        env._set_up(problem)
+        return env
+
+    def _set_up(self, problem: Problem) -> None:
+        self.batch = Batch(problem, 1)
+        self.observation_space = self.batch.observation_space()
+        self.action_space = self.batch.action_space()
+        self.render_mode = problem.render_mode
+        self._renderer = Renderer(problem.render_mode)
+        self._steps_left = 0
+
+    @property
+    def horizon(self) -> int:
+        return self.batch.problem.horizon
+
+    @property
+    def max_arms(self) -> int:
+        return self.batch.problem.max_arms
+
+    @property
+    def instance(self) -> Instance:
+        """This episode's hidden instance. For analysis and training, not for play."""
+        return self.batch.instance(0)
+
+    @property
+    def arm_types(self) -> np.ndarray:
+        """The hidden type in slot k at index k - 1: an index into `instance.means`, or -1."""
+        return self.batch.arm_types()[0].copy()
+
+    def action_masks(self) -> np.ndarray:
+        return self.batch.view.masks[0].astype(bool)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
+        self.batch.reset(0, self.np_random)
+        self._steps_left = self.horizon
+        return self._report(0, 0, False, 0.0, 0.0)
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        batch = self.batch
+        problem = batch.problem
+        if not self._steps_left:
+            raise ResetNeeded("no episode is under way: call reset() before step()")
+        try:
+            action = operator.index(action)
+        except TypeError:
+            raise batch.action_error(0, action) from None
+        if not 0 <= action <= problem.max_arms or (
+            problem.strict and not batch.view.masks[0, action]
+        ):
+            raise batch.action_error(0, action)
+        if batch.schedule_grows:
+            batch.extend_schedule(1)
+        reward, slot, drawn, invalid, pseudo, regret = step_one(batch.world, batch.view, action)
+        self._steps_left -= 1
+        observation, info = self._report(slot, drawn, invalid, pseudo, regret)
+        return observation, reward, not self._steps_left, False, info
+
+    def _report(
+        self, slot: int, drawn: int, invalid: bool, pseudo_regret: float, regret: float
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        if self.render_mode == "human":
+            self.render()
+        view = self.batch.view
+        return view.observations[0].copy(), {
+            "action_mask": view.masks[0].copy(),
+            "slot": slot,
+            "arms_drawn": drawn,
+            "invalid_action": invalid,
+            "pseudo_regret": pseudo_regret,
+            "regret": regret,
+        }
+
+    def render(self) -> Any:
+        return self._renderer.render(self.batch, 0)
+
+    def close(self) -> None:
+        self._renderer.close()
+
+
+class RandomReservoirBanditEnv(ReservoirBanditEnv):
+    """The same env with a new hidden instance at each reset.
+
+    Takes `gap_range`, `mean_range`, `c_range` and `decay_range`, or a `sampler(rng)`, in place of
+    `means`, `weights`, `c` and `decay`.
+    """
+
+    make_problem = staticmethod(random_problem)

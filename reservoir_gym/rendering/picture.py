@@ -1,0 +1,125 @@
+"""A frame as a picture. The axes are drawn once and reused until a limit changes."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from reservoir_gym.core.dynamics import OPTIMAL
+from reservoir_gym.rendering.scene import MOST_ARMS, Scene
+
+_GOOD, _BAD, _INK = "#0072B2", "#E69F00", "#222222"
+_SIZE: dict[str, Any] = {"figsize": (9.6, 4.8), "dpi": 100}
+
+
+class Picture:
+    def __init__(self, window: bool) -> None:
+        self._figure = Figure(**_SIZE)
+        self._canvas = FigureCanvasAgg(self._figure)
+        self._window = _open_window() if window else None
+        self._limits: tuple[Any, ...] = ()
+
+    @property
+    def has_window(self) -> bool:
+        return self._window is not None
+
+    def pixels(self, scene: Scene) -> np.ndarray:
+        limits = (
+            scene.instance.means,
+            scene.instance.c,
+            scene.horizon,
+            tuple(scene.slots) if scene.slots.max(initial=0) > MOST_ARMS else None,
+            _round_up(scene.arms["pulls"].max(initial=1)),
+            _round_up(scene.pseudo_regret[-1]),
+        )
+        if limits != self._limits:
+            self._limits = limits
+            self._draw_axes(scene.instance.means, *limits[1:])
+        self._canvas.restore_region(self._background)
+
+        places = np.arange(1, len(scene.slots) + 1)
+        pulls = scene.arms["pulls"]
+        colours = [_GOOD if kind == OPTIMAL else _BAD for kind in scene.arms["type"]]
+        self._bars.set_verts(
+            [
+                [(x - 0.4, 0.5), (x - 0.4, height), (x + 0.4, height), (x + 0.4, 0.5)]
+                for x, height in zip(places, pulls, strict=True)
+            ]
+        )
+        self._bars.set_facecolor(colours)
+        self._bars.set_edgecolor([_INK if s == scene.last_slot else "none" for s in scene.slots])
+        self._dots.set_offsets(np.column_stack([places, scene.arms["total_reward"] / pulls]))
+        self._dots.set_facecolor(colours)
+        self._alpha.set_data(scene.steps, scene.alpha)
+        self._regret.set_data(scene.steps, scene.pseudo_regret)
+        self._caption.set_text(scene.caption)
+        for artist in (self._bars, self._dots, self._alpha, self._regret, self._caption):
+            self._figure.draw_artist(artist)
+        return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
+
+    def show(self, scene: Scene) -> None:
+        assert self._window is not None
+        self._window.set_data(self.pixels(scene))
+        self._window.figure.canvas.draw_idle()
+        self._window.figure.canvas.flush_events()
+
+    def close(self) -> None:
+        if self._window is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._window.figure)
+
+    def _draw_axes(
+        self,
+        means: tuple[float, ...],
+        c: float,
+        horizon: int,
+        slots: tuple[int, ...] | None,
+        most_pulls: float,
+        most_regret: float,
+    ) -> None:
+        figure = self._figure
+        figure.clear()
+        margins = {"left": 0.07, "right": 0.97, "top": 0.85, "bottom": 0.12, "wspace": 0.22}
+        (pulls, alpha), (rewards, regret) = figure.subplots(2, 2, sharex="col", gridspec_kw=margins)
+        pulls.set(ylabel="pulls", yscale="log", ylim=(0.5, most_pulls), xlim=(0, MOST_ARMS + 1))
+        pulls.minorticks_off()
+        rewards.set(ylabel="mean reward", xlabel="slot (dashes: true means)", ylim=(-0.06, 1.06))
+        if slots is None:
+            rewards.set_xticks([1, *range(4, MOST_ARMS + 1, 4)])
+        else:
+            rewards.set_xticks(range(1, len(slots) + 1), map(str, slots), rotation=90, size=6)
+        for kind, mean in enumerate(means):
+            rewards.axhline(mean, color=_GOOD if kind == OPTIMAL else _BAD, ls="--", lw=0.8)
+        alpha.set(ylabel="α of the next draw", ylim=(0, 1.05 * (c or 1.0)), xlim=(0, horizon))
+        regret.set(ylabel="pseudo-regret", xlabel="step", ylim=(0, most_regret))
+        keys = [Patch(color=_GOOD, label="optimal"), Patch(color=_BAD, label="not optimal")]
+        pulls.legend(handles=keys, ncols=2, frameon=False, loc=(0, 1.0))
+
+        self._bars = pulls.add_collection(PolyCollection([], animated=True), autolim=False)
+        self._dots = rewards.scatter([], [], s=24, linewidths=0, animated=True)
+        (self._alpha,) = alpha.plot([], [], color=_GOOD, animated=True)
+        (self._regret,) = regret.plot([], [], color=_INK, animated=True)
+        self._caption = figure.text(0.07, 0.94, "", size=11, animated=True)
+        self._canvas.draw()
+        self._background = self._canvas.copy_from_bbox(figure.bbox)
+
+
+def _round_up(value: float) -> float:
+    return 10.0 * 2.0 ** math.ceil(math.log2(max(value, 10.0) / 10.0))
+
+
+def _open_window() -> Any:
+    """An image in a window of its own, or None where there is no screen."""
+    from matplotlib import pyplot
+
+    figure = pyplot.figure(**_SIZE)
+    if figure.canvas.required_interactive_framework is None:
+        pyplot.close(figure)
+        return None
+    figure.show()
+    return figure.figimage(np.zeros((1, 1, 3), np.uint8))

@@ -1,0 +1,29 @@
+"""A frame as text."""
+
+import numpy as np
+
+from reservoir_gym.core.dynamics import OPTIMAL
+from reservoir_gym.rendering.scene import Scene
+
+_LEVELS = "▁▂▃▄▅▆▇█"
+_WIDTH = 50
+
+
+def describe(scene: Scene) -> str:
+    lines = [scene.caption, "  slot     pulls  mean reward  true mean"]
+    for slot, arm in zip(scene.slots, scene.arms, strict=True):
+        pointer = ">" if slot == scene.last_slot else " "
+        note = "  optimal" if arm["type"] == OPTIMAL else ""
+        lines.append(
+            f"{pointer}{slot:5d}{arm['pulls']:10,d}{arm['total_reward'] / arm['pulls']:13.3f}"
+            f"{arm['mean']:11.3f}{note}"
+        )
+    lines.append(f"α              {_sparkline(scene.alpha)}")
+    lines.append(f"pseudo-regret  {_sparkline(scene.pseudo_regret)}")
+    return "\n".join(lines) + "\n"
+
+
+def _sparkline(values: np.ndarray) -> str:
+    picks = np.linspace(0, len(values) - 1, min(len(values), _WIDTH)).round().astype(int)
+    heights = values[picks] / (values.max() or 1.0) * (len(_LEVELS) - 1)
+    return "".join(_LEVELS[round(height)] for height in heights)

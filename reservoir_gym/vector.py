@@ -1,0 +1,191 @@
+"""The native vector env: value for value a `SyncVectorEnv` of ours, in one compiled call."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from reservoir_gym import checks
+from reservoir_gym.batch import MAX_ENVS, Batch
+from reservoir_gym.core.stepping import ALLOWED, step_many
+from reservoir_gym.env import ReservoirBanditEnv
+from reservoir_gym.instance import Instance
+from reservoir_gym.problem import fixed_problem, random_problem
+from reservoir_gym.rendering import Renderer
+
+
+class ReservoirBanditVectorEnv(VectorEnv):
+    """`num_envs` bandits. Takes the single env's arguments too."""
+
+    make_problem = staticmethod(fixed_problem)
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        **arguments: Any,
+    ) -> None:
+        self.num_envs = checks.count("num_envs", num_envs, 1, MAX_ENVS)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            modes = [mode.value for mode in AutoresetMode]
+            autoreset_mode = AutoresetMode(checks.choice("autoreset_mode", autoreset_mode, modes))
+        self.autoreset_mode = autoreset_mode
+        self._step_limit = None
+        if max_episode_steps not in (None, -1):  # -1 is `gym.make`'s word for no limit
+            self._step_limit = checks.count("max_episode_steps", max_episode_steps, 1)
+        problem = self.make_problem(arguments)
+        self.batch = Batch(problem, self.num_envs)
+        self.horizon, self.max_arms = problem.horizon, problem.max_arms
+        self.metadata = {**ReservoirBanditEnv.metadata, "autoreset_mode": autoreset_mode}
+        self.render_mode = problem.render_mode
+        self.single_observation_space = self.batch.observation_space()
+        self.single_action_space = self.batch.action_space()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._renderer = Renderer(problem.render_mode)
+        self._rngs: dict[int, np.random.Generator] = {}
+        self._everyone = np.ones(self.num_envs, bool)
+        self._ended = np.zeros(self.num_envs, bool)
+        self._any_ended = False
+
+    @property
+    def instance(self) -> tuple[Instance, ...]:
+        """Each env's hidden instance. For analysis and training, not for play."""
+        return tuple(self.batch.instance(i) for i in range(self.num_envs))
+
+    @property
+    def arm_types(self) -> np.ndarray:
+        """Each env's `arm_types`, as rows."""
+        return self.batch.arm_types().copy()
+
+    def action_masks(self) -> np.ndarray:
+        return self.batch.view.masks.astype(bool)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        chosen = self._reset_mask(options)
+        seeds = self._seeds(seed)
+        indices = np.flatnonzero(chosen).tolist()
+        for i in indices:
+            if seeds[i] is not None or i not in self._rngs:
+                self._rngs[i], _ = seeding.np_random(seeds[i])
+        if seed is not None and seeds[0] is not None:
+            super().reset(seed=seeds[0])
+        self._restart(indices)
+        self._show()
+        return self.batch.view.observations.copy(), self._info(chosen)
+
+    def step(
+        self, actions: Any
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        batch = self.batch
+        if len(self._rngs) < self.num_envs:
+            raise ResetNeeded("call reset() on every env before step()")
+        if self._any_ended and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"env {self._ended.argmax()} has ended and autoreset is disabled: "
+                "call reset(options={'reset_mask': ...})"
+            )
+        actions = np.asarray(actions)
+        if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":
+            raise checks.refusal("actions", actions, f"{self.num_envs} integers, one per env")
+        batch.extend_schedule(1)
+        rewards = np.zeros(self.num_envs)
+        plain = actions.astype(np.int64)  # one signature, so one compilation
+        i = step_many(batch.world, batch.view, plain, self._ended, batch.problem.strict, rewards)
+        if i != ALLOWED:
+            raise batch.action_error(i, int(actions[i]), f"actions[{i}]")
+        if self._any_ended:
+            self._restart(np.flatnonzero(self._ended).tolist())
+
+        steps = batch.world.bandits["steps"]
+        terminated = steps == self.horizon
+        truncated = steps == self._step_limit if self._step_limit else np.zeros(self.num_envs, bool)
+        self._ended = terminated | truncated
+        self._any_ended = bool(np.count_nonzero(self._ended))
+        final = {}
+        if self._any_ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            final = self._final_info()
+            self._restart(np.flatnonzero(self._ended).tolist())
+        self._show()
+        return batch.view.observations.copy(), rewards, terminated, truncated, self._info() | final
+
+    def render(self) -> tuple[Any, ...]:
+        shown = 1 if self.render_mode == "human" else self.num_envs  # one window is enough
+        return tuple(self._renderer.render(self.batch, i) for i in range(shown))
+
+    def close_extras(self, **_: Any) -> None:
+        self._renderer.close()
+
+    def _show(self) -> None:
+        if self.render_mode == "human":
+            self.render()
+
+    def _restart(self, indices: Iterable[int]) -> None:
+        for i in indices:
+            self.batch.reset(i, self._rngs[i])
+            self._ended[i] = False
+        self._any_ended = bool(self._ended.any())
+
+    def _seeds(self, seed: Any) -> Sequence[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if not checks.is_sequence(seed):
+            first = checks.count("seed", seed, 0)
+            return range(first, first + self.num_envs)
+        if len(seed) != self.num_envs:
+            raise checks.refusal("seed", seed, f"one number, or a list of {self.num_envs}")
+        return [None if each is None else checks.count("seed", each, 0) for each in seed]
+
+    def _reset_mask(self, options: dict[str, Any] | None) -> np.ndarray:
+        mask = np.asarray((options or {}).get("reset_mask", self._everyone))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool or not mask.any():
+            allowed = f"{self.num_envs} bools, at least one of them True"
+            raise checks.refusal("options['reset_mask']", mask, allowed)
+        return mask
+
+    def _info(self, chosen: np.ndarray | None = None) -> dict[str, Any]:
+        """Gymnasium's batched info: zeros outside `chosen`, and a `_key` mask for each key."""
+        bandits = self.batch.world.bandits
+        values = {
+            "action_mask": self.batch.view.masks,
+            "slot": bandits["slot"],
+            "arms_drawn": bandits["drawn"],
+            "invalid_action": bandits["invalid_action"],
+            "pseudo_regret": bandits["pseudo_regret"],
+            "regret": bandits["regret"],
+        }
+        present = self._everyone if chosen is None else chosen
+        info = {}
+        for key, value in values.items():
+            info[key] = value.copy()
+            info["_" + key] = present.copy()
+            if chosen is not None:
+                info[key][~chosen] = 0
+        return info
+
+    def _final_info(self) -> dict[str, Any]:
+        observations = np.full(self.num_envs, None, dtype=object)
+        for i in np.flatnonzero(self._ended):
+            observations[i] = self.batch.view.observations[i].copy()
+        return {
+            "final_obs": observations,
+            "_final_obs": self._ended.copy(),
+            "final_info": self._info(self._ended),
+            "_final_info": self._ended.copy(),
+        }
+
+
+class RandomReservoirBanditVectorEnv(ReservoirBanditVectorEnv):
+    """The vector form of `RandomReservoirBanditEnv`."""
+
+    make_problem = staticmethod(random_problem)
