@@ -1,9 +1,10 @@
 """Bandits whose arms come from a depleting reservoir. Importing this only registers the ids."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import gymnasium
+
+from reservoir_gym.lazy import lazy_names
 
 if TYPE_CHECKING:
     from reservoir_gym.core.observation import decode_observation
@@ -31,17 +32,14 @@ for _name in ("ReservoirBandit", "RandomReservoirBandit"):
         vector_entry_point=f"reservoir_gym:{_name}VectorEnv",
     )
 
-_HOMES = {
-    "Instance": "instance",
-    "RandomReservoirBanditEnv": "env",
-    "RandomReservoirBanditVectorEnv": "vector",
-    "ReservoirBanditEnv": "env",
-    "ReservoirBanditVectorEnv": "vector",
-    "decode_observation": "core.observation",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "Instance": "instance",
+        "RandomReservoirBanditEnv": "env",
+        "RandomReservoirBanditVectorEnv": "vector",
+        "ReservoirBanditEnv": "env",
+        "ReservoirBanditVectorEnv": "vector",
+        "decode_observation": "core.observation",
+    },
+)

@@ -1,5 +1,6 @@
 """The state of one or many bandits, as the envs and the benchmark loop share it."""
 
+from collections.abc import Mapping
 from itertools import accumulate
 from typing import Any
 
@@ -70,6 +71,19 @@ class Batch:
         bandits["c"][i] = instance.c
         bandits["decay"][i] = instance.decay or 0.0
         self._instances[i] = instance
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Live views of the whole state, by name. Instances follow from the keys."""
+        arrays = {f"view.{name}": array for name, array in self.view._asdict().items()}
+        for name, records in (("bandits", self.world.bandits), ("arms", self.world.arms)):
+            arrays |= {f"{name}.{field}": records[field] for field in records.dtype.names or ()}
+        return arrays
+
+    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+        for i, key in enumerate(arrays["bandits.key"]):
+            self._load(i, self.problem.instance(key))
+        for name, array in self.arrays().items():
+            array[...] = arrays[name]
 
     def extend_schedule(self, steps: int) -> None:
         """Tabulate the schedule far enough for this many more steps."""

@@ -1,6 +1,6 @@
 """The native vector env: value for value a `SyncVectorEnv` of ours, in one compiled call."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -125,6 +125,16 @@ class ReservoirBanditVectorEnv(VectorEnv):
 
     def close_extras(self, **_: Any) -> None:
         self._renderer.close()
+
+    def _generator_states(self) -> list[Any]:
+        return [self._rngs[i].bit_generator.state for i in range(self.num_envs)]
+
+    def _resume(self, generator_states: list[Any], arrays: Mapping[str, np.ndarray]) -> None:
+        """Go on from `_generator_states()` and `batch.arrays()`, taken with no episode ended."""
+        self.reset(seed=0)
+        for i, state in enumerate(generator_states):
+            self._rngs[i].bit_generator.state = state
+        self.batch.restore(arrays)
 
     def _show(self) -> None:
         if self.render_mode == "human":

@@ -5,16 +5,19 @@ import json
 import os
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import filelock
 import numpy as np
 
 from reservoir_gym import checks
 
 PARTIAL = ".partial"
+_LOCK = ".lock"
 
 
 class DamagedFile(checks.ArgumentError):
@@ -96,3 +99,25 @@ def plain(value: Any) -> Any:
 def package_versions(*others: str) -> dict[str, str]:
     names = ("reservoir-gym", "gymnasium", "numpy", "numba", *others)
     return {name: metadata.version(name) for name in names}
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other processes out of a folder. The system frees the lock if this one is killed."""
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / _LOCK, timeout=0)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise checks.ArgumentError(
+            f"{folder} is in use by another run: wait for it to end, or choose another folder"
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def contents(folder: Path) -> list[Path]:
+    """What a folder holds, less our lock and the writes that were cut short."""
+    return [path for path in folder.iterdir() if path.name != _LOCK and path.suffix != PARTIAL]

@@ -66,7 +66,9 @@ def declared_facts(agent: Agent) -> list[str]:
 
 def declaration(agent: Agent) -> str:
     """What the agent knows, in the words that tables show."""
-    return ", ".join(filter(None, [*declared_facts(agent), getattr(agent, "told", "")])) or "nothing"
+    return (
+        ", ".join(filter(None, [*declared_facts(agent), getattr(agent, "told", "")])) or "nothing"
+    )
 
 
 def knowledge_for(agent: Agent, batch: Batch, i: int = 0) -> Knowledge:

@@ -32,7 +32,7 @@ BANDIT = record(
 )
 ARM = record(
     key=np.uint64,
-    mean=np.float64,
+    true_mean=np.float64,
     total_reward=np.float64,
     type=np.int32,
     pulls=np.int32,
@@ -41,7 +41,7 @@ ARM = record(
     older=np.int32,
     newer=np.int32,
 )
-TYPE = record(mean=np.float64, cumulative_weight=np.float64)
+TYPE = record(true_mean=np.float64, cumulative_weight=np.float64)
 
 
 class World(NamedTuple):
@@ -105,12 +105,12 @@ def pull(world: World, i: int, action: int) -> float:
         _link_as_newest(world, i, slot)
     arm = world.arms[i, slot]
     arm.pulls += 1
-    reward = reward_of(bandit.family, arm.mean, arm.pulls, uniform(arm.key, arm.pulls))
+    reward = reward_of(bandit.family, arm.true_mean, arm.pulls, uniform(arm.key, arm.pulls))
     arm.total_reward += reward
-    best_mean = world.types[i, OPTIMAL].mean
+    best_mean = world.types[i, OPTIMAL].true_mean
     bandit.steps += 1
     bandit.slot = slot
-    bandit.pseudo_regret += best_mean - arm.mean
+    bandit.pseudo_regret += best_mean - arm.true_mean
     bandit.regret += best_mean - reward
     return reward
 
@@ -131,7 +131,7 @@ def _draw(world: World, i: int) -> int:
     arm.type = _draw_type(world, i, key)
     bandit.drawn += 1
     arm.key = child_key(key, 2 + arm.type)
-    arm.mean = world.types[i, arm.type].mean
+    arm.true_mean = world.types[i, arm.type].true_mean
     arm.pulls = 0
     arm.total_reward = 0.0
     arm.step_drawn = bandit.steps + 1

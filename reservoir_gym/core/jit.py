@@ -21,6 +21,9 @@ _PACKAGES = ("reservoir_gym", "reservoir_agents")
 
 def record(**fields: Any) -> np.dtype:
     """A dtype whose elements have named attributes, compiled or not."""
+    assert not any(hasattr(np.record, name) for name in fields), (
+        "uncompiled, NumPy's name would win"
+    )
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 

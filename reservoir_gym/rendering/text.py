@@ -16,7 +16,7 @@ def describe(scene: Scene) -> str:
         note = "  optimal" if arm["type"] == OPTIMAL else ""
         lines.append(
             f"{pointer}{slot:5d}{arm['pulls']:10,d}{arm['total_reward'] / arm['pulls']:13.3f}"
-            f"{arm['mean']:11.3f}{note}"
+            f"{arm['true_mean']:11.3f}{note}"
         )
     lines.append(f"α              {_sparkline(scene.alpha)}")
     lines.append(f"pseudo-regret  {_sparkline(scene.pseudo_regret)}")

@@ -11,7 +11,7 @@ from reservoir_gym.core.jit import Record, inlined, kernel, record
 
 PRIOR = record(
     gap=(np.float64, 2),
-    mean=(np.float64, 2),
+    means=(np.float64, 2),
     c=(np.float64, 2),
     decay=(np.float64, 2),
     exogenous_share=np.float64,
@@ -76,8 +76,8 @@ def draw(guess: Hypotheses, prior: Record, dice: Record, pulls: int, total: floa
         root = (shifts[0] + h * _STEPS[0]) % 1.0
         place = (shifts[1] + h * _STEPS[1]) % 1.0
         gap = _between(prior.gap, root * root)  # small gaps need the finer cover
-        floor = prior.mean[0]
-        ceiling = max(prior.mean[1] - gap, floor + _EDGE)
+        floor = prior.means[0]
+        ceiling = max(prior.means[1] - gap, floor + _EDGE)
         low_start, low_width = _window(centre, radius, floor, ceiling)
         high_start, high_width = _window(centre - gap, radius, floor, ceiling)
         if place < near:

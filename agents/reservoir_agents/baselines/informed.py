@@ -11,7 +11,7 @@ from reservoir_gym import NEW_ARM
 from reservoir_gym.core.dynamics import alpha_at, alpha_index
 from reservoir_gym.core.jit import inlined, record
 
-TIE = 1e-9  # log-odds this close differ by rounding alone
+_TIE = 1e-9  # log-odds this close differ by rounding alone
 _EDGE = 1e-300  # a mean of 0 or 1 makes a reward all but impossible, never quite
 
 STATE = record(
@@ -36,8 +36,14 @@ class Memory(NamedTuple):
     schedule: np.ndarray
 
 
-def log_table(means: np.ndarray) -> np.ndarray:
-    return np.log(np.maximum(np.stack([means, 1.0 - means], axis=-1), _EDGE))
+@inlined
+def fill_logs(logs: np.ndarray, kind: int, mean: float) -> None:
+    logs[kind, 0], logs[kind, 1] = math.log(max(mean, _EDGE)), math.log(max(1.0 - mean, _EDGE))
+
+
+@inlined
+def prefers_new(held: int, new_odds: float, best_odds: float) -> bool:
+    return held == 0 or new_odds > best_odds + _TIE
 
 
 @inlined
@@ -63,10 +69,10 @@ def evidence(logs: np.ndarray, successes: float, failures: float) -> float:
 def choose(memory: Memory) -> int:
     me = memory.state[0]
     best_odds = memory.beliefs[me.best].odds
-    if me.held == 0 or me.new_odds > best_odds + TIE:
+    if prefers_new(me.held, me.new_odds, best_odds):
         k = alpha_index(me.exogenous, me.steps + 1, me.drawn)
         me.new_odds = logit(alpha_at(me.c, me.decay, memory.schedule, k))
-    me.action = NEW_ARM if me.held == 0 or me.new_odds > best_odds + TIE else me.best
+    me.action = NEW_ARM if prefers_new(me.held, me.new_odds, best_odds) else me.best
     return me.action
 
 
@@ -102,7 +108,10 @@ class Informed(CompiledAgent):
         self.work_per_step = len(knowledge.means) + knowledge.max_arms // 16
         state = single(STATE, exogenous=alpha.exogenous, c=alpha.c, decay=alpha.decay)
         beliefs = np.zeros(knowledge.max_arms + 1, BELIEF)
-        return Memory(state, beliefs, log_table(np.array(knowledge.means)), alpha.table(1))
+        logs = np.empty((len(knowledge.means), 2))
+        for kind, mean in enumerate(knowledge.means):
+            fill_logs(logs, kind, mean)
+        return Memory(state, beliefs, logs, alpha.table(1))
 
     def prepare(self, steps: int) -> None:
         if self._alpha.schedule is not None:

@@ -14,7 +14,7 @@ from reservoir_gym.core.jit import inlined, record
 from reservoir_gym.problem import MAX_ARMS
 
 UCB, THOMPSON, GREEDY = range(3)
-STATE = record(rule=np.int64, size=np.int64, steps=np.int64, action=np.int64, **DICE)
+STATE = record(rule=np.int64, arms=np.int64, steps=np.int64, action=np.int64, **DICE)
 MEMBER = record(pulls=np.int64, total=np.float64)
 
 
@@ -36,10 +36,10 @@ def learn(memory: Memory, slot: int, reward: float) -> None:
     pulled.pulls += 1
     pulled.total += reward
     me.steps += 1
-    if me.steps < me.size or still_best:
+    if me.steps < me.arms or still_best:
         return
     log_t, best = ucb_log(me.steps), -1.0
-    for candidate in range(1, me.size + 1):
+    for candidate in range(1, me.arms + 1):
         arm = memory.pool[candidate]
         if me.rule == UCB:
             score = ucb_index(arm.total, arm.pulls, log_t)
@@ -79,7 +79,7 @@ class PoolUCB(CompiledAgent):
                 f"{type(self).__name__} holds a pool of {size} arms, so it needs "
                 f"max_arms >= {size}, not {knowledge.max_arms}"
             )
-        state = single(STATE, rule=self.rule, size=size, action=NEW_ARM, key=key_from(rng))
+        state = single(STATE, rule=self.rule, arms=size, action=NEW_ARM, key=key_from(rng))
         return Memory(state, np.zeros(knowledge.max_arms + 1, MEMBER))
 
 

@@ -25,6 +25,7 @@ _CANDIDATES = 64  # arms that it still considers pulling
 _LEDGER_WORK = 2**24  # hypotheses × arms on record: bounds the time of one redraw
 _BATCHING = 16  # an arm's pulls are weighed once they have grown by one part in this many
 _UNUSED = -1
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,7 @@ STATE = record(
     leader=np.int64,  # the candidate pulled most
     choice=np.int64,  # the candidate being pulled, or _UNUSED for a new arm
     redraw_at=np.int64,
-    a=np.float64,
-    b=np.float64,
+    challenger_won=np.bool_,  # the last pull beat the leader's mean, so it is worth another
     **DICE,
 )
 ENTRY = record(
@@ -83,12 +83,11 @@ class Memory(NamedTuple):
 @kernel
 def choose(memory: Memory) -> int:
     me = memory.state[0]
+    if me.challenger_won:
+        return memory.candidates[me.choice].slot
     me.choice = _UNUSED
     if me.candidates == 0:
         return NEW_ARM
-    if roll(me) < me.b:
-        me.choice = me.leader
-        return memory.candidates[me.choice].slot
     h = _sample_hypothesis(memory.cumulative, roll(me))
     best = me.leader
     for candidate in range(me.candidates):
@@ -104,14 +103,16 @@ def choose(memory: Memory) -> int:
 def learn(memory: Memory, slot: int, reward: float) -> None:
     me = memory.state[0]
     me.steps += 1
-    index = _admit(memory, slot) if me.choice == _UNUSED else me.choice
+    index = me.choice = _admit(memory, slot) if me.choice == _UNUSED else me.choice
     candidate = memory.candidates[index]
     candidate.last_pulled = me.steps
     entry = memory.ledger[candidate.entry]
     entry.pulls += 1
     entry.total += reward
-    if entry.pulls > memory.ledger[memory.candidates[me.leader].entry].pulls:
+    leader = memory.ledger[memory.candidates[me.leader].entry]
+    if entry.pulls > leader.pulls:
         me.leader = index
+    me.challenger_won = index != me.leader and reward > leader.total / leader.pulls + _ROUNDING
 
     if me.steps >= me.redraw_at:
         me.redraw_at = 4 + me.steps * 3 // 2
@@ -122,7 +123,7 @@ def learn(memory: Memory, slot: int, reward: float) -> None:
         return
     total, guess = 0.0, memory.guess
     for h in range(len(memory.cumulative)):
-        total += guess.weight[h] * (guess.high[h] - guess.low[h]) ** me.a
+        total += guess.weight[h] * (guess.high[h] - guess.low[h])  # a wide gap puts more at stake
         memory.cumulative[h] = total
 
 
@@ -202,6 +203,9 @@ def _redraw(memory: Memory) -> None:
 class Posterior(CompiledAgent):
     """At each step, sample an instance from the posterior and act as `informed` would in it.
 
+    Instances are sampled in proportion to their gap as well, and an arm other than the most
+    pulled one is pulled again for as long as its rewards beat that arm's mean.
+
     Args:
         prior: a `Prior`; or "wide", or "random-env" for the random env's true prior.
         hypotheses: how many weighted instances stand for the posterior.
@@ -210,8 +214,7 @@ class Posterior(CompiledAgent):
     max_types = 2
     choose, learn = staticmethod(choose), staticmethod(learn)
 
-    def __init__(self, prior: Prior | str = "wide", hypotheses: int = 512, a=0.0, b=0.0) -> None:
-        self.a, self.b = float(a), float(b)
+    def __init__(self, prior: Prior | str = "wide", hypotheses: int = 512) -> None:
         if not isinstance(prior, Prior):
             prior = _PRIORS[checks.choice("prior", prior, _PRIORS)]
         self.prior = prior
@@ -219,14 +222,14 @@ class Posterior(CompiledAgent):
         self.told = "two types" if prior == _PRIORS["wide"] else "two types, a prior"
 
     def remember(self, rng: np.random.Generator, knowledge: Knowledge) -> Memory:
-        state = single(STATE, key=key_from(rng), a=self.a, b=self.b)
+        state = single(STATE, key=key_from(rng))
         if self.memory is not None:  # every other array is written before it is read
             return self.memory._replace(state=state)
         prior, size = self.prior, self.hypotheses
         ranges = single(
             PRIOR,
             gap=prior.gap_range,
-            mean=prior.mean_range,
+            means=prior.mean_range,
             c=prior.c_range,
             decay=prior.decay_range,
             exogenous_share={None: 0.5, "endogenous": 0.0, "exogenous": 1.0}[prior.reservoir],

@@ -3,15 +3,17 @@
 import hashlib
 from collections.abc import Callable, Mapping
 from concurrent.futures import as_completed
+from dataclasses import replace
 from typing import Any
 
+import cloudpickle
 import gymnasium
 import numpy as np
 
 from reservoir_agents.baselines.compiled import runs_compiled
 from reservoir_agents.benchmark.episode import core_of
 from reservoir_agents.benchmark.result import Result, checkpoints
-from reservoir_agents.benchmark.routes import Runs, Tick, batch_size, compile_ahead, play_runs
+from reservoir_agents.benchmark.routes import Runs, Tick, batch_size, play_runs, rehearse
 from reservoir_agents.benchmark.workers import (
     MAX_WORKERS,
     call_packed,
@@ -20,7 +22,7 @@ from reservoir_agents.benchmark.workers import (
     thread_pool,
 )
 from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.protocol import declaration
+from reservoir_agents.protocol import Agent, declaration
 from reservoir_agents.registry import make_agent, name_of
 from reservoir_gym import checks
 from reservoir_gym.env import ReservoirBanditEnv
@@ -63,11 +65,26 @@ def evaluate(
     player = make_agent(agent)
     if checks.flag("greedy", greedy) and isinstance(player, PolicyAgent):
         player = player.made_greedy()
-    seeds = [run_seed(seed, run) for run in range(first_run, first_run + runs)]
-    parts = _play(player, problem, seeds, workers, progress or _ignore)
+    numbers = range(first_run, first_run + runs)
+    return replace(
+        evaluate_problem(player, problem, seed, numbers, workers, progress), agent=name_of(agent)
+    )
+
+
+def evaluate_problem(
+    agent: Agent,
+    problem: Problem,
+    seed: int,
+    runs: range,
+    workers: int = 1,
+    progress: Tick | None = None,
+) -> Result:
+    """`evaluate` once its arguments are checked. A worker needs no registered id for this."""
+    seeds = [run_seed(seed, run) for run in runs]
+    parts = _play(agent, problem, seeds, workers, progress or _ignore)
     return Result(
         agent=name_of(agent),
-        knows=declaration(player),
+        knows=declaration(agent),
         seeds=seeds,
         steps=checkpoints(problem.horizon),
         curves=np.concatenate([part.curves for part in parts]),
@@ -116,12 +133,20 @@ def _play(agent: Any, problem: Problem, seeds: list[int], workers: int, tick: Ti
     if workers == 1 or len(chunks) == 1:
         return [play_runs(agent, problem, seeds, tick)]
     if runs_compiled(agent):
-        compile_ahead(agent, problem, seeds[0])
+        rehearse(agent, problem, seeds[0])
         with thread_pool(workers, tick) as (threads, guarded_tick):
             return list(threads.map(lambda c: play_runs(agent, problem, c, guarded_tick), chunks))
-    payload = packed(play_runs, agent, problem)
+    payload = packed(_play_in_worker, agent, problem)
     with process_pool(workers) as processes:
-        futures = [processes.submit(call_packed, payload, chunk, _ignore) for chunk in chunks]
+        futures = [processes.submit(call_packed, payload, chunk) for chunk in chunks]
+        parts = {}
         for future in as_completed(futures):
-            tick(len(future.result().instances) * problem.horizon)
-        return [future.result() for future in futures]
+            parts[future] = cloudpickle.loads(future.result())
+            tick(len(parts[future].instances) * problem.horizon)
+        return [parts[future] for future in futures]
+
+
+def _play_in_worker(agent: Agent, problem: Problem, seeds: list[int]) -> bytes:
+    return cloudpickle.dumps(
+        play_runs(agent, problem, seeds, _ignore)
+    )  # a schedule may be a lambda

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.utils import seeding
+from threadpoolctl import threadpool_limits
 
 from reservoir_agents.baselines.compiled import CompiledAgent, compiled_loop, runs_compiled
 from reservoir_agents.benchmark.episode import AgentError, play
@@ -53,7 +54,8 @@ def play_runs(agent: Any, problem: Problem, seeds: Sequence[int], tick: Tick) ->
     if runs_compiled(agent):
         _compiled(agent.twin(), problem, seeds, runs, tick)
     elif isinstance(agent, PolicyAgent):
-        _batched(agent, problem, seeds, runs, tick)
+        with threadpool_limits(1, "blas"):  # at these sizes, more threads only spin
+            _batched(agent, problem, seeds, runs, tick)
     else:
         _step_by_step(agent, problem, seeds, runs, tick)
     return runs
@@ -75,12 +77,15 @@ def started(agent: Agent, batch: Batch, seed: int) -> Batch:
     return batch
 
 
-def compile_ahead(agent: CompiledAgent, problem: Problem, seed: int) -> None:
-    """Compile in the calling thread, where Ctrl-C can reach."""
-    agent, batch = agent.twin(), started(agent, Batch(problem, 1), seed)
-    agent.reset(agent_rng(seed), knowledge_for(agent, batch))
-    loop = compiled_loop(agent.choose, agent.learn)
-    loop(batch.world, agent.memory, 0, np.zeros(0, np.int64), np.zeros(0))
+def rehearse(agent: Any, problem: Problem, seed: int) -> None:
+    """Raise `CannotPlay` now if the agent would; and compile here, where Ctrl-C can reach."""
+    batch = started(agent, Batch(problem, 1), seed)
+    knowledge = knowledge_for(agent, batch)
+    if runs_compiled(agent):
+        agent = agent.twin()
+        agent.reset(agent_rng(seed), knowledge)
+        loop = compiled_loop(agent.choose, agent.learn)
+        loop(batch.world, agent.memory, 0, np.zeros(0, np.int64), np.zeros(0))
 
 
 def _compiled(

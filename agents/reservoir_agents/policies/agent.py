@@ -7,6 +7,7 @@ import numpy as np
 
 from reservoir_agents.protocol import CannotPlay, Knowledge
 from reservoir_gym import checks
+from reservoir_gym.core.jit import kernel
 
 
 class PolicyAgent:
@@ -49,7 +50,20 @@ class PolicyAgent:
 
 
 def sample_actions(logits: np.ndarray, luck: np.ndarray) -> np.ndarray:
-    """By the inverse CDF, so that an action of chance 0 is never taken."""
-    chances = np.exp(logits - logits.max(axis=1, keepdims=True))
-    cumulative = chances.cumsum(axis=1, dtype=np.float64)
-    return (cumulative > luck[:, None] * cumulative[:, -1:]).argmax(axis=1)
+    actions = np.zeros(len(logits), np.int64)
+    _sample(np.exp(logits - logits.max(axis=1, keepdims=True), dtype=np.float32), luck, actions)
+    return actions
+
+
+@kernel
+def _sample(weights: np.ndarray, luck: np.ndarray, actions: np.ndarray) -> None:
+    """By the inverse CDF, so that an action of weight 0 is never taken."""
+    for i in range(len(weights)):
+        total = reached = 0.0
+        for weight in weights[i]:
+            total += float(weight)
+        for action in range(weights.shape[1]):
+            reached += float(weights[i, action])
+            if reached > luck[i] * total:
+                actions[i] = action
+                break

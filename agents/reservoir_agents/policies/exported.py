@@ -8,7 +8,9 @@ import numpy as np
 
 from reservoir_agents import files
 from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.policies.features import ARM_FEATURES, CONTEXT_FEATURES, features_of
+from reservoir_agents.policies.features import ARM_FEATURES, CONTEXT_FEATURES, Features, features_of
+from reservoir_gym import NEW_ARM
+from reservoir_gym.core.jit import kernel
 
 FORMAT, VERSION = "reservoir-gym policy", 1
 POOL_SCALE = 1 / 8  # a sum keeps the count of arms; this keeps it near 1
@@ -33,12 +35,19 @@ class ExportedPolicy(PolicyAgent):
     ) -> None:
         super().__init__(greedy)
         self.weights, self.about = dict(weights), dict(about)
+        self._matrices = {
+            name.removesuffix(".weight"): np.ascontiguousarray(matrix.T)
+            for name, matrix in weights.items()
+            if name.endswith(".weight")
+        }
         self.told = training_words(self.about)
 
     @classmethod
     def load(cls, path: Path, greedy: bool = False) -> Self:
         header, weights = files.read_arrays(path, FORMAT, VERSION)
-        widths = [weights.get(f"{name}.bias", np.zeros(0)).size for name in ("arm_in", "context_in")]
+        widths = [
+            weights.get(f"{name}.bias", np.zeros(0)).size for name in ("arm_in", "context_in")
+        ]
         for name, (inputs, outputs) in layer_shapes(*widths).items():
             shapes = [np.shape(weights.get(f"{name}.{part}", 0)) for part in ("weight", "bias")]
             if shapes != [(outputs, inputs), (outputs,)]:
@@ -49,28 +58,47 @@ class ExportedPolicy(PolicyAgent):
         files.write_arrays(path, FORMAT, VERSION, {"about": self.about}, self.weights)
 
     def logits(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        seen = features_of(observations)
-        arms = _relu(self._layer("arm_in", seen.arms))
-        pooled = np.zeros((len(observations), arms.shape[1]), np.float32)
-        holders, starts = np.unique(seen.bandit, return_index=True)
-        pooled[holders] = np.add.reduceat(arms, starts) * POOL_SCALE
-        context = _relu(self._layer("context_in", np.hstack([seen.context, pooled])))
-        context = _relu(self._layer("context_hidden", context))
-        arms = self._layer("arm_hidden", arms)
-        arms += self._layer("context_to_arm", context)[seen.bandit]
-        logits = np.full(masks.shape, -np.inf, np.float32)
-        logits[:, 0] = self._layer("new_score", context)[:, 0]
-        logits[seen.bandit, seen.slot] = self._layer("arm_score", _relu(arms))[:, 0]
+        return self.logits_of(features_of(observations), masks.shape[1])
+
+    def logits_of(self, seen: Features, actions: int) -> np.ndarray:
+        arms = self._hidden("arm_in", seen.arms)
+        pooled = np.zeros((len(seen.context), arms.shape[1]), np.float32)
+        _pool(arms, seen.bandit, pooled)
+        context = self._hidden("context_in", np.hstack([seen.context, pooled * POOL_SCALE]))
+        context = self._hidden("context_hidden", context)
+        shared = self._linear("context_to_arm", context) + self.weights["arm_hidden.bias"]
+        arms = arms @ self._matrices["arm_hidden"]
+        _add_and_rectify(arms, shared, seen.bandit)
+        logits = np.full((len(context), actions), -np.inf, np.float32)
+        logits[:, NEW_ARM] = self._linear("new_score", context)[:, 0]
+        logits[seen.bandit, seen.slot] = self._linear("arm_score", arms)[:, 0]
         return logits
 
-    def _layer(self, name: str, inputs: np.ndarray) -> np.ndarray:
-        outputs = inputs @ self.weights[f"{name}.weight"].T
-        outputs += self.weights[f"{name}.bias"]
+    def _linear(self, name: str, inputs: np.ndarray) -> np.ndarray:
+        return inputs @ self._matrices[name] + self.weights[f"{name}.bias"]
+
+    def _hidden(self, name: str, inputs: np.ndarray) -> np.ndarray:
+        outputs, bias = inputs @ self._matrices[name], self.weights[f"{name}.bias"]
+        _add_and_rectify(outputs, bias[None], np.zeros(len(outputs), np.int64))
         return outputs
 
 
-def _relu(values: np.ndarray) -> np.ndarray:
-    return np.maximum(values, 0, out=values)
+# NumPy would take longer over these two than over the matrix products.
+@kernel
+def _add_and_rectify(values: np.ndarray, offsets: np.ndarray, offset_of_row: np.ndarray) -> None:
+    for row in range(len(values)):
+        value, offset = values[row], offsets[offset_of_row[row]]
+        for j in range(len(value)):
+            total = value[j] + offset[j]
+            value[j] = np.float32(0.0) if total < 0.0 else total
+
+
+@kernel
+def _pool(arms: np.ndarray, bandit: np.ndarray, pooled: np.ndarray) -> None:
+    for row in range(len(arms)):
+        arm, total = arms[row], pooled[bandit[row]]
+        for j in range(len(arm)):
+            total[j] += arm[j]
 
 
 def training_words(about: Mapping[str, Any]) -> str:

@@ -73,7 +73,10 @@ def _fill_one(seen: np.ndarray, slots: np.ndarray, arms: np.ndarray, context: np
     lead = PER_SLOT * (slots[0] - 1)
     for slot in slots:
         at = PER_SLOT * (slot - 1)
-        if (seen[at + PULLS], seen[lead + DRAW_NUMBER]) > (seen[lead + PULLS], seen[at + DRAW_NUMBER]):
+        if (seen[at + PULLS], seen[lead + DRAW_NUMBER]) > (
+            seen[lead + PULLS],
+            seen[at + DRAW_NUMBER],
+        ):
             lead = at
     lead_pulls = math.exp(seen[lead + PULLS] * COUNT_SCALE) - 1.0
     lead_mean = (seen[lead + MEAN_REWARD] * lead_pulls + 1.0) / (lead_pulls + 2.0)

@@ -1,0 +1,105 @@
+"""Several agents on the same seeds, side by side."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from reservoir_agents.benchmark.result import Estimate, estimate
+from reservoir_agents.tables import Table, number, with_margin
+
+_UNKNOWN = Estimate(math.nan, math.nan, math.nan)
+
+
+class Outcomes(Protocol):
+    """What a `Result` and a study's stored runs have in common."""
+
+    @property
+    def knows(self) -> str: ...
+    @property
+    def curves(self) -> np.ndarray: ...
+    @property
+    def arms_drawn(self) -> np.ndarray: ...
+    @property
+    def invalid_actions(self) -> np.ndarray: ...
+
+
+class Summary(NamedTuple):
+    agent: str
+    knows: str
+    runs: int
+    pseudo_regret: Estimate
+    median: float
+    percentile_95: float
+    arms_drawn: float
+    invalid_actions: float  # per run
+    against: str
+    difference: Estimate
+
+    def record(self) -> dict[str, Any]:
+        """Flat, for JSON and CSV. What is unknown is None."""
+        flat: dict[str, Any] = {}
+        for name, value in self._asdict().items():
+            if isinstance(value, Estimate):
+                flat |= {f"{name}_{part}": each for part, each in value._asdict().items()}
+            else:
+                flat[f"pseudo_regret_{name}" if name in ("median", "percentile_95") else name] = (
+                    value
+                )
+        return {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in flat.items()}
+
+
+def summarise(results: Mapping[str, Outcomes], against: str) -> list[Summary]:
+    """Best first. The results must share their seeds."""
+    summaries = []
+    for label, result in results.items():
+        regret = result.curves[:, -1]
+        paired = against in results and label != against
+        summaries.append(
+            Summary(
+                agent=label,
+                knows=result.knows,
+                runs=len(regret),
+                pseudo_regret=estimate(regret),
+                median=float(np.median(regret)),
+                percentile_95=float(np.percentile(regret, 95)),
+                arms_drawn=float(result.arms_drawn.mean()),
+                invalid_actions=float(result.invalid_actions.mean()),
+                against=against,
+                difference=estimate(regret - results[against].curves[:, -1])
+                if paired
+                else _UNKNOWN,
+            )
+        )
+    return sorted(summaries, key=lambda summary: summary.pseudo_regret.mean)
+
+
+def comparison_table(summaries: list[Summary], caption: str) -> Table:
+    header = ["agent", "knows", "mean pseudo-regret", "median", "95th pct", "arms drawn"]
+    header.append(f"paired, less {summaries[0].against}")
+    any_invalid = any(row.invalid_actions for row in summaries)
+    rows = [
+        [
+            row.agent,
+            row.knows,
+            with_margin(row.pseudo_regret),
+            number(row.median),
+            number(row.percentile_95),
+            number(row.arms_drawn, 1),
+            "" if math.isnan(row.difference.mean) else with_margin(row.difference, signed=True),
+            *[number(row.invalid_actions)] * any_invalid,
+        ]
+        for row in summaries
+    ]
+    return Table(caption, header + ["invalid actions"] * any_invalid, rows, text_columns=2)
+
+
+def describe_env(env: str, env_kwargs: Mapping[str, Any]) -> str:
+    return ", ".join([env, *(f"{name}={_brief(value)}" for name, value in env_kwargs.items())])
+
+
+def _brief(value: Any) -> str:
+    if not isinstance(value, list | tuple):
+        return str(value)
+    return f"[{', '.join(map(str, value[:6]))}{', ...' if len(value) > 6 else ''}]"

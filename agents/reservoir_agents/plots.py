@@ -1,0 +1,117 @@
+"""The look that all our plots share, and the plot of regret over time."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from reservoir_agents import files
+from reservoir_agents.benchmark.result import margin
+from reservoir_agents.tables import printable
+from reservoir_gym import checks
+
+# Colour-blind safe. A family of agents shares a colour and differs in dashes.
+_STYLES = {
+    "always-new": ("#888888", "-"),
+    "random": ("#888888", ":"),
+    "alg1": ("#E69F00", "-"),
+    "alg2": ("#CC79A7", "--"),
+    "alg2-tuned": ("#CC79A7", "-"),
+    "pool-ucb": ("#56B4E9", "-"),
+    "pool-thompson": ("#56B4E9", "--"),
+    "pool-greedy": ("#56B4E9", ":"),
+    "posterior": ("#0072B2", "-"),
+    "learned": ("#D55E00", "-"),
+    "learned-random": ("#D55E00", "--"),
+    "informed": ("#009E73", "-"),
+    "oracle": ("#000000", "-"),
+}
+_OTHER_COLOURS = ("#882255", "#332288", "#999933", "#44AA99", "#AA4499", "#661100")
+_OTHER_DASHES = ("-.", "--", ":")
+
+
+class Curve(NamedTuple):
+    steps: np.ndarray
+    mean: np.ndarray
+    margin: np.ndarray
+
+    @classmethod
+    def of(cls, steps: np.ndarray, runs: np.ndarray) -> "Curve":
+        return cls(steps, runs.mean(axis=0), margin(runs))
+
+
+def style_of(label: str, others_before: int = 0) -> dict[str, Any]:
+    lap, place = divmod(others_before, len(_OTHER_COLOURS))
+    other = _OTHER_COLOURS[place], _OTHER_DASHES[lap % len(_OTHER_DASHES)]
+    colour, dashes = _STYLES.get(label, other)
+    return {"color": colour, "linestyle": dashes}
+
+
+def new_figure(width: float = 8.0, height: float = 4.5) -> Figure:
+    return Figure(figsize=(width, height), dpi=130, layout="constrained")
+
+
+def literal(text: str, width: int = 80) -> str:
+    """A user's words, wrapped, and safe from matplotlib's mathematics."""
+    return textwrap.fill(printable(text), width).replace("$", r"\$")
+
+
+def side_legend(figure: Figure, axes: Axes) -> None:
+    # Passing the lines keeps a label that starts with "_", which matplotlib would hide.
+    lines = [line for line in axes.lines if not str(line.get_label()).startswith("_child")]
+    labels = [literal(str(line.get_label()), 30) for line in lines]
+    figure.legend(lines, labels, loc="outside right center", frameon=False, fontsize=9)
+
+
+def draw_curves(axes: Axes, curves: Mapping[str, Curve], **line: Any) -> None:
+    others = 0
+    for label, curve in sorted(curves.items(), key=lambda item: -item[1].mean[-1]):
+        style = style_of(label, others)
+        others += label not in _STYLES
+        marker = {"marker": "o"} if len(curve.steps) == 1 else {}
+        axes.plot(curve.steps, curve.mean, label=label, linewidth=1.5, **style, **marker | line)
+        low = np.maximum(curve.mean - curve.margin, curve.mean / 10)  # a log axis has no zero
+        high = curve.mean + curve.margin
+        axes.fill_between(curve.steps, low, high, color=style["color"], alpha=0.18, linewidth=0)
+    axes.grid(alpha=0.25)
+
+
+def regret_figure(curves: Mapping[str, Curve], title: str, floor: np.ndarray | None) -> Figure:
+    """Mean pseudo-regret over time. `floor` is the oracle's exact regret at the same steps."""
+    figure = new_figure()
+    axes = figure.subplots()
+    draw_curves(axes, curves)
+    if floor is not None:
+        steps = next(iter(curves.values())).steps
+        axes.plot(steps, floor, color="black", linestyle=":", label="oracle's floor (exact)")
+    positive = any(curve.mean[-1] > 0 for curve in curves.values())
+    axes.set(xscale="log", yscale="log" if positive else "linear", xlabel="step")
+    axes.set_ylabel("mean pseudo-regret, with 95% bands")
+    axes.set_title(literal(title), fontsize=10)
+    side_legend(figure, axes)
+    return figure
+
+
+def check_image_path(name: str, path: Path) -> None:
+    kinds = sorted(FigureCanvasBase.get_supported_filetypes().keys() & {"png", "pdf", "svg", "jpg"})
+    if path.suffix[1:].lower() not in kinds:
+        raise checks.refusal(name, str(path), f"a file name that ends in .{', .'.join(kinds)}")
+
+
+def encoded(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        figure.savefig(buffer, format=kind)
+    return buffer.getvalue()
+
+
+def save(figure: Figure, path: Path) -> None:
+    files.write_atomically(path, encoded(figure, path.suffix[1:].lower()))
