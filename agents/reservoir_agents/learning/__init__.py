@@ -1,0 +1,31 @@
+"""Training with Stable-Baselines3. Using any of these names needs the `train` extra."""
+
+from typing import TYPE_CHECKING, Any
+
+from reservoir_agents.extras import require_extra
+from reservoir_gym.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from reservoir_agents.learning.sb3_agent import export_policy
+    from reservoir_agents.learning.slot_policy import SlotPolicy
+    from reservoir_agents.learning.training import resume, train
+    from reservoir_agents.learning.vec_env import ReservoirVecEnv
+
+__all__ = ["ReservoirVecEnv", "SlotPolicy", "export_policy", "resume", "train"]
+
+_find = lazy_names(
+    __name__,
+    {
+        "ReservoirVecEnv": "vec_env",
+        "SlotPolicy": "slot_policy",
+        "export_policy": "sb3_agent",
+        "resume": "training",
+        "train": "training",
+    },
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        require_extra("train", f"`{name}`")
+    return _find(name)

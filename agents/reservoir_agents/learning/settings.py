@@ -1,0 +1,55 @@
+"""What defines a training run. Nothing here needs torch."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+from reservoir_agents import files
+from reservoir_agents.benchmark.evaluation import problem_of
+from reservoir_gym import checks
+from reservoir_gym.instance import Instance
+
+MAX_ARMS = 1024  # a rollout holds 32,768 observations
+
+
+class Recipe(NamedTuple):
+    learner: str  # module:Class
+    fixed_env_steps: int
+    random_env_steps: int
+
+
+RECIPES = {
+    "guided": Recipe("reservoir_agents.learning.guided:Guided", 10_000_000, 100_000_000),
+    "slot-ppo": Recipe("reservoir_agents.learning.ppo:SlotPPO", 4_000_000, 4_000_000),
+    "mlp": Recipe("reservoir_agents.learning.ppo:StockMLP", 4_000_000, 4_000_000),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    recipe: str
+    env: str
+    env_kwargs: dict[str, Any]
+    steps: int
+    seed: int
+
+    @classmethod
+    def checked(
+        cls,
+        recipe: str,
+        env: str,
+        env_kwargs: Mapping[str, Any] | None,
+        steps: int | None,
+        seed: int,
+    ) -> Self:
+        chosen = RECIPES[checks.choice("recipe", recipe, RECIPES)]
+        problem = problem_of(env, env_kwargs)
+        checks.count("max_arms in training", problem.max_arms, 2, MAX_ARMS)
+        if steps is None:
+            fixed = isinstance(problem.source, Instance)
+            steps = chosen.fixed_env_steps if fixed else chosen.random_env_steps
+        # They are stored as JSON, so a callable must come in through a registered id.
+        stored = json.loads(json.dumps(dict(env_kwargs or {}), default=files.plain))
+        steps, seed = checks.count("steps", steps, 1), checks.count("seed", seed, 0, 2**32 - 1)
+        return cls(recipe, env, stored, steps, seed)

@@ -1,0 +1,113 @@
+"""A policy for MaskablePPO that treats all slots alike."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+from torch import nn
+
+from reservoir_agents.policies.exported import POOL_SCALE, layer_shapes
+from reservoir_agents.policies.features import Features, features_of
+from reservoir_gym import checks
+from reservoir_gym.core.observation import observation_size
+
+_EMPTY_SLOT = -1e4  # a logit that is never sampled, yet finite for the entropy
+
+
+class SlotNetwork(nn.ModuleDict):
+    """One small network reads each held arm; their sum and the totals give a shared context.
+
+    `policies.exported` holds the same network in NumPy.
+    """
+
+    def __init__(self, arm_width: int, context_width: int) -> None:
+        shapes = layer_shapes(arm_width, context_width)
+        super().__init__({name: nn.Linear(*shape) for name, shape in shapes.items()})
+
+    def encode(self, seen: Features) -> tuple[torch.Tensor, torch.Tensor]:
+        arms = self["arm_in"](self._tensor(seen.arms)).relu_()
+        pooled = arms.new_zeros(len(seen.context), arms.shape[1])
+        pooled = pooled.index_add_(0, self._tensor(seen.bandit), arms) * POOL_SCALE
+        context = self["context_in"](torch.cat([self._tensor(seen.context), pooled], 1)).relu_()
+        return arms, self["context_hidden"](context).relu_()
+
+    def logits(self, seen: Features, actions: int) -> torch.Tensor:
+        arms, context = self.encode(seen)
+        bandit = self._tensor(seen.bandit)
+        arms = self["arm_hidden"](arms).add_(
+            self["context_to_arm"](context).index_select(0, bandit)
+        )
+        logits = context.new_full((len(context), actions), _EMPTY_SLOT)
+        logits[:, :1] = self["new_score"](context)
+        logits[bandit, self._tensor(seen.slot)] = self["arm_score"](arms.relu_())[:, 0]
+        return logits
+
+    def weights(self) -> dict[str, np.ndarray]:
+        return {name: value.cpu().numpy().copy() for name, value in self.state_dict().items()}
+
+    def _tensor(self, array: Any) -> torch.Tensor:
+        return torch.as_tensor(array, device=next(self.parameters()).device)
+
+
+class _ActorAndCritic(nn.Module):
+    """In the place of SB3's `MlpExtractor`. The actor's output is the logits themselves."""
+
+    def __init__(self, arm_width: int, context_width: int, actions: int) -> None:
+        super().__init__()
+        self.actor = SlotNetwork(arm_width, context_width)
+        self.critic = SlotNetwork(arm_width, context_width)
+        self.actions = actions
+
+    def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        seen = features_of(observations.detach().cpu().numpy())
+        return self.actor.logits(seen, self.actions), self.critic.encode(seen)[1]
+
+    def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
+        return self.actor.logits(features_of(observations.detach().cpu().numpy()), self.actions)
+
+    def forward_critic(self, observations: torch.Tensor) -> torch.Tensor:
+        return self.critic.encode(features_of(observations.detach().cpu().numpy()))[1]
+
+
+class SlotPolicy(MaskableActorCriticPolicy):
+    """Pass this to `MaskablePPO`. Its weights do not depend on `max_arms`.
+
+    It reads the env's own observation, so do not normalise or stack that. The `policy_kwargs`
+    `arm_width` and `context_width` size the network.
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Space,
+        action_space: spaces.Space,
+        lr_schedule: Schedule,
+        arm_width: int = 32,
+        context_width: int = 64,
+        **kwargs: Any,
+    ) -> None:
+        self._actions = int(getattr(action_space, "n", 0))
+        if observation_space.shape != (observation_size(self._actions - 1),):
+            raise checks.refusal("observation_space", observation_space, "the env's own flat Box")
+        self.arm_width = checks.count("arm_width", arm_width, 1, 4096)
+        self.context_width = checks.count("context_width", context_width, 1, 4096)
+        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
+
+    @property
+    def actor(self) -> SlotNetwork:
+        networks: Any = self.mlp_extractor
+        return networks.actor
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        networks: Any = _ActorAndCritic(self.arm_width, self.context_width, self._actions)
+        self.mlp_extractor = networks
+        self.action_net = nn.Identity()
+        self.value_net = nn.Linear(self.context_width, 1)
+        optimizer: Any = self.optimizer_class
+        self.optimizer = optimizer(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        widths = {"arm_width": self.arm_width, "context_width": self.context_width}
+        return super()._get_constructor_parameters() | widths

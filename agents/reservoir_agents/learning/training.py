@@ -1,0 +1,204 @@
+"""Running a recipe: validation, checkpoints, and stopping and resuming without loss."""
+
+import io
+import os
+import pkgutil
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.utils import set_random_seed
+from threadpoolctl import threadpool_limits
+
+from reservoir_agents import files
+from reservoir_agents.benchmark.evaluation import FIXED_ENV, evaluate
+from reservoir_agents.benchmark.result import Estimate, estimate
+from reservoir_agents.learning.learner import Learner
+from reservoir_agents.learning.logs import Logs
+from reservoir_agents.learning.sb3_agent import ABOUT, SB3Agent
+from reservoir_agents.learning.settings import RECIPES, Settings
+from reservoir_agents.learning.slot_policy import SlotPolicy
+from reservoir_agents.protocol import CannotPlay
+from reservoir_gym import checks
+
+SETTINGS_FORMAT, CHECKPOINT_FORMAT, VERSION = (
+    "reservoir-gym training",
+    "reservoir-gym checkpoint",
+    1,
+)
+VALIDATION_SEED = 2**40  # the best model is chosen on these runs, so never report on them
+_VALIDATIONS = 10
+_VALIDATION_STEPS = 10**6  # for each; fewer in a brief training
+_BASELINES = ("alg2", "alg2-tuned", "posterior", "informed")
+_SECONDS_PER_CHECKPOINT = 30
+
+Progress = Callable[[int, int, float | None], None]
+"""Hears the steps taken, the steps planned, and the latest validation's mean pseudo-regret."""
+
+
+def train(
+    out: str | os.PathLike[str],
+    recipe: str = "guided",
+    env: str = FIXED_ENV,
+    env_kwargs: Mapping[str, Any] | None = None,
+    steps: int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Path:
+    """Train into the folder `out`, and return the path of the best model.
+
+    Ctrl-C writes a checkpoint before it raises, and `resume` goes on from there.
+    """
+    settings, folder = Settings.checked(recipe, env, env_kwargs, steps, seed), Path(out)
+    with files.locked(folder):
+        if files.contents(folder):
+            allowed = "a new or empty folder (to go on with a run in it, use --resume)"
+            raise checks.refusal("out", str(folder), allowed)
+        versions = files.package_versions("torch", "stable-baselines3", "sb3-contrib")
+        about = {"settings": asdict(settings), "versions": versions}
+        files.write_json(folder / "training.json", SETTINGS_FORMAT, VERSION, about)
+        return _run(folder, progress)
+
+
+def resume(out: str | os.PathLike[str], progress: Progress | None = None) -> Path:
+    """Finish the run in `out`, with the very result that it would have had uninterrupted."""
+    stored_settings(Path(out))
+    with files.locked(Path(out)):
+        return _run(Path(out), progress)
+
+
+def stored_settings(folder: Path) -> Settings:
+    return Settings.checked(**_about(folder)["settings"])
+
+
+def _about(folder: Path) -> dict[str, Any]:
+    if not (folder / "training.json").is_file():
+        raise checks.refusal("out", str(folder), "the folder of a training run, to resume it")
+    return files.read_json(folder / "training.json", SETTINGS_FORMAT, VERSION)
+
+
+def _run(folder: Path, progress: Progress | None) -> Path:
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # no slower at this size, and the result is then the same on any cores
+    try:
+        with threadpool_limits(1, "blas"):
+            _Run(folder).finish(progress or (lambda *_: None))
+    finally:
+        torch.set_num_threads(threads)
+    return folder / "best.zip"
+
+
+class _Run:
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.about, self.settings = folder, _about(folder), stored_settings(folder)
+        make_learner = pkgutil.resolve_name(RECIPES[self.settings.recipe].learner)
+        self.learner: Learner = make_learner(self.settings)
+        self.rounds = -(-self.settings.steps // self.learner.steps_per_round)
+        self.history: list[dict[str, Any]] = []
+        self.baselines: dict[str, float] = {}
+        if (folder / "checkpoint.npz").exists():
+            header, arrays = files.read_arrays(
+                folder / "checkpoint.npz", CHECKPOINT_FORMAT, VERSION
+            )
+            self.learner.restore(header, arrays)
+            self.history, self.baselines = header["history"], header["baselines"]
+
+    @property
+    def steps(self) -> int:
+        return self.learner.model.num_timesteps
+
+    def finish(self, progress: Progress) -> None:
+        per_round = self.learner.steps_per_round
+        due = {-(-k * self.rounds // _VALIDATIONS) * per_round for k in range(1, _VALIDATIONS + 1)}
+        self.baselines = self.baselines or self._baseline_levels()
+        saved_at = time.monotonic()
+        with Logs(self.folder, self.baselines, self.history, self.steps) as logs:
+            try:
+                while True:
+                    latest = self.history[-1] if self.history else {}
+                    if self.steps in due and latest.get("steps") != self.steps:
+                        self._validate(logs)
+                        continue
+                    progress(self.steps, self.rounds * per_round, latest.get("mean"))
+                    if self.steps >= self.rounds * per_round:
+                        break
+                    with _interrupt_deferred():
+                        self._improve(logs)
+                    if time.monotonic() - saved_at > _SECONDS_PER_CHECKPOINT:
+                        self._checkpoint()
+                        saved_at = time.monotonic()
+            except KeyboardInterrupt:
+                self._checkpoint()
+                raise
+            self._checkpoint()
+
+    def _improve(self, logs: Logs) -> None:
+        done = self.steps // self.learner.steps_per_round
+        # Each round has its own seed, so a checkpoint need not hold the generators that SB3 uses.
+        set_random_seed(
+            int(np.random.SeedSequence([self.settings.seed, done]).generate_state(1)[0])
+        )
+        logs.round(self.learner.improve(done / self.rounds), self.steps)
+
+    def _score(self, agent: Any) -> Estimate:
+        steps = min(_VALIDATION_STEPS, self.settings.steps // _VALIDATIONS)
+        runs = int(np.clip(steps // self.learner.envs.core.horizon, 32, 4096))
+        result = evaluate(agent, self.settings.env, self.settings.env_kwargs, runs, VALIDATION_SEED)
+        return estimate(result.final_regret)
+
+    def _baseline_levels(self) -> dict[str, float]:
+        levels = {}
+        for name in _BASELINES:
+            with suppress(CannotPlay):
+                levels[name] = self._score(name).mean
+        return levels
+
+    def _validate(self, logs: Logs) -> None:
+        model = self.learner.model
+        agent = SB3Agent(model)
+        exportable = isinstance(model.policy, SlotPolicy)
+        score = self._score(agent.exported() if exportable else agent)
+        entry = {"steps": self.steps, **score._asdict()}
+        with _interrupt_deferred():
+            setattr(model, ABOUT, {**self.about, "validation": entry})
+            archive = io.BytesIO()
+            model.save(archive)
+            files.write_atomically(self.folder / "last.zip", archive.getvalue())
+            if all(score.mean <= earlier["mean"] for earlier in self.history):
+                files.write_atomically(self.folder / "best.zip", archive.getvalue())
+                if exportable:
+                    SB3Agent(model).exported().save(self.folder / "best.npz")
+            self.history.append(entry)
+            self._checkpoint()
+        logs.validated()
+
+    def _checkpoint(self) -> None:
+        with _interrupt_deferred():
+            header, arrays = self.learner.snapshot()
+            header |= {"history": self.history, "baselines": self.baselines}
+            path = self.folder / "checkpoint.npz"
+            files.write_arrays(path, CHECKPOINT_FORMAT, VERSION, header, arrays)
+
+
+@contextmanager
+def _interrupt_deferred() -> Iterator[None]:
+    """Hold Ctrl-C back until the block ends, so that it never splits an update or a save."""
+    previous = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(previous):
+        yield
+        return
+    caught: list[Any] = []
+    signal.signal(signal.SIGINT, lambda *arguments: caught.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if caught:
+        previous(*caught[0])

@@ -1,0 +1,146 @@
+"""A Stable-Baselines3 `VecEnv` over the native vector env."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
+
+from reservoir_agents.benchmark.evaluation import FIXED_ENV
+from reservoir_gym import checks
+from reservoir_gym.vector import ReservoirBanditVectorEnv
+from reservoir_gym.wrappers import VectorPseudoRegretReward
+
+_PER_ENV = ("instance", "arm_types")
+
+
+class Transition(NamedTuple):
+    observations: np.ndarray  # of the next episode, where one has ended
+    rewards: np.ndarray
+    terminated: np.ndarray
+    truncated: np.ndarray
+    info: dict[str, Any]
+    last_observations: np.ndarray  # before any reset
+
+
+class ReservoirVecEnv(VecEnv):
+    """Behaves as a `DummyVecEnv` of `gym.make(env, **env_kwargs)` does.
+
+    Args:
+        env: a registered id that has our vector entry point.
+        num_envs: how many bandits.
+        stagger: truncate env i's first episode after (i + 1) / num_envs of the horizon, so that
+            from then on each batch holds all stages of an episode.
+        pseudo_regret_reward: reward each step with its negative pseudo-regret.
+    """
+
+    def __init__(
+        self,
+        env: str = FIXED_ENV,
+        num_envs: int = 256,
+        *,
+        stagger: bool = False,
+        pseudo_regret_reward: bool = False,
+        **env_kwargs: Any,
+    ) -> None:
+        self._stagger = checks.flag("stagger", stagger)
+        made = gymnasium.make_vec(
+            env, num_envs, "vector_entry_point", autoreset_mode=AutoresetMode.DISABLED, **env_kwargs
+        )
+        if not isinstance(made, ReservoirBanditVectorEnv):
+            raise checks.refusal("env", env, "an id with a reservoir bandit's vector entry point")
+        self.core = made
+        shaped = checks.flag("pseudo_regret_reward", pseudo_regret_reward)
+        self._outer = VectorPseudoRegretReward(made) if shaped else made
+        self._cut_at = np.zeros(made.num_envs, np.int64)  # 0: never
+        self._own: dict[str, dict[int, Any]] = {}
+        super().__init__(made.num_envs, made.single_observation_space, made.single_action_space)
+        self.metadata = dict(made.metadata)
+
+    def reset(self) -> np.ndarray:
+        observations, info = self._outer.reset(seed=self._seeds)
+        self.reset_infos = _by_env(info)
+        self._reset_seeds()
+        self._reset_options()
+        if self._stagger:
+            self._cut_at = -(-np.arange(1, self.num_envs + 1) * self.core.horizon // self.num_envs)
+        return observations
+
+    def advance(self, actions: np.ndarray) -> Transition:
+        """A step as arrays, without SB3's dict for each env."""
+        last, rewards, terminated, truncated, info = self._outer.step(actions)
+        truncated |= self.core.batch.world.bandits["steps"] == self._cut_at
+        observations, ended = last, terminated | truncated
+        if ended.any():
+            self._cut_at[ended] = 0
+            observations, fresh = self._outer.reset(options={"reset_mask": ended})
+            for i, each in zip(np.flatnonzero(ended), _by_env(fresh, ended), strict=True):
+                self.reset_infos[i] = each
+        return Transition(observations, rewards, terminated, truncated & ~terminated, info, last)
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+        step = self.advance(self._actions)
+        ended = step.terminated | step.truncated
+        infos = _by_env({**step.info, "TimeLimit.truncated": step.truncated})
+        for i in np.flatnonzero(ended):
+            infos[i]["terminal_observation"] = step.last_observations[i].copy()
+        return step.observations, step.rewards.astype(np.float32), ended, infos
+
+    def action_masks(self) -> np.ndarray:
+        return self.core.action_masks()
+
+    def snapshot(self) -> tuple[list[Any], dict[str, np.ndarray]]:
+        """All that `restore` needs, as JSON and as arrays."""
+        return self.core._generator_states(), {**self.core.batch.arrays(), "cut_at": self._cut_at}
+
+    def restore(self, generator_states: list[Any], arrays: Mapping[str, np.ndarray]) -> np.ndarray:
+        self.core._resume(generator_states, arrays)
+        self._cut_at = arrays["cut_at"].copy()
+        if isinstance(self._outer, VectorPseudoRegretReward):
+            self._outer._regret = arrays["bandits.pseudo_regret"].copy()
+        return self.core.batch.view.observations.copy()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        chosen, own = list(self._get_indices(indices)), self._own.get(attr_name, {})
+        if all(i in own for i in chosen):
+            return [own[i] for i in chosen]
+        if attr_name == "action_masks":
+            return [lambda i=i: self.action_masks()[i] for i in chosen]
+        prefix = "single_" if attr_name in ("observation_space", "action_space") else ""
+        value = getattr(self.core, prefix + attr_name)
+        return [own.get(i, value[i] if attr_name in _PER_ENV else value) for i in chosen]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """As on a wrapper of each env: `get_attr` finds the value, and the rules do not change."""
+        self._own.setdefault(attr_name, {}).update(dict.fromkeys(self._get_indices(indices), value))
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name not in ("action_masks", "render"):
+            raise AttributeError(f"method_name must be action_masks or render, not {method_name!r}")
+        results = getattr(self.core, method_name)(*args, **kwargs)
+        return (
+            list(results) if indices is None else [results[i] for i in self._get_indices(indices)]
+        )
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        return self.core.render() if self.render_mode == "rgb_array" else [None] * self.num_envs
+
+    def close(self) -> None:
+        self._outer.close()
+
+
+def _by_env(info: dict[str, Any], chosen: Any = slice(None)) -> list[dict[str, Any]]:
+    columns = {key: value[chosen] for key, value in info.items() if key[0] != "_"}
+    rows = zip(*(c.tolist() if c.ndim == 1 else c for c in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=False)) for row in rows]
