@@ -1,0 +1,1 @@
+"""The `reservoir-gym` command."""

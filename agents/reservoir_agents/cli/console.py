@@ -1,0 +1,62 @@
+"""The terminal. Results go to standard output; progress and notes go to standard error."""
+
+import sys
+
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
+
+from reservoir_agents.tables import Table, printable
+
+
+def note(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def show(table: Table) -> None:
+    console = Console(width=None if sys.stdout.isatty() else 200, highlight=False)
+    console.print(printable(table.caption), markup=False, emoji=False)
+    console.print(table.terminal())
+
+
+class Bar(Progress):
+    """A progress bar. Where there is no terminal, as in a log, it writes a line at each tenth."""
+
+    def __init__(self, total: int | None = None) -> None:
+        console = Console(stderr=True)
+        super().__init__(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeElapsedColumn(),
+            TimeRemainingColumn(),
+            console=console,
+            transient=True,
+            disable=not console.is_terminal,
+        )
+        self._task = self.add_task("starting", total=total)
+        self._tenths = self._done = 0
+        self._total = total
+
+    def __enter__(self) -> "Bar":
+        super().__enter__()
+        return self
+
+    def label(self, text: str) -> None:
+        self.update(self._task, description=printable(text))
+
+    def add(self, amount: int) -> None:
+        self.reach(self._done + amount, self._total)
+
+    def reach(self, done: int, total: int | None) -> None:
+        self._done, self._total = done, total
+        self.update(self._task, completed=done, total=total)
+        if self.disable and total and 10 * done // total > self._tenths:
+            self._tenths = 10 * done // total
+            note(f"{10 * self._tenths:3d}%  {self.tasks[0].description}")

@@ -1,0 +1,76 @@
+"""`reservoir-gym study` and `reservoir-gym report`."""
+
+import shlex
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import tyro
+
+from reservoir_agents.cli.console import Bar, note, show
+from reservoir_agents.cli.env_flags import Name, OptionalCount
+from reservoir_agents.study import run_study, write_report
+from reservoir_agents.study.summary import leaderboard
+
+
+@dataclass(frozen=True)
+class Study:
+    """Run agents over scenarios. Running it again resumes, and computes only what is new."""
+
+    study: Annotated[tyro.conf.Positional[str], tyro.conf.arg(metavar="FILE.toml")]
+    """A study file, or the built-in suite standard-v0."""
+    out: Annotated[Path | None, tyro.conf.arg(metavar="DIR")] = None
+    """The folder for the results; runs/ and the file's name if left out."""
+    agents: Annotated[tuple[str, ...], tyro.conf.arg(metavar="AGENT [AGENT ...]")] = ()
+    """Agents to add to the study's own: AGENT as in compare, or LABEL=AGENT."""
+    runs: OptionalCount = None
+    """In place of the study's own numbers of runs."""
+    workers: OptionalCount = None
+    """Local processes; one for each core if left out."""
+    scheduler: Annotated[str | None, tyro.conf.arg(metavar="ADDRESS")] = None
+    """A Dask scheduler to run on, such as tcp://127.0.0.1:8786."""
+
+    def run(self) -> int:
+        out = self.out or Path("runs", Path(self.study).stem)
+        with Bar() as bar:
+            bar.label(str(out))
+            results = run_study(
+                self.study,
+                out,
+                agents=dict(map(_label_and_spec, self.agents)),
+                runs=self.runs,  # type: ignore[arg-type]
+                workers=self.workers,  # type: ignore[arg-type]
+                scheduler=self.scheduler,
+                progress=bar.reach,
+                note=note,
+            )
+        show(leaderboard(results))
+        for setback in (*results.refusals, *results.failures):
+            note(f"{'note' if setback.refused else 'error'}: {setback}")
+        note(f"For curves and tables: reservoir-gym report {shlex.quote(str(out))}")
+        return 1 if results.failures else 0
+
+
+def _label_and_spec(text: str) -> tuple[str, str]:
+    label, equals, spec = text.partition("=")
+    named = equals and ":" not in label and not Path(text).exists()  # not alg1:delta=0.3
+    return (label, spec) if named else (text, text)
+
+
+@dataclass(frozen=True)
+class Report:
+    """Write a study's report: one HTML page, and the tables as Markdown, LaTeX and CSV."""
+
+    folder: Annotated[tyro.conf.Positional[Path], tyro.conf.arg(metavar="DIR")]
+    """The study's folder."""
+    against: Name = None
+    """The agent that differences are paired with."""
+
+    def run(self) -> int:
+        with warnings.catch_warnings(record=True) as caught:
+            page = write_report(self.folder, self.against)
+        for warning in caught:
+            note(f"warning: {warning.message}")
+        print(f"Open {page}. The tables are beside it.")
+        return 0

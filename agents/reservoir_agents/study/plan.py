@@ -1,0 +1,191 @@
+"""A study file, read and checked: which agents play which scenarios."""
+
+import codecs
+import itertools
+import json
+import math
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from reservoir_agents import files
+from reservoir_agents.benchmark.evaluation import FIXED_ENV, MAX_RUNS, problem_of
+from reservoir_agents.registry import name_of
+from reservoir_gym import checks
+from reservoir_gym.problem import FIXED_ARGUMENTS, RANDOM_ARGUMENTS
+
+VERSION = 1
+MAX_SCENARIOS = 1000
+MAX_TOTAL_RUNS = 10**7
+_MAX_FILE_BYTES = 2**24
+
+_ENV_KEYS = [
+    key
+    for key in dict.fromkeys(FIXED_ARGUMENTS + RANDOM_ARGUMENTS)
+    if key not in ("render_mode", "sampler")
+]
+_SCENARIO_KEYS = ["env", "runs", *_ENV_KEYS]
+_STUDY_KEYS = ["version", "name", "agents", "seed", "against", "grid", "scenarios", *_SCENARIO_KEYS]
+_LIST_VALUED = {"means", "weights", "schedule", *(k for k in _ENV_KEYS if k.endswith("_range"))}
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    env: str
+    env_kwargs: dict[str, Any]
+    runs: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    seed: int
+    against: str | None
+    agents: dict[str, Any]  # by label: anything that `make_agent` takes
+    scenarios: dict[str, Scenario]
+    folder: Path  # where the file's relative paths start
+
+
+def read_plan(study: str | os.PathLike[str] | Mapping[str, Any], runs: int | None = None) -> Plan:
+    """From a TOML file, the name of a built-in suite, or a dict with the same keys."""
+    if isinstance(study, Mapping):
+        return _plan(study, "study", Path(), runs)
+    suites = {path.stem: path for path in Path(__file__).parent.glob("*.toml")}
+    path = suites.get(os.fspath(study), Path(study))
+    if not path.exists() or path.is_dir():
+        error = checks.refusal("study", str(study), f"a TOML file or one of {', '.join(suites)}")
+        raise checks.ArgumentError(f"{error}{checks.suggestion(study, suites)}")
+    try:
+        return _plan(tomllib.loads(_text_of(path)), path.stem, path.parent, runs)
+    except (tomllib.TOMLDecodeError, checks.ArgumentError) as error:
+        raise checks.ArgumentError(f"{path}: {error}") from None
+
+
+def labelled(agents: Any) -> dict[str, Any]:
+    """Agents by label, from a table of labels, a list, or a single one."""
+    if isinstance(agents, Mapping):
+        return {_label("an agent's label", label): spec for label, spec in agents.items()}
+    specs = agents if checks.is_sequence(agents) else [agents]
+    return {_label("each of agents", name_of(spec)): spec for spec in specs}
+
+
+def check_size(scenarios: Mapping[str, Scenario], agents: int) -> None:
+    total = agents * sum(scenario.runs for scenario in scenarios.values())
+    if total > MAX_TOTAL_RUNS:
+        raise checks.refusal("agents × scenarios × runs", total, f"at most {MAX_TOTAL_RUNS:,}")
+
+
+def _text_of(path: Path) -> str:
+    with path.open("rb") as file:
+        data = file.read(_MAX_FILE_BYTES + 1)
+    if len(data) > _MAX_FILE_BYTES:
+        raise checks.ArgumentError(f"a study file must be at most {_MAX_FILE_BYTES:,} bytes")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:  # UTF-16 without a mark: TOML starts with ASCII
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise checks.ArgumentError(
+            f"line {line} is neither UTF-8 nor UTF-16: save the file as UTF-8"
+        ) from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
+
+
+def _plan(document: Mapping[str, Any], name: str, folder: Path, runs: int | None) -> Plan:
+    if document.get("version", VERSION) != VERSION:
+        raise checks.refusal(
+            "version", document["version"], f"{VERSION} (or upgrade reservoir-gym)"
+        )
+    checks.known_keys("a study", document, _STUDY_KEYS)
+    shared = {key: value for key, value in document.items() if key in _SCENARIO_KEYS}
+    named = _table("scenarios", document.get("scenarios", {}))
+    axes = {key: _axis(key, v) for key, v in _table("grid", document.get("grid", {})).items()}
+    checks.known_keys("[grid]", axes, ["env", *_ENV_KEYS])
+    size = max(len(named), 1) * math.prod(map(len, axes.values()))
+    if size > MAX_SCENARIOS:
+        raise checks.refusal("the number of scenarios", size, f"at most {MAX_SCENARIOS:,}")
+
+    scenarios: dict[str, Scenario] = {}
+    for label, settings in _expand(shared, named, axes):
+        if label in scenarios:
+            raise checks.refusal("[grid]", label, "free of repeated values")
+        try:
+            scenarios[label] = _scenario(settings | ({} if runs is None else {"runs": runs}))
+        except checks.ArgumentError as error:
+            raise checks.ArgumentError(f"scenario {label!r}: {error}") from None
+    against = document.get("against")
+    return Plan(
+        name=_label("name", document.get("name", name)),
+        seed=checks.count("seed", document.get("seed", 0), 0),
+        against=None if against is None else _label("against", against),
+        agents=labelled(document.get("agents", [])),
+        scenarios=scenarios,
+        folder=folder,
+    )
+
+
+def _expand(
+    shared: dict[str, Any], named: Mapping[str, Any], axes: dict[str, list[Any]]
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    for label, own in named.items():
+        checks.known_keys(f"scenario {label!r}", _table(f"scenario {label!r}", own), _SCENARIO_KEYS)
+        _label("a scenario's name", label)
+    for key in axes:
+        if key in shared or any(key in own for own in named.values()):
+            raise checks.refusal(key, axes[key], "set either in [grid] or outside it")
+    for label, own in (named or {"": {}}).items():
+        for values in itertools.product(*axes.values()):
+            point = {key: _tidy(value) for key, value in zip(axes, values, strict=True)}
+            words = [label, *(f"{key}={value}" for key, value in point.items())]
+            yield ", ".join(filter(None, words)) or "default", {**shared, **own, **point}
+
+
+def _scenario(settings: dict[str, Any]) -> Scenario:
+    env = settings.pop("env", FIXED_ENV)
+    runs = checks.count("runs", settings.pop("runs", 1000), 1, MAX_RUNS)
+    for key in _LIST_VALUED & settings.keys():
+        if isinstance(settings[key], int | float):
+            settings[key] = [settings[key]] * (2 if key.endswith("_range") else 1)
+    env_kwargs = {key: _tidy(value) for key, value in settings.items()}
+    problem_of(env, env_kwargs)
+    return Scenario(env, env_kwargs, runs)
+
+
+def _tidy(value: Any) -> Any:
+    """One spelling for each value, so that `1e5` and `100000` are the same setting."""
+    if checks.is_sequence(value):
+        return [_tidy(each) for each in value]
+    value = json.loads(json.dumps(value, default=files.plain))
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _axis(key: str, values: Any) -> list[Any]:
+    if not checks.is_sequence(values):
+        return [values]
+    if not len(values):
+        raise checks.refusal(f"grid.{key}", values, "at least one value")
+    one_list = key in _LIST_VALUED and not any(map(checks.is_sequence, values))
+    return [values] if one_list else list(values)
+
+
+def _table(name: str, value: Any) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping):
+        raise checks.refusal(name, value, "a table, such as [grid] or [scenarios.NAME]")
+    return value
+
+
+def _label(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise checks.refusal(name, value, "text that is not blank")
+    return value

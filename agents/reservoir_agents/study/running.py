@@ -1,0 +1,169 @@
+"""Running a study: find what is missing, compute it, and store each chunk as it arrives."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import reservoir_gym
+from reservoir_agents import files
+from reservoir_agents.baselines.compiled import runs_compiled
+from reservoir_agents.benchmark.evaluation import problem_of
+from reservoir_agents.benchmark.workers import MAX_WORKERS, packed, usable_cores
+from reservoir_agents.policies.agent import PolicyAgent
+from reservoir_agents.protocol import Agent, declaration
+from reservoir_agents.study.entrant import Entrant, enter, travelling_by_value
+from reservoir_agents.study.plan import Plan, check_size, labelled, read_plan
+from reservoir_agents.study.results import StudyResults, load_study
+from reservoir_agents.study.store import Cell, Setback, Store
+from reservoir_agents.study.tasks import Stopped, Task, play_chunk, runner
+from reservoir_gym import checks
+from reservoir_gym.problem import Problem
+
+_MOST_RUNS_PER_CHUNK = 250
+
+
+def run_study(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str],
+    *,
+    agents: Any = (),
+    runs: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    note: Callable[[str], None] = warnings.warn,
+) -> StudyResults:
+    """Compute whatever the folder `out` still lacks, and return all that it holds.
+
+    An agent that fails does not raise here: see `failures` on the results.
+
+    Args:
+        study: a TOML file, the name of a built-in suite, or a dict with a study file's keys.
+        out: the study's folder.
+        agents: more agents, as a list or as a dict by label.
+        runs: in place of the study's own numbers of runs.
+        workers: local processes; by default, one for each core.
+        scheduler: the address of a Dask scheduler to use in their place.
+        progress: hears the steps done and the steps to do.
+        note: hears of damaged chunks and other things worth knowing.
+    """
+    plan, folder = read_plan(study, runs), Path(out)
+    if scheduler is not None and workers is not None:
+        raise checks.refusal("workers", workers, "left out when a scheduler is given")
+    workers = checks.count(
+        "workers", usable_cores() if workers is None else workers, 1, MAX_WORKERS
+    )
+    entrants = _entrants(plan, labelled(agents))
+    described = {
+        label: {"knows": declaration(entrant.agent), "identity": entrant.identity}
+        for label, entrant in entrants.items()
+    }
+    with files.locked(folder):
+        try:
+            store = Store.for_plan(folder, plan, described)
+            if len(store.versions) > 1:
+                note(f"{folder} holds runs from several package versions: see its study.json")
+            tasks = list(_missing(store, plan, entrants, note))
+            if tasks:
+                _compute(store, tasks, min(workers, len(tasks)), scheduler, progress, note)
+        except OSError as error:
+            if error.errno is None:
+                raise
+            advice = f"{error.strerror}. Finished chunks are kept: mend this and run again"
+            raise OSError(error.errno, advice, error.filename) from error
+    return load_study(folder)
+
+
+def _entrants(plan: Plan, more: dict[str, Any]) -> dict[str, Entrant]:
+    labels = [*plan.agents, *(label for label in more if label not in plan.agents)]
+    if not labels:
+        raise checks.refusal("agents", [], "at least one agent")
+    if plan.against is not None:
+        checks.choice("against", plan.against, labels)
+    check_size(plan.scenarios, len(labels))
+    return {
+        label: enter(more[label], Path())
+        if label in more
+        else enter(plan.agents[label], plan.folder)
+        for label in labels
+    }
+
+
+def _missing(
+    store: Store, plan: Plan, entrants: dict[str, Entrant], note: Callable[[str], None]
+) -> Iterator[Task]:
+    def set_aside(path: Path) -> None:
+        note(f"{path} is cut off or damaged: it is set aside, and its runs are computed again")
+        path.replace(path.with_suffix(".damaged"))
+
+    for name, scenario in plan.scenarios.items():
+        problem = problem_of(scenario.env, scenario.env_kwargs)
+        for label, (agent, _) in entrants.items():
+            cell, lacking = Cell(name, label), np.ones(scenario.runs, bool)
+            for runs, _ in store.chunks(cell, set_aside):
+                lacking[runs.start : runs.stop] = False
+            if not lacking.any():
+                continue
+            with travelling_by_value(type(agent), *_functions(problem)):
+                payload = packed(play_chunk, reservoir_gym.__version__, agent, problem, plan.seed)
+            for runs in _chunks(np.flatnonzero(lacking).tolist(), _chunk_size(agent, problem)):
+                yield Task(cell, runs, payload, len(runs) * problem.horizon)
+
+
+def _functions(problem: Problem) -> list[Any]:
+    """The schedule and the sampler that a user's registered id may bring."""
+    schedule = [] if problem.schedule is None else [problem.schedule.source]
+    return [each for each in (*schedule, *getattr(problem.source, "args", ())) if callable(each)]
+
+
+def _chunk_size(agent: Agent, problem: Problem) -> int:
+    """Some seconds of work. It never depends on the workers, so a resumed study cuts the same."""
+    steps = 10**7 if runs_compiled(agent) or isinstance(agent, PolicyAgent) else 10**5
+    return max(1, min(steps // problem.horizon, _MOST_RUNS_PER_CHUNK))
+
+
+def _chunks(runs: list[int], size: int) -> Iterator[range]:
+    """Stretches of consecutive runs, cut at each multiple of `size`."""
+    for _, group in groupby(enumerate(runs), lambda item: (item[1] - item[0], item[1] // size)):
+        members = [run for _, run in group]
+        yield range(members[0], members[-1] + 1)
+
+
+def _compute(
+    store: Store,
+    tasks: list[Task],
+    workers: int,
+    scheduler: str | None,
+    progress: Callable[[int, int], None] | None,
+    note: Callable[[str], None],
+) -> None:
+    done, total = 0, sum(task.steps for task in tasks)
+    stopped: set[Cell] = set()
+
+    def advance(task: Task) -> None:
+        nonlocal done
+        done += task.steps
+        if progress is not None:
+            progress(done, total)
+
+    def worth_running() -> Iterator[Task]:
+        for task in tasks:
+            if task.cell in stopped:
+                advance(task)
+            else:
+                yield task
+
+    with runner(workers, scheduler, note) as run:
+        for task, outcome in run(worth_running()):
+            if not isinstance(outcome, Stopped):
+                store.write(task.cell, task.runs.start, outcome)
+            elif task.cell not in stopped:
+                stopped.add(task.cell)
+                store.setbacks.append(Setback(*task.cell, *outcome))
+                store.save()
+            advance(task)
