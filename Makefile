@@ -1,0 +1,50 @@
+# Each target makes its own virtual environment when it needs one.
+PYTHON ?= python3
+VENV ?= .venv
+# The release that the shipped policies were trained with.
+TORCH ?= torch==2.13.0
+BIN := $(VENV)/bin
+TRAINERS := .venv-trainers
+
+.PHONY: install demo test test-slow test-install test-trainers lint speed figures
+
+install: $(VENV)/.installed
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=python3.11')"
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet "$(TORCH)" --editable ".[train,cluster,dev]"
+	touch $@
+
+demo: install
+	rm -rf runs/demo
+	$(BIN)/reservoir-gym train --out runs/demo --steps 2e6
+	$(BIN)/reservoir-gym compare runs/demo/best.npz --baselines --plot runs/demo/regret.png
+
+test: install
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+test-slow: install
+	$(BIN)/pytest -m slow --numprocesses auto --maxprocesses 4
+
+test-install: install
+	$(BIN)/pytest -m install
+
+test-trainers: $(TRAINERS)/.installed
+	$(TRAINERS)/bin/pytest -m trainers tests/test_docs.py
+
+$(TRAINERS)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(TRAINERS)
+	$(TRAINERS)/bin/pip install --quiet "$(TORCH)" "tianshou>=2" torchrl pytest hypothesis --editable .
+	touch $@
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+speed: install
+	$(BIN)/python scripts/speed.py
+
+figures: install
+	$(BIN)/python scripts/figures.py

@@ -1,0 +1,72 @@
+"""Proposition 1: how long ALG2 keeps a pair of one optimal and one inferior arm."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from reservoir_agents import plots
+from reservoir_agents.baselines.alg2 import ALG2
+from reservoir_agents.baselines.compiled import compiled_loop
+from reservoir_agents.benchmark.evaluation import run_seed
+from reservoir_agents.benchmark.routes import started
+from reservoir_agents.figures.common import SEED
+from reservoir_agents.protocol import agent_rng, knowledge_for
+from reservoir_gym.batch import Batch
+from reservoir_gym.problem import fixed_problem
+
+_LONGEST = 10_000
+_COLOURS = ("#CC79A7", "#E69F00", "#009E73", "#0072B2")
+
+
+def alg2_survival(effort: float) -> Figure:
+    figure = plots.new_figure(11, 3.9)
+    by_threshold, by_burn_in, by_noise = figure.subplots(1, 3, sharey=True)
+    for colour, threshold, burn_in in zip(_COLOURS, (4, 2, 1, 0.5), (1, 12, 48, 192), strict=True):
+        _draw(by_threshold, f"threshold {threshold}", ALG2(threshold), effort, color=colour)
+        _draw(by_burn_in, f"burn-in {burn_in}", ALG2(1, burn_in=burn_in), effort, color=colour)
+    for colour, threshold in (("#CC79A7", 4), ("#009E73", 1)):
+        for noise, dashes in ((True, "-"), (False, "--")):
+            label = f"threshold {threshold}, {'with' if noise else 'no'} Z"
+            agent = ALG2(threshold, noise)
+            _draw(by_noise, label, agent, effort, "deterministic", color=colour, linestyle=dashes)
+    by_threshold.set(title="Bernoulli, no burn-in", ylabel="share of mixed pairs still held")
+    by_burn_in.set_title("Bernoulli, threshold 1")
+    by_noise.set_title("deterministic, no burn-in")
+    for axes, place in (
+        (by_threshold, "upper right"),
+        (by_burn_in, "center right"),
+        (by_noise, "upper right"),
+    ):
+        axes.set(xscale="log", xlabel="pulls since the pair was drawn")
+        axes.grid(alpha=0.25)
+        axes.legend(frameon=False, fontsize=9, loc=place)
+    return figure
+
+
+def _draw(
+    axes: Axes, label: str, agent: ALG2, effort: float, rewards: str = "bernoulli", **style: Any
+) -> None:
+    lives = _lifetimes(agent, rewards, max(4, round(4000 * effort)))
+    ends = np.unique(np.geomspace(2, _LONGEST, 200).round())
+    share = plots.Curve.of(ends, (lives[:, None] >= ends).astype(float))
+    axes.plot(ends, share.mean, label=label, **style)
+    low, high = share.mean - share.margin, share.mean + share.margin
+    axes.fill_between(ends, low, high, color=style["color"], alpha=0.18, linewidth=0)
+    print(f"{rewards}, {label}: held at the end {share.mean[-1]:.3f} ± {share.margin[-1]:.3f}")
+    print(f"    median life {np.median(lives):.0f} pulls, longest {lives.max()}")
+
+
+def _lifetimes(agent: ALG2, rewards: str, runs: int) -> np.ndarray:
+    """Pulls until the first pair's discard. The first arm is optimal and no other is."""
+    settings = {"horizon": _LONGEST, "max_arms": _LONGEST, "schedule": [1, 0], "rewards": rewards}
+    batch, lives = Batch(fixed_problem(settings), 1), np.full(runs, _LONGEST)
+    loop, end = compiled_loop(agent.choose, agent.learn), np.array([_LONGEST])
+    for run in range(runs):
+        seed = run_seed(SEED, run)
+        agent.reset(agent_rng(seed), knowledge_for(agent, started(agent, batch, seed)))
+        loop(batch.world, agent.memory, _LONGEST, end, np.zeros(1))
+        if batch.world.bandits[0].drawn > 2:  # nothing is retired, so slot 3 holds the third arm
+            lives[run] = batch.world.arms[0, 3].step_drawn - 1
+    return lives

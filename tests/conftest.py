@@ -1,0 +1,42 @@
+import os
+
+# The tests run in several processes, and each BLAS would claim every core.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import gymnasium as gym
+import pytest
+from hypothesis import settings
+
+import reservoir_gym  # noqa: F401
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+IDS = [name for name, spec in gym.registry.items() if "reservoir_gym" in str(spec.entry_point)]
+
+
+@pytest.fixture(params=IDS)
+def env_id(request):
+    return request.param
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def cli(folder, capsys, monkeypatch):
+    """Run the command in this process, in an empty folder: (status, stdout, stderr)."""
+    import sys
+
+    from reservoir_agents.cli.main import main
+
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return (status, *capsys.readouterr())
+
+    return run

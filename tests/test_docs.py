@@ -1,0 +1,84 @@
+"""Every example in the README and the docs."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from helpers import ROOT
+from reservoir_agents.study import run_study
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# An example's own sizes would take hours. The later of two flags wins.
+SMALL = {"compare": "--runs 2 --horizon 30", "study": "--runs 1", "train": "--steps 1 --horizon 9"}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def python_examples():
+    for page in PAGES:
+        for number, code in enumerate(blocks(page, "python")):
+            if "from ray" not in code:  # marked in the docs as not run
+                others = "from tianshou" in code or "from torchrl" in code
+                yield pytest.param(
+                    code, id=f"{page.stem}-{number}", marks=[pytest.mark.trainers] * others
+                )
+
+
+@pytest.mark.parametrize("code", list(python_examples()))
+def test_a_python_example_runs(code, folder):
+    Path("example.py").write_text(code, "utf-8")
+    runpy.run_path("example.py", run_name="__main__")
+
+
+@pytest.mark.parametrize(
+    "text", [text for page in PAGES for text in blocks(page, "toml")], ids=lambda _: "toml"
+)
+def test_a_study_file_runs(text, folder):
+    Path("study.toml").write_text(text, "utf-8")
+    results = run_study("study.toml", "out", runs=1, workers=1)
+    assert len(results.finished) == len(results.store.cells())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_commands_of_a_page_run_in_order(page, cli, monkeypatch):
+    """`pip` and `make` lines are CI's own steps, and `dask` lines are those of test_cluster.py."""
+    Path("my_module.py").write_text(blocks(ROOT / "docs" / "agents.md", "python")[0], "utf-8")
+    Path("sweep.toml").write_text(blocks(ROOT / "docs" / "studies.md", "toml")[0], "utf-8")
+    monkeypatch.delitem(sys.modules, "my_module", raising=False)
+    for line in "".join(blocks(page, "sh")).splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "make":
+            assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
+        elif program == "reservoir-gym" and "--scheduler" not in arguments:
+            small = SMALL.get(arguments[0], "").split() * ("--resume" not in arguments)
+            status, _, err = cli(*arguments, *small, *["--workers", 1] * (arguments[0] == "study"))
+            assert status == 0, f"{line}: {err}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("script", "arguments", "made"),
+    [
+        ("train.py", "--steps 1", ["my_policy.npz", "my_policy.zip"]),
+        ("compare.py", "--runs 3", []),
+        ("figures.py", "--effort 0.001 --out docs", ["docs"]),
+    ],
+)
+def test_a_copy_of_a_script_runs(script, arguments, made, folder, monkeypatch, capsys):
+    shutil.copy(ROOT / "scripts" / script, "copy_of_script.py")
+    monkeypatch.setattr(sys, "argv", [script, *arguments.split()])
+    runpy.run_path("copy_of_script.py", run_name="__main__")
+    assert capsys.readouterr().out
+    assert sorted(p.name for p in folder.iterdir() if p.suffix != ".py") == made

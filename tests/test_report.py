@@ -1,0 +1,84 @@
+import csv
+import json
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from reservoir_agents import plots
+from reservoir_agents.study import load_study
+
+LABELS = ["<b>a_1 & 50%</b>", "=1+1", "../x", r"_$\oops{$ [red]|", "\x1b[2J\n"]
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.texts = set(), [], set()
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.add(data)
+
+
+def test_labels_stay_text_everywhere(cli, folder):
+    names = [json.dumps(label) for label in LABELS]
+    lines = [f"name = {names[0]}", "runs = 3", "horizon = 9", "[agents]"]
+    lines += [f'{name} = "random"' for name in names] + [
+        f"[scenarios.{name}]" for name in names[:3]
+    ]
+    Path("s.toml").write_text("\n".join(lines))
+    status, out, _ = cli("study", "s.toml", "--out", "deep/out", "--workers", 1)
+    assert status == cli("report", "deep/out")[0] == 0
+    shown = [*LABELS[:4], r"\x1b[2J\n"]
+    assert all(label in out for label in shown)
+    assert "\x1b" not in out
+
+    made = [str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file()]
+    ours = r"s.toml|deep/out/(\.lock|study.json|report/\w+\.\w+|chunks/[0-9a-f]+/[\d-]+.npz)"
+    assert all(re.fullmatch(ours, path) for path in made)
+
+    report = Path("deep/out/report")
+    page = Page((report / "index.html").read_text("utf-8"))
+    assert set(shown) <= page.texts
+    assert not page.tags & {"b", "script", "link"}
+    assert all(link.startswith(("#", "data:image/png")) for link in page.links)
+    assert sum(link.startswith("data:") for link in page.links) == 3
+
+    latex = (report / "tables.tex").read_text("utf-8")
+    assert r"\textless{}b\textgreater{}a\_1 \& 50\%\textless{}/b\textgreater{}" in latex
+    assert r"\oops" not in latex
+    assert latex.isascii()
+    assert r"| \<b\>a\_1 \& 50%\</b\> |" in (report / "tables.md").read_text("utf-8")
+    for name in ("scores.csv", "scenarios.csv", "runs.csv"):
+        rows = csv.DictReader((report / name).read_text("utf-8").splitlines())
+        assert {row["agent"] for row in rows} == {*shown, "'=1+1"} - {"=1+1"}
+
+
+def test_plots_show_each_label_as_it_is():
+    curve = plots.Curve.of(np.arange(1, 4), np.ones((2, 3)))
+    figure = plots.regret_figure(dict.fromkeys(LABELS[:4], curve), "$x^$", None)
+    assert plots.encoded(figure, "png").startswith(b"\x89PNG")
+    legend = [text.get_text().replace(r"\$", "$") for text in figure.legends[0].texts]
+    assert legend == LABELS[:4]
+
+
+def test_the_reports_tables_hold_the_studys_numbers(cli):
+    Path("s.toml").write_text('agents = ["alg1", "alg2", "informed"]\nruns = 20\nhorizon = 200')
+    cli("study", "s.toml", "--workers", 1)
+    assert "did you mean 'alg" in cli("report", "runs/s", "--against", "alg")[2]
+    assert cli("report", "runs/s", "--against", "informed")[0] == 0
+    runs = pd.read_csv("runs/s/report/runs.csv").pivot(index="seed", columns="agent").pseudo_regret
+    table = pd.read_csv("runs/s/report/scenarios.csv", index_col="agent")
+    assert table.difference_mean["alg1"] == pytest.approx((runs.alg1 - runs.informed).mean())
+    scores = pd.read_csv("runs/s/report/scores.csv", index_col="agent").score_mean
+    assert scores.index.tolist() == ["informed", "alg1", "alg2"]
+    assert scores["alg1"] == pytest.approx(load_study("runs/s").score("alg1").mean)
+    assert cli("report", ".")[0] == 2

@@ -1,0 +1,181 @@
+"""Running, resuming and extending studies."""
+
+import resource
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from helpers import COMMAND, RANDOM, wait_until, within_errors
+from reservoir_agents import ALG1, evaluate, files, make_agent
+from reservoir_agents.study import load_study, run_study
+
+SMALL = {"agents": ["alg2", "oracle"], "horizon": 40, "runs": 6, "grid": {"decay": [0, 1]}}
+FLAKY = """
+class Agent:
+    knows = frozenset({"c"})
+    def reset(self, rng, knowledge): self.c = knowledge.c
+    def act(self, observation, action_mask): return 0 if self.c < 0.3 else FAULT
+    def observe(self, slot, reward): pass
+"""
+
+
+def study(out="out", agents=(), **changes):
+    return run_study(SMALL | changes, out, agents=agents, workers=1)
+
+
+def chunks(folder="out"):
+    """Each stored chunk, with a stamp that changes if it is written again."""
+    return {path: path.stat().st_ino for path in Path(folder).glob("chunks/*/*.npz")}
+
+
+def test_the_table_is_tidy_and_holds_evaluates_numbers(folder):
+    table = pd.DataFrame(study(seed=3).table())
+    rows = table.query("agent == 'alg2' and decay == 1")
+    expected = evaluate("alg2", env_kwargs={"horizon": 40, "decay": 1}, runs=6, seed=3)
+    assert len(table) == 2 * 2 * 6
+    assert rows.pseudo_regret.tolist() == expected.final_regret.tolist()
+    assert rows.seed.tolist() == expected.seeds
+    assert load_study("out").store.versions[0]["numba"]
+
+
+def test_always_new_scores_0_the_oracle_1_and_a_refusal_0(folder):
+    scenarios = {"random": {"env": RANDOM}, "three": {"means": [0.9, 0.5, 0.1]}}
+    agents = ["always-new", "oracle", "posterior"]
+    results = run_study(
+        {"agents": agents, "horizon": 50, "runs": 400, "scenarios": scenarios}, "out", workers=1
+    )
+    for name in scenarios:
+        assert within_errors(results.cells[name, "always-new"].scores(), 0)
+        assert within_errors(results.cells[name, "oracle"].scores(), 1)
+    assert [(s.scenario, s.agent) for s in results.refusals] == [("three", "posterior")]
+    assert not results.failures
+    halved = [value / 2 for value in results.scenario_score("random", "posterior")]
+    assert results.score("posterior") == pytest.approx(halved)
+
+
+def test_more_runs_and_agents_compute_only_what_is_new(folder):
+    study()
+    before = chunks()
+    grown = study(runs=9, agents={"mine": ALG1(0.5)})
+    assert before.items() <= chunks().items()
+    new = sorted(path.name for path in chunks().keys() - before.keys())
+    assert new == ["0000000-0000009.npz"] * 2 + ["0000006-0000009.npz"] * 4
+    assert grown.table() == study("fresh", runs=9, agents={"mine": ALG1(0.5)}).table()
+    before = chunks()
+    assert len(study(runs=2).table()) == 2 * 3 * 2
+    assert chunks() == before
+
+
+def test_a_study_killed_at_any_point_resumes_to_the_same_numbers(folder):
+    Path("s.toml").write_text(
+        'agents = ["alg2", "random"]\nruns = 1000\n[grid]\nc = [0.1, 0.2, 0.3]'
+    )
+    for stored in (0, 5, 12):
+        process = subprocess.Popen([COMMAND, "study", "s.toml", "--out", "out", "--workers", "2"])
+        wait_until(lambda n=stored: Path("out/study.json").exists() and len(chunks()) >= n)
+        process.kill()
+        assert process.wait() == -signal.SIGKILL
+    (next(iter(chunks())).parent / f"0000000-0000250.npz.1{files.PARTIAL}").write_bytes(b"PK")
+    resumed = run_study("s.toml", "out", workers=1)
+    assert resumed.table() == run_study("s.toml", "whole", workers=1).table()
+    assert not list(Path("out").rglob(f"*{files.PARTIAL}"))
+
+
+def test_a_cut_off_chunk_is_reported_and_computed_again(folder):
+    whole = study().table()
+    victim = next(iter(chunks()))
+    victim.write_bytes(victim.read_bytes()[:300])
+    with pytest.warns(UserWarning, match="run the study again"):
+        assert len(load_study("out").table()) == len(whole) - 6
+    with pytest.warns(UserWarning, match="cut off or damaged"):
+        assert study().table() == whole
+
+
+def test_a_disk_that_takes_no_more_loses_nothing(cli):
+    Path("s.toml").write_text('agents = "alg2"\nruns = 2')
+    command = ["study", "s.toml", "--out", "out", "--workers", "1"]
+    cli(*command)
+    before = chunks()
+    full = subprocess.run(
+        [COMMAND, *command, "--runs", "200"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000)),
+        capture_output=True,
+        text=True,
+    )
+    assert (full.returncode, len(full.stderr.splitlines())) == (1, 1)
+    assert "Finished chunks are kept" in full.stderr
+    assert chunks() == before
+    assert cli(*command, "--runs", "200")[0] == 0
+    assert len(load_study("out").table()) == 200
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"seed": 1}, "the seed has changed"),
+        ({"horizon": 41}, "scenario 'decay=[01]' has changed.*40.*41"),
+        ({"agents": {"alg2": "alg2:threshold=1"}}, "agent 'alg2' has changed"),
+        ({"agents": {"mine": ALG1(0.6)}}, "agent 'mine' has changed"),
+    ],
+)
+def test_a_changed_configuration_is_refused_and_touches_nothing(changes, message, folder):
+    table = study(agents={"mine": ALG1(0.5)}).table()
+    before = chunks(), Path("out/study.json").read_bytes()
+    with pytest.raises(ValueError, match=message):
+        study(**changes)
+    assert (chunks(), Path("out/study.json").read_bytes()) == before
+    assert study().table() == table
+
+
+def test_a_model_file_is_found_beside_the_study_and_may_not_change(folder):
+    Path("sub").mkdir()
+    Path("sub/s.toml").write_text('agents = "model.npz"\nruns = 2\nhorizon = 9')
+    make_agent("learned").save(Path("sub/model.npz"))
+    assert len(run_study("sub/s.toml", "out").table()) == 2
+    make_agent("learned-random").save(Path("sub/model.npz"))
+    with pytest.raises(ValueError, match=r"agent 'model\.npz' has changed.*model file"):
+        run_study("sub/s.toml", "out")
+
+
+def test_a_folder_in_use_or_with_other_files_is_refused(folder):
+    with files.locked(Path("out")), pytest.raises(ValueError, match="in use by another run"):
+        study()
+    Path("out/thesis.tex").touch()
+    with pytest.raises(ValueError, match="a new or empty one"):
+        study()
+
+
+def test_too_many_runs_are_refused_at_once(folder):
+    with pytest.raises(ValueError, match="at most 10,000,000"):
+        study(runs=1e6, agents=["alg1", "random", "informed", "always-new"])
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [("1 / 0", "ZeroDivisionError"), ("0.5", "not 0.5"), ("exit(3)", "SystemExit")],
+)
+def test_a_failing_agent_is_reported_and_can_be_mended(cli, fault, words, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    Path("s.toml").write_text('agents = "alg2"\nruns = 3\nhorizon = 9\n[grid]\nc = [0.2, 0.4]')
+    command = ["study", "s.toml", "--out", "out", "--workers", 1, "--agents", "mine=flaky:Agent"]
+
+    def run(action):
+        Path("flaky.py").write_text(FLAKY.replace("FAULT", action))
+        sys.modules.pop("flaky", None)
+        return cli(*command)
+
+    status, _, err = run(fault)
+    seed = evaluate("oracle", runs=1).seeds[0]
+    assert status == 1
+    assert f"agent 'mine' in scenario 'c=0.4': failed on seed {seed}" in err
+    assert words in err
+    assert len(load_study("out").finished) == 3
+    assert run("0")[0] == 0
+    assert len(load_study("out").finished) == 4
+    status, _, err = run("1")
+    assert (status, "agent 'mine' has changed" in err) == (2, True)

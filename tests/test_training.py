@@ -1,0 +1,101 @@
+import json
+import os
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from helpers import FIXED, RANDOM, assert_same, within_errors
+from reservoir_agents import evaluate, make_agent
+from reservoir_agents.learning import ReservoirVecEnv, resume, train
+from reservoir_agents.learning.teacher import advise
+from reservoir_agents.protocol import agent_rng, knowledge_for
+
+TINY = {"horizon": 50, "max_arms": 4, "strict": True}
+
+
+def checkpoint(folder):
+    with np.load(Path(folder) / "checkpoint.npz", allow_pickle=False) as stored:
+        return dict(stored)
+
+
+@pytest.mark.parametrize(
+    ("recipe", "steps"), [("guided", 60_000), ("slot-ppo", 30_000), ("mlp", 30_000)]
+)
+def test_an_interrupted_run_resumes_to_the_very_same_result(recipe, steps, folder):
+    def interrupt(done, total, regret):
+        if done:
+            os.kill(os.getpid(), signal.SIGINT)
+
+    settings = {"recipe": recipe, "env": RANDOM, "env_kwargs": TINY, "steps": steps, "seed": 3}
+    train("whole", **settings)
+    with pytest.raises(KeyboardInterrupt):
+        train("cut", **settings, progress=interrupt)
+    assert 0 < json.loads(str(checkpoint("cut")["header"]))["steps"] < steps
+    resume("cut")
+    assert_same(checkpoint("cut"), checkpoint("whole"))
+
+
+def test_training_learns_and_leaves_what_a_long_run_needs(cli):
+    flags = ["--out", "run", "--horizon", 100, "--max-arms", 8, "--strict"]
+    assert cli("train", *flags, "--steps", "3e5")[0] == 0
+    settings = {"horizon": 100, "strict": True}
+    ours, tuned = (evaluate(a, FIXED, settings, 500) for a in ("run/best.npz", "alg2-tuned"))
+    assert ours.mean < 7 < 20 < tuned.mean  # `informed` has about 4.5 here
+
+    header = json.loads(str(checkpoint("run")["header"]))
+    about = make_agent("run").about
+    assert about["validation"] == min(header["history"], key=lambda entry: entry["mean"])
+    assert about["settings"]["env_kwargs"]["horizon"] == 100
+    assert {"torch", "reservoir-gym"} <= about["versions"].keys()
+    assert Path("run/learning_curve.png").read_bytes().startswith(b"\x89PNG")
+    for name, level in {"policy": header["history"][-1]["mean"], **header["baselines"]}.items():
+        logged = (
+            EventAccumulator(f"run/tensorboard/{name}").Reload().Scalars("validation/pseudo_regret")
+        )
+        assert (len(logged), logged[-1].value) == (10, pytest.approx(level))
+
+    assert cli("export", "run/best.zip", "mine.npz")[0] == 0
+    assert_same(make_agent("mine.npz").weights, make_agent("run/best.npz").weights)
+    assert cli("compare", "run/best.zip", "--runs", 5, "--horizon", 20, "--strict")[0] == 0
+    before = checkpoint("run")
+    assert "use --resume" in cli("train", *flags)[2]
+    assert (
+        "seed must be 0, as in the run being resumed"
+        in cli("train", *flags, "--resume", "--seed", 1)[2]
+    )
+    assert "the folder of a training run" in cli("train", "--resume", "--out", "elsewhere")[2]
+    assert cli("train", *flags, "--resume")[0] == 0
+    assert_same(checkpoint("run"), before)
+
+
+def test_the_teacher_is_informed_and_its_costs_are_unbiased():
+    envs = ReservoirVecEnv(RANDOM, 2000, max_arms=3, horizon=40)
+    envs.seed(0)
+    envs.reset()
+    informed, costs = make_agent("informed"), 0
+    informed.reset(agent_rng(0), knowledge_for(informed, envs.core.batch))
+    for _ in range(39):
+        advice = advise(envs.core.batch)
+        assert advice.actions[0] == informed.act(None, None)
+        step = envs.advance(advice.actions)
+        informed.observe(step.info["slot"][0], step.rewards[0])
+        costs += advice.costs[np.arange(2000), advice.actions]
+    assert within_errors(costs - step.info["pseudo_regret"], 0)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"recipe": "guidde"}, "did you mean 'guided'"),
+        ({"steps": 0}, "steps must be"),
+        ({"env_kwargs": {"max_arms": 5000}}, "max_arms in training"),
+        ({"env_kwargs": {"schedule": lambda k: 0.5}}, "a setting that is stored"),
+    ],
+)
+def test_a_mistake_is_refused_before_anything_is_written(arguments, message, folder):
+    with pytest.raises(ValueError, match=message):
+        train("run", **arguments)
+    assert not Path("run").exists()

@@ -1,0 +1,145 @@
+"""The native vector env and the wrappers, against Gymnasium's own vectorisation."""
+
+import copy
+import itertools
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from gymnasium.utils.env_checker import check_env
+from gymnasium.vector import AutoresetMode
+
+from helpers import FIXED, assert_same
+from reservoir_gym import ReservoirBanditVectorEnv, wrappers
+
+SMALL = {"horizon": 9, "max_arms": 3, "rewards": "mixed"}
+each_mode = pytest.mark.parametrize("mode", list(AutoresetMode))
+
+
+def native(env_id, mode, **settings):
+    return gym.make_vec(env_id, 3, autoreset_mode=mode, **SMALL | settings)
+
+
+def sync(env_id, mode, wrap=(), **settings):
+    return gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, wrap, **SMALL | settings)
+
+
+def play(envs, seed=4, steps=40):
+    """Everything that the env returns. A partial reset puts its episodes out of step."""
+    rng, log = np.random.default_rng(0), [envs.reset(seed=seed)]
+    for t in range(steps):
+        log.append(envs.step(rng.integers(4, size=3)))
+        ended = log[-1][2] | log[-1][3]
+        if ended.any() and envs.metadata["autoreset_mode"] is AutoresetMode.DISABLED:
+            log.append(envs.reset(options={"reset_mask": ended}))
+        if t in (1, 3):
+            mask = np.array([False, True, t == 1])
+            log.append(envs.reset(seed=None if t == 1 else 90, options={"reset_mask": mask}))
+    return log
+
+
+@each_mode
+@pytest.mark.parametrize("seed", [4, [7, 1, 7]])
+@pytest.mark.parametrize("limit", [{}, {"max_episode_steps": 5}, {"max_episode_steps": 9}])
+def test_it_equals_sync_vector_env(env_id, mode, seed, limit):
+    ours = native(env_id, mode, **limit)
+    assert isinstance(ours, ReservoirBanditVectorEnv)
+    log = play(ours, seed)
+    assert_same(log, play(sync(env_id, mode, **limit), seed))
+    ends = np.flatnonzero([step[2][0] | step[3][0] for step in log if len(step) == 5])
+    length = limit.get("max_episode_steps", 9)
+    assert ends[0] + 1 == length
+    assert np.diff(ends[:3]).tolist() == [length + (mode is AutoresetMode.NEXT_STEP)] * 2
+
+
+def test_hidden_state_masks_and_frames_equal_the_single_envs(env_id):
+    ours, theirs = (make(env_id, "NextStep", render_mode="ansi") for make in (native, sync))
+    for envs in (ours, theirs):
+        play(envs, steps=15)
+    assert ours.instance == theirs.get_attr("instance")
+    assert_same(ours.arm_types, np.stack(theirs.get_attr("arm_types")))
+    assert_same(ours.action_masks(), np.stack(theirs.call("action_masks")))
+    assert ours.render() == theirs.render()
+
+
+def test_metadata_belongs_to_the_instance(env_id):
+    made = [native(env_id, mode) for mode in AutoresetMode]
+    assert [envs.metadata["autoreset_mode"] for envs in made] == list(AutoresetMode)
+    assert "autoreset_mode" not in gym.make(env_id).metadata
+
+
+def test_make_vec_takes_wrappers_only_in_sync_mode(env_id):
+    with pytest.raises(gym.error.Error, match="wrappers"):
+        gym.make_vec(env_id, 2, wrappers=[wrappers.PseudoRegretReward])
+    assert gym.make_vec(env_id, 2, "sync", wrappers=[wrappers.PseudoRegretReward]).num_envs == 2
+
+
+def test_regret_stays_a_float_when_a_reset_comes_first_in_the_batch(env_id):
+    for envs in (native(env_id, "NextStep"), sync(env_id, "NextStep")):
+        assert {step[-1]["regret"].dtype for step in play(envs)} == {np.dtype(float)}
+
+
+def test_no_output_shares_memory(env_id):
+    envs = native(env_id, "SameStep")
+    steps = play(envs, steps=3)
+    arrays = [a for step in steps for a in (*step[:-1], *step[-1].values())]
+    arrays += [*envs.batch.view, *envs.batch.world]
+    assert not any(np.shares_memory(a, b) for a, b in itertools.combinations(arrays, 2))
+
+
+@pytest.mark.parametrize("actions", [[0, 0, 4], [0, -1, 0], [0, 0, 1], [0, 0], [0.0, 0.0, 0.0], 0])
+def test_a_refused_batch_steps_no_env(actions):
+    envs = native(FIXED, "NextStep", strict=True)
+    envs.reset(seed=0)
+    twin = copy.deepcopy(envs)
+    with pytest.raises(ValueError, match=r"actions(\[\d\])? must be"):
+        envs.step(actions)
+    assert_same(envs.step([0, 0, 0]), twin.step([0, 0, 0]))
+
+
+def test_it_asks_for_a_reset():
+    envs = native(FIXED, "Disabled", horizon=1)
+    with pytest.raises(ResetNeeded):
+        envs.step([0, 0, 0])
+    envs.reset()
+    envs.step([0, 0, 0])
+    with pytest.raises(ResetNeeded, match="reset_mask"):
+        envs.step([0, 0, 0])
+
+
+@pytest.mark.filterwarnings("ignore:.*unwrapped version")
+@pytest.mark.parametrize(
+    ("form", "key", "mask_key", "dtype"),
+    [
+        ("rllib", "observations", "action_mask", np.float32),
+        ("tianshou", "obs", "mask", bool),
+        ("torchrl", "observation", "action_mask", bool),
+    ],
+)
+def test_the_mask_goes_into_the_observation_in_each_form(env_id, form, key, mask_key, dtype):
+    env = wrappers.MaskInObservation(gym.make(env_id, max_arms=2), form)
+    check_env(env, skip_render_check=True)
+    env.reset(seed=0)
+    observation = env.step(0)[0]
+    assert observation.keys() == {key, mask_key}
+    assert_same(observation[mask_key], np.array([1, 1, 0], dtype))
+    assert gym.make(env.spec).observation_space == env.observation_space
+
+
+def test_the_shaped_reward_is_the_steps_negative_pseudo_regret():
+    env = wrappers.PseudoRegretReward(gym.make(FIXED, schedule=[1, 0]))
+    for _ in range(2):
+        env.reset()
+        assert [env.step(a)[1] for a in (0, 0, 1, 2)] == pytest.approx([0, -0.4, 0, -0.4])
+
+
+@each_mode
+@pytest.mark.parametrize("inner", [native, sync])
+def test_the_vector_wrappers_equal_the_single_ones(env_id, mode, inner):
+    ours = wrappers.VectorPseudoRegretReward(inner(env_id, mode))
+    ours = wrappers.VectorMaskInObservation(ours, "rllib")
+    singles = [wrappers.PseudoRegretReward, lambda env: wrappers.MaskInObservation(env, "rllib")]
+    theirs = sync(env_id, mode, singles)
+    assert ours.observation_space == theirs.observation_space
+    assert_same(play(ours), play(theirs))
