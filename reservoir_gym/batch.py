@@ -47,9 +47,7 @@ class Batch:
         self.schedule_grows = problem.schedule is not None and not problem.schedule.complete
         self._instances: list[Instance | None] = [None] * size
 
-    def reset(self, i: int, rng: np.random.Generator) -> None:
-        # NumPy keeps only the raw stream stable across its versions.
-        key = np.uint64(rng.bit_generator.random_raw())
+    def reset(self, i: int, key: np.uint64) -> None:
         instance = self.problem.instance(key)
         if instance is not self._instances[i]:
             self._load(i, instance)

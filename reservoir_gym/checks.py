@@ -21,6 +21,11 @@ def refusal(name: str, value: object, allowed: str) -> ArgumentError:
     return ArgumentError(f"{name} must be {allowed}, not {printer.repr(shown)}")
 
 
+def failure(doing: str, error: Exception) -> ArgumentError:
+    """For an error in the user's own code."""
+    return ArgumentError(f"{doing} raised {type(error).__name__}: {error}")
+
+
 def _as_float(value: Any) -> float:
     """NaN for what is no number. Text counts, since YAML hands over `1e5` as a string."""
     if isinstance(value, np.ndarray) and value.ndim == 0:

@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from reservoir_gym.batch import Batch
+from reservoir_gym.core.chance import key_from
 from reservoir_gym.core.stepping import step_one
 from reservoir_gym.instance import Instance
 from reservoir_gym.problem import RENDER_MODES, Problem, fixed_problem, random_problem
@@ -66,7 +67,7 @@ class ReservoirBanditEnv(gymnasium.Env):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        self.batch.reset(0, self.np_random)
+        self.batch.reset(0, key_from(self.np_random))
         self._steps_left = self.horizon
         return self._report(0, 0, False, 0.0, 0.0)
 

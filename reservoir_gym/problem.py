@@ -125,7 +125,10 @@ def _from_ranges(ranges: Ranges, shared: dict[str, Any], key: np.uint64) -> Inst
 
 
 def _from_sampler(sampler: Any, shared: dict[str, Any], key: np.uint64) -> Instance:
-    sample = sampler(np.random.default_rng(int(key)))
+    try:
+        sample = sampler(np.random.default_rng(int(key)))
+    except Exception as error:
+        raise checks.failure("sampler(rng)", error) from error
     if isinstance(sample, Instance) and not shared and sample.schedule is None:
         return sample
     if not isinstance(sample, Mapping):

@@ -43,8 +43,7 @@ class Schedule:
     def _append_block(self) -> None:
         first = len(self.table)
         stop = min(first + _BLOCK, self._length)
-        source = self.source
-        values = [source(i + 1) if callable(source) else source[i] for i in range(first, stop)]
+        values = [self._value(k) for k in range(first + 1, stop + 1)]
         if stop > len(self._storage):
             self._storage = np.empty(min(2 * stop, self._length))
             self._storage[:first] = self.table
@@ -58,6 +57,12 @@ class Schedule:
                 f"and α({k + 1}) = {self._storage[k]}"
             )
         self.table = self._storage[:stop]
+
+    def _value(self, k: int) -> Any:
+        try:
+            return self.source(k) if callable(self.source) else self.source[k - 1]
+        except Exception as error:
+            raise checks.failure(f"schedule({k})", error) from error
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Schedule):

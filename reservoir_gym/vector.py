@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from reservoir_gym import checks
 from reservoir_gym.batch import MAX_ENVS, Batch
+from reservoir_gym.core.chance import key_from
 from reservoir_gym.core.stepping import ALLOWED, step_many
 from reservoir_gym.env import ReservoirBanditEnv
 from reservoir_gym.instance import Instance
@@ -142,7 +143,7 @@ class ReservoirBanditVectorEnv(VectorEnv):
 
     def _restart(self, indices: Iterable[int]) -> None:
         for i in indices:
-            self.batch.reset(i, self._rngs[i])
+            self.batch.reset(i, key_from(self._rngs[i]))
             self._ended[i] = False
         self._any_ended = bool(self._ended.any())
 

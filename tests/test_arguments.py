@@ -41,6 +41,8 @@ BAD = [
     (FIXED, {"schedule": lambda k: 0.1 + (k == 900) / 2}, r"never rise.*α\(900\)"),
     (FIXED, {"schedule": [0.2, NAN]}, r"schedule's α\(2\) must be a number in \[0, 1\]"),
     (FIXED, {"schedule": lambda k: None}, r"schedule's α\(1\)"),
+    (FIXED, {"schedule": lambda k: 0 / (k - 3)}, r"schedule\(3\) raised ZeroDivisionError"),
+    (RANDOM, {"sampler": lambda: {}}, r"sampler\(rng\) raised TypeError"),
     (FIXED, {"schedule": []}, "schedule must be a callable or"),
     (FIXED, {"schedule": [0.5], "c": 0.5}, "c must be left out"),
     (RANDOM, {"means": (0.7, 0.3)}, "means must be left out"),

@@ -5,10 +5,14 @@ import threading
 import gymnasium as gym
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 from helpers import FIXED, RANDOM, assert_same
 from reservoir_agents import ALG2, AgentError, agent_rng, evaluate, make_agent, run_episode
+from reservoir_agents.benchmark.seeds import first_keys
+from reservoir_agents.protocol import AGENT_STREAM
 from reservoir_agents.registry import AGENTS
 
 SHORT = {"horizon": 150, "max_arms": 64, "strict": True, "rewards": "mixed"}
@@ -78,6 +82,13 @@ def test_seeds_are_pinned_python_ints_and_neighbours_share_no_runs():
     assert agent_rng(5).random() != np.random.default_rng(5).random()
 
 
+@given(st.lists(st.integers(0, 2**64 - 1), min_size=1, max_size=5))
+def test_the_quick_keys_are_numpys(seeds):
+    for generator, stream in ((np.random.default_rng, ()), (agent_rng, AGENT_STREAM)):
+        expected = [generator(seed).bit_generator.random_raw() for seed in seeds]
+        assert first_keys(seeds, stream).tolist() == expected
+
+
 def test_intervals_are_students_and_differences_are_paired():
     one, other = (evaluate(name, runs=30) for name in ("alg1", "alg2-tuned"))
     assert one.interval == pytest.approx(
@@ -139,6 +150,7 @@ def test_ctrl_c_ends_a_run_that_would_take_hours(workers):
         ({"agent": "alg2:burn_in=0"}, "burn_in must be"),
         ({"agent": "posterior:prior=narrow"}, "prior must be one of"),
         ({"agent": "nowhere:Agent"}, "cannot be imported"),
+        ({"agent": "fractions:Fraction.from_float"}, "building agent .* raised TypeError"),
         ({"agent": "missing.zip"}, "a file that exists"),
         ({"agent": object()}, "reset, act and observe"),
         ({"agent": type("A", (StayOnAWinner,), {"knows": {"mean"}})}, "did you mean 'means'"),

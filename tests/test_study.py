@@ -4,6 +4,7 @@ import resource
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pandas as pd
@@ -68,6 +69,25 @@ def test_more_runs_and_agents_compute_only_what_is_new(folder):
     before = chunks()
     assert len(study(runs=2).table()) == 2 * 3 * 2
     assert chunks() == before
+
+
+def test_an_agent_object_can_be_given_again_and_need_not_be_picklable(folder):
+    class Locked:
+        lock = threading.Lock()
+
+        def reset(self, rng, knowledge):
+            self.trace = rng.random()
+
+        def act(self, observation, action_mask):
+            return 0
+
+        def observe(self, slot, reward):
+            pass
+
+    agents = {"mine": Locked()}
+    assert study(agents=agents).table() == study(agents=agents).table()
+    with pytest.raises(ValueError, match="must be picklable"):
+        run_study(SMALL, "other", agents=agents["mine"], workers=2)
 
 
 def test_a_study_killed_at_any_point_resumes_to_the_same_numbers(folder):

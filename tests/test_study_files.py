@@ -70,6 +70,7 @@ def test_scenarios_override_the_shared_settings_and_cross_with_the_grid(folder):
         ("grid = 3", "grid must be a table"),
         ('agents = [" "]', "each of agents"),
         ("horizon = 2024-01-01", "a number, a string or a list"),
+        ("runs =\u00a05", "no-break spaces"),
         ("version = 2", "upgrade"),
         ("runs = ", r"a.toml: Invalid value"),
         ('\nname = "é"'.encode("cp1252"), "line 2 is neither UTF-8 nor UTF-16"),
@@ -78,7 +79,7 @@ def test_scenarios_override_the_shared_settings_and_cross_with_the_grid(folder):
             "scenarios must be at most 1,000, not 997002999",
         ),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_mistake_is_named(content, message, folder):
     with pytest.raises(ValueError, match=message):

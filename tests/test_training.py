@@ -92,7 +92,7 @@ def test_the_teacher_is_informed_and_its_costs_are_unbiased():
         ({"recipe": "guidde"}, "did you mean 'guided'"),
         ({"steps": 0}, "steps must be"),
         ({"env_kwargs": {"max_arms": 5000}}, "max_arms in training"),
-        ({"env_kwargs": {"schedule": lambda k: 0.5}}, "a setting that is stored"),
+        ({"env_kwargs": {"schedule": lambda k: 0.5}}, "schedule must be storable"),
     ],
 )
 def test_a_mistake_is_refused_before_anything_is_written(arguments, message, folder):

@@ -10,7 +10,7 @@ from reservoir_gym.batch import Batch
 from reservoir_gym.instance import Alpha
 
 FACTS = ("horizon", "gap", "c", "means", "alpha", "types")
-_AGENT_STREAM = 0xA6E27  # far from the children that `rng.spawn` would give the env
+AGENT_STREAM = (0xA6E27,)  # far from the children that `rng.spawn` would give the env
 
 
 class CannotPlay(checks.ArgumentError):
@@ -52,7 +52,7 @@ class Agent(Protocol):
 
 def agent_rng(seed: int | None) -> np.random.Generator:
     """The agent's own randomness for a seed. `default_rng(seed)` would be the env's."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_AGENT_STREAM,)))
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=AGENT_STREAM))
 
 
 def declared_facts(agent: Agent) -> list[str]:

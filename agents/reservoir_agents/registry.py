@@ -15,7 +15,7 @@ from reservoir_agents.baselines.informed import Informed
 from reservoir_agents.baselines.oracle import Oracle
 from reservoir_agents.baselines.pools import PoolGreedy, PoolThompson, PoolUCB
 from reservoir_agents.baselines.posterior import Posterior
-from reservoir_agents.extras import require_extra
+from reservoir_agents.extras import MissingExtra, require_extra
 from reservoir_agents.policies.exported import ExportedPolicy, shipped
 from reservoir_agents.protocol import Agent, declared_facts
 from reservoir_gym import checks
@@ -57,10 +57,11 @@ def make_agent(spec: Any, **options: Any) -> Agent:
     if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
         checks.known_keys(f"agent {name_of(spec)!r}", options, signature.parameters)
     try:
-        signature.bind(**options)
-    except TypeError as error:
-        raise checks.ArgumentError(f"agent {name_of(spec)!r} cannot be built: {error}") from None
-    return _checked(build(**options), spec)
+        return _checked(build(**options), spec)
+    except (checks.ArgumentError, MissingExtra, OSError):
+        raise
+    except Exception as error:
+        raise checks.failure(f"building agent {name_of(spec)!r}", error) from error
 
 
 def name_of(spec: Any) -> str:

@@ -23,3 +23,8 @@ def child_key(key: np.uint64, index: int) -> np.uint64:
 def uniform(key: np.uint64, index: int) -> float:
     """The index-th number in [0, 1) under `key`."""
     return float(np.int64(child_key(key, index) >> np.uint64(11))) * 2.0**-53
+
+
+def key_from(rng: np.random.Generator) -> np.uint64:
+    """NumPy keeps only the raw stream stable across its versions."""
+    return np.uint64(rng.bit_generator.random_raw())

@@ -84,7 +84,7 @@ class ALG1(CompiledAgent):
         self.knows = frozenset(name for name, needed in needs.items() if needed)
         self.told = "" if delta is None else "δ"
 
-    def remember(self, rng: np.random.Generator, knowledge: Knowledge) -> np.ndarray:
+    def remember(self, key: np.uint64, knowledge: Knowledge) -> np.ndarray:
         delta = self.delta or max(DELTA_SHARE * knowledge.gap, MIN_DELTA)
         phase = _FIRST_PHASE if self.anytime else knowledge.horizon
         return single(

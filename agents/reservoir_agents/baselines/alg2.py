@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reservoir_agents.baselines.compiled import CompiledAgent, single
-from reservoir_agents.baselines.dice import DICE, gaussian, key_from
+from reservoir_agents.baselines.dice import DICE, gaussian
 from reservoir_agents.baselines.ucb import ucb_index, ucb_log
 from reservoir_agents.protocol import Knowledge
 from reservoir_gym import NEW_ARM, checks
@@ -108,13 +108,13 @@ class ALG2(CompiledAgent):
         self.noise = checks.flag("noise", noise)
         self.burn_in = checks.count("burn_in", burn_in, 1, MAX_HORIZON)
 
-    def remember(self, rng: np.random.Generator, knowledge: Knowledge) -> Memory:
+    def remember(self, key: np.uint64, knowledge: Knowledge) -> Memory:
         state = single(
             STATE,
             threshold=self.threshold,
             noise=self.noise,
             burn_in=self.burn_in,
-            key=key_from(rng),
+            key=key,
         )
         queue = np.empty(_QUEUE) if self.memory is None else self.memory.queue
         return Memory(state, np.zeros(2, MEMBER), queue)
@@ -128,6 +128,6 @@ class TunedALG2(ALG2):
     def __init__(self, threshold: float = 1.0, noise: bool = True) -> None:
         super().__init__(threshold, noise)
 
-    def remember(self, rng: np.random.Generator, knowledge: Knowledge) -> Memory:
+    def remember(self, key: np.uint64, knowledge: Knowledge) -> Memory:
         self.burn_in = max(1, math.ceil(math.log(knowledge.horizon) ** 2))
-        return super().remember(rng, knowledge)
+        return super().remember(key, knowledge)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from reservoir_agents.protocol import Knowledge
+from reservoir_gym.core.chance import key_from
 from reservoir_gym.core.dynamics import World, pull
 from reservoir_gym.core.jit import kernel, source_digest
 
@@ -24,8 +25,8 @@ class CompiledAgent:
     memory: Any = None
     work_per_step = 1  # in arms or hypotheses scanned; keeps compiled calls short, for Ctrl-C
 
-    def remember(self, rng: np.random.Generator, knowledge: Knowledge) -> Any:
-        """The memory at the start of an episode."""
+    def remember(self, key: np.uint64, knowledge: Knowledge) -> Any:
+        """The memory at the start of an episode. `key` is for the agent's own dice."""
         raise NotImplementedError
 
     def prepare(self, steps: int) -> None:
@@ -33,7 +34,7 @@ class CompiledAgent:
 
     def reset(self, rng: np.random.Generator, knowledge: Knowledge) -> None:
         self._max_arms = knowledge.max_arms
-        self.memory = self.remember(rng, knowledge)
+        self.memory = self.remember(key_from(rng), knowledge)
 
     def act(self, observation: np.ndarray, action_mask: np.ndarray) -> int:
         self._check_started()
@@ -69,7 +70,7 @@ def runs_compiled(agent: object) -> bool:
     """False for a subclass that steps in its own way."""
     return isinstance(agent, CompiledAgent) and all(
         getattr(getattr(agent, name), "__func__", None) is getattr(CompiledAgent, name)
-        for name in ("act", "observe")
+        for name in ("reset", "act", "observe")
     )
 
 

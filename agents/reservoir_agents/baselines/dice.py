@@ -11,10 +11,6 @@ from reservoir_gym.core.jit import Record, inlined
 DICE: dict[str, Any] = {"key": np.uint64, "rolls": np.int64}
 
 
-def key_from(rng: np.random.Generator) -> np.uint64:
-    return np.uint64(rng.bit_generator.random_raw())
-
-
 @inlined
 def roll(me: Record) -> float:
     """Uniform on [0, 1)."""

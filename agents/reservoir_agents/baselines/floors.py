@@ -3,7 +3,7 @@
 import numpy as np
 
 from reservoir_agents.baselines.compiled import CompiledAgent, single
-from reservoir_agents.baselines.dice import DICE, key_from, roll
+from reservoir_agents.baselines.dice import DICE, roll
 from reservoir_agents.protocol import Knowledge
 from reservoir_gym import NEW_ARM
 from reservoir_gym.core.jit import inlined, record
@@ -28,12 +28,12 @@ class RandomAgent(CompiledAgent):
 
     choose, learn = staticmethod(choose), staticmethod(learn)
 
-    def remember(self, rng: np.random.Generator, knowledge: Knowledge) -> np.ndarray:
-        return single(STATE, key=key_from(rng))
+    def remember(self, key: np.uint64, knowledge: Knowledge) -> np.ndarray:
+        return single(STATE, key=key)
 
 
 class AlwaysNew(RandomAgent):
     """Draw a new arm at every step."""
 
-    def remember(self, rng: np.random.Generator, knowledge: Knowledge) -> np.ndarray:
+    def remember(self, key: np.uint64, knowledge: Knowledge) -> np.ndarray:
         return single(STATE, new_only=True)

@@ -103,7 +103,7 @@ class Informed(CompiledAgent):
     knows = frozenset({"means", "alpha"})
     choose, learn = staticmethod(choose), staticmethod(learn)
 
-    def remember(self, rng: np.random.Generator, knowledge: Knowledge) -> Memory:
+    def remember(self, key: np.uint64, knowledge: Knowledge) -> Memory:
         alpha = self._alpha = knowledge.alpha
         self.work_per_step = len(knowledge.means) + knowledge.max_arms // 16
         state = single(STATE, exogenous=alpha.exogenous, c=alpha.c, decay=alpha.decay)

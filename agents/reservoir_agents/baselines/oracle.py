@@ -32,5 +32,5 @@ class Oracle(CompiledAgent):
     knows = frozenset({"types"})
     choose, learn = staticmethod(choose), staticmethod(learn)
 
-    def remember(self, rng: np.random.Generator, knowledge: Knowledge) -> Memory:
+    def remember(self, key: np.uint64, knowledge: Knowledge) -> Memory:
         return Memory(np.array([NEW_ARM]), knowledge.types)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reservoir_agents.baselines.compiled import CompiledAgent, single
-from reservoir_agents.baselines.dice import DICE, beta, key_from
+from reservoir_agents.baselines.dice import DICE, beta
 from reservoir_agents.baselines.ucb import ucb_index, ucb_log
 from reservoir_agents.protocol import CannotPlay, Knowledge
 from reservoir_gym import NEW_ARM
@@ -72,14 +72,14 @@ class PoolUCB(CompiledAgent):
     def slots_needed(self, knowledge: Knowledge) -> int:
         return max(knowledge.max_arms, self.pool_size(knowledge))
 
-    def remember(self, rng: np.random.Generator, knowledge: Knowledge) -> Memory:
+    def remember(self, key: np.uint64, knowledge: Knowledge) -> Memory:
         size = self.work_per_step = self.pool_size(knowledge)
         if size > knowledge.max_arms:
             raise CannotPlay(
                 f"{type(self).__name__} holds a pool of {size} arms, so it needs "
                 f"max_arms >= {size}, not {knowledge.max_arms}"
             )
-        state = single(STATE, rule=self.rule, arms=size, action=NEW_ARM, key=key_from(rng))
+        state = single(STATE, rule=self.rule, arms=size, action=NEW_ARM, key=key)
         return Memory(state, np.zeros(knowledge.max_arms + 1, MEMBER))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reservoir_agents.baselines.compiled import CompiledAgent, single
-from reservoir_agents.baselines.dice import DICE, key_from, roll
+from reservoir_agents.baselines.dice import DICE, roll
 from reservoir_agents.baselines.hypotheses import (
     PRIOR,
     Hypotheses,
@@ -221,8 +221,8 @@ class Posterior(CompiledAgent):
         self.hypotheses = self.work_per_step = checks.count("hypotheses", hypotheses, 16, 2**16)
         self.told = "two types" if prior == _PRIORS["wide"] else "two types, a prior"
 
-    def remember(self, rng: np.random.Generator, knowledge: Knowledge) -> Memory:
-        state = single(STATE, key=key_from(rng))
+    def remember(self, key: np.uint64, knowledge: Knowledge) -> Memory:
+        state = single(STATE, key=key)
         if self.memory is not None:  # every other array is written before it is read
             return self.memory._replace(state=state)
         prior, size = self.prior, self.hypotheses

@@ -1,6 +1,5 @@
 """Many seeded episodes of one agent."""
 
-import hashlib
 from collections.abc import Callable, Mapping
 from concurrent.futures import as_completed
 from dataclasses import replace
@@ -14,6 +13,7 @@ from reservoir_agents.baselines.compiled import runs_compiled
 from reservoir_agents.benchmark.episode import core_of
 from reservoir_agents.benchmark.result import Result, checkpoints
 from reservoir_agents.benchmark.routes import Runs, Tick, batch_size, play_runs, rehearse
+from reservoir_agents.benchmark.seeds import run_seed
 from reservoir_agents.benchmark.workers import (
     MAX_WORKERS,
     call_packed,
@@ -96,12 +96,6 @@ def evaluate_problem(
     )
 
 
-def run_seed(seed: int, run: int) -> int:
-    """53 bits, so that JSON readers keep it whole."""
-    digest = hashlib.sha256(f"{seed},{run}".encode()).digest()
-    return int.from_bytes(digest[:8], "big") >> 11
-
-
 def problem_of(env: str, env_kwargs: Mapping[str, Any] | None) -> Problem:
     if not isinstance(env, str):
         raise checks.refusal("env", env, f"a registered id, such as {FIXED_ENV!r}")
@@ -112,6 +106,10 @@ def problem_of(env: str, env_kwargs: Mapping[str, Any] | None) -> Problem:
     except (gymnasium.error.Error, ModuleNotFoundError) as error:
         refusal = checks.refusal("env", env, f"{FIXED_ENV}, {RANDOM_ENV} or an id of your own")
         raise checks.ArgumentError(f"{refusal}: {error}") from None
+    except checks.ArgumentError:
+        raise
+    except Exception as error:
+        raise checks.failure(f"making env {env!r}", error) from error
     core, spec = core_of(made), made.spec
     kind = type(core)
     changed = kind.step is not ReservoirBanditEnv.step or kind.reset is not ReservoirBanditEnv.reset

@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.utils import seeding
 from threadpoolctl import threadpool_limits
 
 from reservoir_agents.baselines.compiled import CompiledAgent, compiled_loop, runs_compiled
 from reservoir_agents.benchmark.episode import AgentError, play
 from reservoir_agents.benchmark.result import checkpoints
+from reservoir_agents.benchmark.seeds import first_keys
 from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.protocol import Agent, CannotPlay, agent_rng, knowledge_for
+from reservoir_agents.protocol import AGENT_STREAM, Agent, CannotPlay, agent_rng, knowledge_for
 from reservoir_gym.batch import Batch
 from reservoir_gym.core.stepping import step_many
 from reservoir_gym.env import ReservoirBanditEnv
@@ -43,8 +43,8 @@ class Runs(NamedTuple):
 
     def close(self, run: int, batch: Batch, i: int = 0) -> None:
         """Note how a run ended in bandit i."""
-        bandit = batch.world.bandits[i]
-        self.realised_regret[run], self.arms_drawn[run] = bandit.regret, bandit.drawn
+        self.realised_regret[run] = batch.world.bandits["regret"][i]
+        self.arms_drawn[run] = batch.world.bandits["drawn"][i]
         self.max_arms[run] = batch.problem.max_arms
         self.instances.append(batch.instance(i))
 
@@ -66,20 +66,20 @@ def batch_size(problem: Problem) -> int:
     return max(1, _SLOTS_PER_BATCH // max(problem.max_arms, 32))
 
 
-def started(agent: Agent, batch: Batch, seed: int) -> Batch:
-    """A bandit that is reset with this seed and has the slots that the agent needs."""
-    batch.reset(0, seeding.np_random(seed)[0])
+def started(agent: Agent, batch: Batch, key: np.uint64) -> Batch:
+    """A bandit that is reset with this key and has the slots that the agent needs."""
+    batch.reset(0, key)
     if hasattr(agent, "slots_needed"):
         slots = agent.slots_needed(knowledge_for(agent, batch))
         if slots != batch.problem.max_arms:
             batch = Batch(batch.problem._replace(max_arms=slots), 1)
-            batch.reset(0, seeding.np_random(seed)[0])
+            batch.reset(0, key)
     return batch
 
 
 def rehearse(agent: Any, problem: Problem, seed: int) -> None:
     """Raise `CannotPlay` now if the agent would; and compile here, where Ctrl-C can reach."""
-    batch = started(agent, Batch(problem, 1), seed)
+    batch = started(agent, Batch(problem, 1), first_keys([seed])[0])
     knowledge = knowledge_for(agent, batch)
     if runs_compiled(agent):
         agent = agent.twin()
@@ -93,9 +93,12 @@ def _compiled(
 ) -> None:
     loop, steps = compiled_loop(agent.choose, agent.learn), checkpoints(problem.horizon)
     usual = Batch(problem, 1)
-    for run, seed in enumerate(seeds):
-        batch = started(agent, usual, seed)
-        agent.reset(agent_rng(seed), knowledge_for(agent, batch))
+    keys, own_keys, told_of = first_keys(seeds), first_keys(seeds, AGENT_STREAM), None
+    for run, key in enumerate(keys):
+        batch = started(agent, usual, key)
+        if told_of != (batch, batch.instance(0)):
+            told_of, knowledge = (batch, batch.instance(0)), knowledge_for(agent, batch)
+        agent.memory = agent.remember(own_keys[run], knowledge)
         most = max(1, _WORK_PER_CALL // agent.work_per_step)
         for done in range(0, problem.horizon, most):
             block = min(most, problem.horizon - done)
@@ -109,15 +112,15 @@ def _compiled(
 def _batched(
     agent: PolicyAgent, problem: Problem, seeds: Sequence[int], runs: Runs, tick: Tick
 ) -> None:
-    problem = started(agent, Batch(problem, 1), seeds[0]).problem
+    problem = started(agent, Batch(problem, 1), first_keys(seeds[:1])[0]).problem
     index_of = {int(step): index for index, step in enumerate(checkpoints(problem.horizon))}
     most = batch_size(problem)
     for first in range(0, len(seeds), most):
         group = seeds[first : first + most]
         size, rows = len(group), slice(first, first + len(group))
         batch = Batch(problem, size)
-        for i, seed in enumerate(group):
-            batch.reset(i, seeding.np_random(seed)[0])
+        for i, key in enumerate(first_keys(group)):
+            batch.reset(i, key)
         rngs = [agent_rng(seed) for seed in group]
         nobody, rewards, bandits = np.zeros(size, bool), np.zeros(size), batch.world.bandits
         for step in range(problem.horizon):
@@ -144,8 +147,8 @@ def _step_by_step(
     index_of = {int(step): index for index, step in enumerate(checkpoints(problem.horizon))}
     probe = Batch(problem, 1)
     env = ReservoirBanditEnv._of(problem)
-    for run, seed in enumerate(seeds):
-        needed = started(agent, probe, seed).problem
+    for run, (seed, key) in enumerate(zip(seeds, first_keys(seeds), strict=True)):
+        needed = started(agent, probe, key).problem
         if needed.max_arms != env.max_arms:
             env = ReservoirBanditEnv._of(needed)
         try:

@@ -18,9 +18,10 @@ from reservoir_agents.benchmark.comparison import (
     summarise,
 )
 from reservoir_agents.benchmark.episode import AgentError
-from reservoir_agents.benchmark.evaluation import MAX_RUNS, evaluate, problem_of, run_seed
+from reservoir_agents.benchmark.evaluation import MAX_RUNS, evaluate, problem_of
 from reservoir_agents.benchmark.result import Result
 from reservoir_agents.benchmark.routes import rehearse
+from reservoir_agents.benchmark.seeds import run_seed
 from reservoir_agents.cli.console import Bar, note, show
 from reservoir_agents.cli.env_flags import Count, EnvFlags
 from reservoir_agents.protocol import Agent, CannotPlay

@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from reservoir_agents import plots
 from reservoir_agents.baselines.alg2 import ALG2
 from reservoir_agents.baselines.compiled import compiled_loop
-from reservoir_agents.benchmark.evaluation import run_seed
-from reservoir_agents.benchmark.routes import started
+from reservoir_agents.benchmark.seeds import first_keys, run_seed
 from reservoir_agents.figures.common import SEED
 from reservoir_agents.protocol import agent_rng, knowledge_for
 from reservoir_gym.batch import Batch
@@ -63,9 +62,10 @@ def _lifetimes(agent: ALG2, rewards: str, runs: int) -> np.ndarray:
     settings = {"horizon": _LONGEST, "max_arms": _LONGEST, "schedule": [1, 0], "rewards": rewards}
     batch, lives = Batch(fixed_problem(settings), 1), np.full(runs, _LONGEST)
     loop, end = compiled_loop(agent.choose, agent.learn), np.array([_LONGEST])
-    for run in range(runs):
-        seed = run_seed(SEED, run)
-        agent.reset(agent_rng(seed), knowledge_for(agent, started(agent, batch, seed)))
+    seeds = [run_seed(SEED, run) for run in range(runs)]
+    for run, key in enumerate(first_keys(seeds)):
+        batch.reset(0, key)
+        agent.reset(agent_rng(seeds[run]), knowledge_for(agent, batch))
         loop(batch.world, agent.memory, _LONGEST, end, np.zeros(1))
         if batch.world.bandits[0].drawn > 2:  # nothing is retired, so slot 3 holds the third arm
             lives[run] = batch.world.arms[0, 3].step_drawn - 1

@@ -49,7 +49,10 @@ class Settings:
         if steps is None:
             fixed = isinstance(problem.source, Instance)
             steps = chosen.fixed_env_steps if fixed else chosen.random_env_steps
-        # They are stored as JSON, so a callable must come in through a registered id.
+        for name, value in (env_kwargs or {}).items():
+            if callable(value):
+                allowed = "storable as JSON to train on (or set by an id that you register)"
+                raise checks.refusal(name, value, allowed)
         stored = json.loads(json.dumps(dict(env_kwargs or {}), default=files.plain))
         steps, seed = checks.count("steps", steps, 1), checks.count("seed", seed, 0, 2**32 - 1)
         return cls(recipe, env, stored, steps, seed)

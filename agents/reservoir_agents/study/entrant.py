@@ -1,12 +1,13 @@
 """An agent as a study holds it: with a fingerprint, and ready to travel to any worker."""
 
+import copy
 import hashlib
 import inspect
 import json
 import sys
 import sysconfig
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -34,6 +35,8 @@ def enter(spec: Any, folder: Path) -> Entrant:
         spec = str(spec)
     if not isinstance(spec, str):
         agent = make_agent(spec)
+        with suppress(Exception):  # play leaves traces, which would change the user's object
+            agent = copy.deepcopy(agent)
         return Entrant(agent, {"code": _code_digest(agent), "settings": _digest(_state(agent))})
     if spec.partition(":")[0] not in AGENTS:
         beside = model_file(str(folder / spec))

@@ -65,8 +65,8 @@ def read_plan(study: str | os.PathLike[str] | Mapping[str, Any], runs: int | Non
         error = checks.refusal("study", str(study), f"a TOML file or one of {', '.join(suites)}")
         raise checks.ArgumentError(f"{error}{checks.suggestion(study, suites)}")
     try:
-        return _plan(tomllib.loads(_text_of(path)), path.stem, path.parent, runs)
-    except (tomllib.TOMLDecodeError, checks.ArgumentError) as error:
+        return _plan(_parse(_text_of(path)), path.stem, path.parent, runs)
+    except checks.ArgumentError as error:
         raise checks.ArgumentError(f"{path}: {error}") from None
 
 
@@ -100,6 +100,15 @@ def _text_of(path: Path) -> str:
             f"line {line} is neither UTF-8 nor UTF-16: save the file as UTF-8"
         ) from None
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        pasted = any(character in text for character in "\u00a0“”‘’")
+        hint = ". The file has curly quotes or no-break spaces: retype them as plain ones"
+        raise checks.ArgumentError(f"{error}{hint if pasted else ''}") from None
 
 
 def _plan(document: Mapping[str, Any], name: str, folder: Path, runs: int | None) -> Plan:

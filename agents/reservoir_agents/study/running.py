@@ -9,18 +9,17 @@ from typing import Any
 
 import numpy as np
 
-import reservoir_gym
 from reservoir_agents import files
 from reservoir_agents.baselines.compiled import runs_compiled
 from reservoir_agents.benchmark.evaluation import problem_of
-from reservoir_agents.benchmark.workers import MAX_WORKERS, packed, usable_cores
+from reservoir_agents.benchmark.workers import MAX_WORKERS, usable_cores
 from reservoir_agents.policies.agent import PolicyAgent
 from reservoir_agents.protocol import Agent, declaration
-from reservoir_agents.study.entrant import Entrant, enter, travelling_by_value
+from reservoir_agents.study.entrant import Entrant, enter
 from reservoir_agents.study.plan import Plan, check_size, labelled, read_plan
 from reservoir_agents.study.results import StudyResults, load_study
 from reservoir_agents.study.store import Cell, Setback, Store
-from reservoir_agents.study.tasks import Stopped, Task, play_chunk, runner
+from reservoir_agents.study.tasks import Stopped, Task, runner
 from reservoir_gym import checks
 from reservoir_gym.problem import Problem
 
@@ -107,18 +106,8 @@ def _missing(
             cell, lacking = Cell(name, label), np.ones(scenario.runs, bool)
             for runs, _ in store.chunks(cell, set_aside):
                 lacking[runs.start : runs.stop] = False
-            if not lacking.any():
-                continue
-            with travelling_by_value(type(agent), *_functions(problem)):
-                payload = packed(play_chunk, reservoir_gym.__version__, agent, problem, plan.seed)
             for runs in _chunks(np.flatnonzero(lacking).tolist(), _chunk_size(agent, problem)):
-                yield Task(cell, runs, payload, len(runs) * problem.horizon)
-
-
-def _functions(problem: Problem) -> list[Any]:
-    """The schedule and the sampler that a user's registered id may bring."""
-    schedule = [] if problem.schedule is None else [problem.schedule.source]
-    return [each for each in (*schedule, *getattr(problem.source, "args", ())) if callable(each)]
+                yield Task(cell, runs, agent, problem, plan.seed)
 
 
 def _chunk_size(agent: Agent, problem: Problem) -> int:

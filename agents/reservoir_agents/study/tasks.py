@@ -12,9 +12,10 @@ import reservoir_gym
 from reservoir_agents.benchmark.episode import AgentError
 from reservoir_agents.benchmark.evaluation import evaluate_problem
 from reservoir_agents.benchmark.routes import describe_failure
-from reservoir_agents.benchmark.workers import WorkerDied, call_packed, process_pool
+from reservoir_agents.benchmark.workers import WorkerDied, call_packed, packed, process_pool
 from reservoir_agents.extras import require_extra
-from reservoir_agents.protocol import CannotPlay
+from reservoir_agents.protocol import Agent, CannotPlay
+from reservoir_agents.study.entrant import travelling_by_value
 from reservoir_agents.study.store import Cell
 from reservoir_gym import checks
 from reservoir_gym.problem import Problem
@@ -27,8 +28,18 @@ _CLUSTER_BACKLOG = 2000
 class Task(NamedTuple):
     cell: Cell
     runs: range
-    payload: bytes  # `play_chunk` with all its arguments but the runs
-    steps: int
+    agent: Agent
+    problem: Problem
+    seed: int
+
+    @property
+    def steps(self) -> int:
+        return len(self.runs) * self.problem.horizon
+
+    @property
+    def call(self) -> tuple[Any, ...]:
+        """`play_chunk`'s arguments, all but the runs."""
+        return reservoir_gym.__version__, self.agent, self.problem, self.seed
 
 
 class Stopped(NamedTuple):
@@ -75,20 +86,34 @@ def play_chunk(version: str, agent: Any, problem: Problem, seed: int, runs: rang
 def runner(workers: int, scheduler: str | None, note: Callable[[str], None]) -> Iterator[Runner]:
     if scheduler is not None:
         with _cluster(scheduler, note) as executor:
-            yield lambda tasks: _pooled(executor, tasks, _CLUSTER_BACKLOG)
+            yield lambda tasks: _pooled(executor, tasks, _CLUSTER_BACKLOG, _pack_with_code)
     elif workers > 1:
         with process_pool(workers) as pool:
-            yield lambda tasks: _pooled(pool, tasks, 2 * workers)
+            yield lambda tasks: _pooled(pool, tasks, 2 * workers, _pack)
     else:
-        yield lambda tasks: ((task, call_packed(task.payload, task.runs)) for task in tasks)
+        yield lambda tasks: ((task, play_chunk(*task.call, task.runs)) for task in tasks)
 
 
-def _pooled(pool: Executor, tasks: Iterable[Task], backlog: int) -> Iterator[tuple[Task, Outcome]]:
+def _pack(task: Task) -> bytes:
+    return packed(play_chunk, *task.call)
+
+
+def _pack_with_code(task: Task) -> bytes:
+    """The user's agent travels as code; so do the schedule and sampler of their registered id."""
+    schedule, source = task.problem.schedule, task.problem.source
+    brought = [schedule and schedule.source, *getattr(source, "args", ())]
+    with travelling_by_value(type(task.agent), *filter(callable, brought)):
+        return _pack(task)
+
+
+def _pooled(
+    pool: Executor, tasks: Iterable[Task], backlog: int, pack: Callable[[Task], bytes]
+) -> Iterator[tuple[Task, Outcome]]:
     waiting = iter(tasks)
     running: dict[Future[Outcome], Task] = {}
     while True:
         for task in itertools.islice(waiting, backlog - len(running)):
-            running[pool.submit(call_packed, task.payload, task.runs)] = task
+            running[pool.submit(call_packed, pack(task), task.runs)] = task
         if not running:
             return
         for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
