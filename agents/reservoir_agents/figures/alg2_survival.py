@@ -35,7 +35,7 @@ def alg2_survival(effort: float) -> Figure:
     by_noise.set_title("deterministic, no burn-in")
     for axes, place in (
         (by_threshold, "upper right"),
-        (by_burn_in, "center right"),
+        (by_burn_in, (0.6, 0.47)),
         (by_noise, "upper right"),
     ):
         axes.set(xscale="log", xlabel="pulls since the pair was drawn")

@@ -37,5 +37,5 @@ def phase_transition(effort: float) -> Figure:
         axes.set(title=title, xlabel="decay γ", yscale="log", xlim=(0, 1.5))
         axes.grid(alpha=0.25)
     panels[0].set_ylabel("exact expected pseudo-regret per step")
-    panels[2].legend(frameon=False, loc="lower right")
+    panels[2].legend(frameon=False, loc="lower left")
     return figure

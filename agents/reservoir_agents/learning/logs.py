@@ -57,7 +57,7 @@ class Logs:
         axes.plot(steps, mean, "o-", color="#D55E00", label="policy (95% interval)")
         axes.fill_between(steps, low, high, color="#D55E00", alpha=0.2, linewidth=0)
         for name, level in self._baselines.items():
-            axes.axhline(level, label=name, color=plots.style_of(name)["color"], linestyle="--")
+            axes.axhline(level, label=name, **plots.style_of(name))
         axes.set(xlabel="training steps", ylabel="mean pseudo-regret on validation seeds")
         axes.set(yscale="log" if min(mean) > 0 else "linear", xlim=(0, None))
         plots.side_legend(figure, axes)

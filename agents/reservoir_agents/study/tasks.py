@@ -37,7 +37,7 @@ class Task(NamedTuple):
         return len(self.runs) * self.problem.horizon
 
     @property
-    def call(self) -> tuple[Any, ...]:
+    def call(self) -> tuple[str, Agent, Problem, int]:
         """`play_chunk`'s arguments, all but the runs."""
         return reservoir_gym.__version__, self.agent, self.problem, self.seed
 
