@@ -101,7 +101,7 @@ class ReservoirBanditVectorEnv(VectorEnv):
             raise checks.refusal("actions", actions, f"{self.num_envs} integers, one per env")
         batch.extend_schedule(1)
         rewards = np.zeros(self.num_envs)
-        plain = actions.astype(np.int64)  # one signature, so one compilation
+        plain = actions.astype(np.int64)  # the type that the kernel was compiled for
         i = step_many(batch.world, batch.view, plain, self._ended, batch.problem.strict, rewards)
         if i != ALLOWED:
             raise batch.action_error(i, int(actions[i]), f"actions[{i}]")
@@ -167,21 +167,21 @@ class ReservoirBanditVectorEnv(VectorEnv):
     def _info(self, chosen: np.ndarray | None = None) -> dict[str, Any]:
         """Gymnasium's batched info: zeros outside `chosen`, and a `_key` mask for each key."""
         bandits = self.batch.world.bandits
-        values = {
-            "action_mask": self.batch.view.masks,
-            "slot": bandits["slot"],
-            "arms_drawn": bandits["drawn"],
-            "invalid_action": bandits["invalid_action"],
-            "pseudo_regret": bandits["pseudo_regret"],
-            "regret": bandits["regret"],
+        info = {
+            "action_mask": self.batch.view.masks.copy(),
+            "slot": bandits["slot"].copy(),
+            "arms_drawn": bandits["drawn"].copy(),
+            "invalid_action": bandits["invalid_action"].copy(),
+            "pseudo_regret": bandits["pseudo_regret"].copy(),
+            "regret": bandits["regret"].copy(),
         }
-        present = self._everyone if chosen is None else chosen
-        info = {}
-        for key, value in values.items():
-            info[key] = value.copy()
+        present = self._everyone
+        if chosen is not None:
+            present = chosen
+            for values in info.values():
+                values[~chosen] = 0
+        for key in tuple(info):
             info["_" + key] = present.copy()
-            if chosen is not None:
-                info[key][~chosen] = 0
         return info
 
     def _final_info(self) -> dict[str, Any]:

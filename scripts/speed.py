@@ -88,7 +88,7 @@ def print_ratios(rounds: int) -> None:
         ("workers=2 against 1", evaluation("alg2", 4e7, 1e5, 2), evaluation("alg2", 4e7, 1e5), 1.7),
         ("bare loop of rewards", bare_loop, cartpole, None),
     ]
-    print(f"{'work':28}{'steps/s':>14}{'peer':>14}{'ratio':>9}  range, and target")
+    print(f"{'work':28}{'steps/s':>14}{'peer':>14}{'ratio':>11}  range, and target")
     for label, ours, peer, target in rows:
         ours(), peer()  # compile and warm up
         pairs = [(rate(ours), rate(peer)) for _ in range(rounds)]
@@ -97,7 +97,7 @@ def print_ratios(rounds: int) -> None:
         ratio = statistics.median(ratios)
         verdict = "" if target is None else f"; {target}: {'met' if ratio >= target else 'MISSED'}"
         spread = f"{min(ratios):,.2f} to {max(ratios):,.2f}"
-        print(f"{label:28}{mine:14,.0f}{theirs:14,.0f}{ratio:9,.2f}  {spread}{verdict}")
+        print(f"{label:28}{mine:14,.0f}{theirs:14,.0f}{ratio:11,.2f}  {spread}{verdict}")
 
 
 def print_scaling(rounds: int) -> None:
@@ -114,13 +114,14 @@ def print_scaling(rounds: int) -> None:
 
 def print_process_costs(rounds: int) -> None:
     def seconds(code: str) -> float:
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", code], check=True)
-        return time.perf_counter() - start
+        """From the start of a new process to the end of this code."""
+        start = time.time()
+        command = [sys.executable, "-c", f"{code}; import time; print(time.time())"]
+        return float(subprocess.check_output(command)) - start
 
     first_step = f"import gymnasium as g; e = g.make('reservoir_gym:{OURS}'); e.reset(); e.step(0)"
     warm = statistics.median(seconds(first_step) for _ in range(rounds))
-    print(f"\na new process, from start through its first step to exit: {warm:.2f} s")
+    print(f"\na new process's first step, with a warm cache: {warm:.2f} s")
     seconds("import reservoir_agents as r; r.evaluate('alg2', env_kwargs={'horizon': 1e6})")
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     peak *= 1 if sys.platform == "darwin" else 1024

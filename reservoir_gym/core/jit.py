@@ -6,10 +6,12 @@ import importlib.util
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+
+from reservoir_gym.lazy import loading
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -35,6 +37,27 @@ def kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """Compile a small function into each kernel that calls it."""
     return _compile(function, forceinline=True)
+
+
+def entry_point(function: F) -> F:
+    """A kernel for Python to call at each step, always with arguments of the same types.
+
+    numba takes several times longer to look the types up than a step takes, so this does it once.
+    The caller must make sure of the types, since nothing checks them.
+    """
+    dispatcher: Any = _compile(function)
+    if numba.config.DISABLE_JIT:
+        return dispatcher
+    compiled = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            with loading():  # numba imports most of itself at its first compilation
+                compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return cast(F, call)
 
 
 def _compile(function: F, **options: bool) -> F:

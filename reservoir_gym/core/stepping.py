@@ -3,20 +3,20 @@
 import numpy as np
 
 from reservoir_gym.core.dynamics import World, is_masked, pull, start
-from reservoir_gym.core.jit import inlined, kernel
+from reservoir_gym.core.jit import entry_point
 from reservoir_gym.core.observation import View, clear, show_pull
 
 ALLOWED = -1
 
 
-@kernel
+@entry_point
 def begin(world: World, view: View, i: int, key: np.uint64) -> None:
     clear(view, i, world.bandits[i].held)
     world.bandits[i].key = key
     start(world, i)
 
 
-@inlined
+@entry_point
 def step_one(world: World, view: View, action: int) -> tuple[float, int, int, bool, float, float]:
     reward = pull(world, 0, action)
     show_pull(view, world, 0)
@@ -32,7 +32,7 @@ def step_one(world: World, view: View, action: int) -> tuple[float, int, int, bo
     )
 
 
-@kernel
+@entry_point
 def step_many(
     world: World,
     view: View,

@@ -128,6 +128,7 @@ def _batched(
                 luck = np.stack([rng.random(_STEPS_PER_TICK) for rng in rngs], axis=1)
             view = batch.view
             actions = agent.decide(view.observations, view.masks, luck[step % _STEPS_PER_TICK])
+            actions = np.ascontiguousarray(actions, np.int64)
             batch.extend_schedule(1)
             refused = step_many(batch.world, view, actions, nobody, problem.strict, rewards)
             if refused >= 0:
