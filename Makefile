@@ -18,7 +18,7 @@ $(VENV)/.installed: pyproject.toml
 
 demo: install
 	rm -rf runs/demo
-	$(BIN)/reservoir-gym train --out runs/demo --steps 2e6
+	$(BIN)/reservoir-gym train --out runs/demo --steps 3e6
 	$(BIN)/reservoir-gym compare runs/demo/best.npz --baselines --plot runs/demo/regret.png
 
 test: install

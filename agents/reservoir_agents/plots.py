@@ -65,7 +65,8 @@ def literal(text: str, width: int = 80) -> str:
 
 def side_legend(figure: Figure, axes: Axes) -> None:
     # Passing the lines keeps a label that starts with "_", which matplotlib would hide.
-    lines = [line for line in axes.lines if not str(line.get_label()).startswith("_child")]
+    unnamed = ("_child", "_nolegend_")
+    lines = [line for line in axes.lines if not str(line.get_label()).startswith(unnamed)]
     labels = [literal(str(line.get_label()), 30) for line in lines]
     figure.legend(lines, labels, loc="outside right center", frameon=False, fontsize=9)
 

@@ -14,7 +14,7 @@ from reservoir_gym.instance import RESERVOIRS
 
 _PULLS = 1e8  # per point, for an agent of ordinary speed
 _SLOWER = {"pool-thompson": 8, "pool-ucb": 2, "learned": 80, "learned-random": 80}
-_FEWEST_RUNS = 10
+_FEWEST_RUNS = 100  # with fewer, the heavy tail makes a mean misleading
 # Told nothing of the instance. The pools that know c, and ALG1, are left out.
 _UNINFORMED = {
     "posterior": "#8FC1E3",
