@@ -91,10 +91,11 @@ class Table:
 
         alignment = "l" * self.text_columns + "r" * (len(self.header) - self.text_columns)
         lines = [
-            r"% needs \usepackage{booktabs}",
+            r"% needs \usepackage{adjustbox, booktabs}",
             r"\begin{table}",
             r"\centering\small",
             rf"\caption{{{escape(self.caption)}}}",
+            r"\begin{adjustbox}{max width=\linewidth}",
             rf"\begin{{tabular}}{{{alignment}}}",
             r"\toprule",
             line(self.header),
@@ -102,6 +103,7 @@ class Table:
             *map(line, self.rows),
             r"\bottomrule",
             r"\end{tabular}",
+            r"\end{adjustbox}",
             r"\end{table}",
         ]
         return "\n".join(lines) + "\n"

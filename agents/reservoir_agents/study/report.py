@@ -22,7 +22,7 @@ th { border-bottom: 2px solid #444; vertical-align: bottom }
 tbody tr:hover { background: #f3f7fb }
 .text { text-align: left } .number { text-align: right } td.number { white-space: nowrap }
 .caption, footer { color: #555 } footer { margin-top: 3rem }
-nav a { margin-right: .8rem; display: inline-block } img { max-width: 100% }
+nav a { margin-right: .8rem; display: inline-block } img { max-width: 100%; margin-top: 1rem }
 """
 
 
