@@ -49,7 +49,8 @@ def test_a_study_file_runs(text, folder):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_commands_of_a_page_run_in_order(page, cli, monkeypatch):
     """`pip` and `make` lines are CI's own steps, and `dask` lines are those of test_cluster.py."""
-    Path("my_module.py").write_text(blocks(ROOT / "docs" / "agents.md", "python")[0], "utf-8")
+    (agent,) = (c for c in blocks(ROOT / "docs" / "agents.md", "python") if "class MyAgent" in c)
+    Path("my_module.py").write_text(agent, "utf-8")
     Path("sweep.toml").write_text(blocks(ROOT / "docs" / "studies.md", "toml")[0], "utf-8")
     shutil.copytree(ROOT / "docs", "docs")
     monkeypatch.delitem(sys.modules, "my_module", raising=False)
