@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -26,8 +27,10 @@ def checkpoint(folder):
 )
 def test_an_interrupted_run_resumes_to_the_very_same_result(recipe, steps, folder):
     def interrupt(done, total, regret):
-        if done:
-            os.kill(os.getpid(), signal.SIGINT)
+        if done and once.acquire(blocking=False):  # it lands inside the next round
+            threading.Timer(0.02, os.kill, (os.getpid(), signal.SIGINT)).start()
+
+    once = threading.Lock()
 
     settings = {"recipe": recipe, "env": RANDOM, "env_kwargs": TINY, "steps": steps, "seed": 3}
     train("whole", **settings)

@@ -1,5 +1,6 @@
 """Parsing the command line, and turning users' mistakes into one line each."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _run(sys.argv[1:] if arguments is None else list(arguments))
     except KeyboardInterrupt:
         print("\ninterrupted", file=sys.stderr)
+        gc.freeze()  # or the exit would spend a second collecting torch's objects
         return INTERRUPTED
 
 

@@ -1,5 +1,6 @@
 """Running a recipe: validation, checkpoints, and stopping and resuming without loss."""
 
+import copy
 import io
 import os
 import pkgutil
@@ -109,6 +110,8 @@ class _Run:
             )
             self.learner.restore(header, arrays)
             self.history, self.baselines = header["history"], header["baselines"]
+        # The state between two rounds. Ctrl-C stores this, and the round that it cut is run again.
+        self._settled = copy.deepcopy(self.learner.snapshot())
 
     @property
     def steps(self) -> int:
@@ -129,8 +132,8 @@ class _Run:
                     progress(self.steps, self.rounds * per_round, latest.get("mean"))
                     if self.steps >= self.rounds * per_round:
                         break
-                    with _interrupt_deferred():
-                        self._improve(logs)
+                    self._improve(logs)
+                    self._settled = copy.deepcopy(self.learner.snapshot())
                     if time.monotonic() - saved_at > _SECONDS_PER_CHECKPOINT:
                         self._checkpoint()
                         saved_at = time.monotonic()
@@ -181,15 +184,15 @@ class _Run:
 
     def _checkpoint(self) -> None:
         with _interrupt_deferred():
-            header, arrays = self.learner.snapshot()
-            header |= {"history": self.history, "baselines": self.baselines}
+            header, arrays = self._settled
+            header = header | {"history": self.history, "baselines": self.baselines}
             path = self.folder / "checkpoint.npz"
             files.write_arrays(path, CHECKPOINT_FORMAT, VERSION, header, arrays)
 
 
 @contextmanager
 def _interrupt_deferred() -> Iterator[None]:
-    """Hold Ctrl-C back until the block ends, so that it never splits an update or a save."""
+    """Hold Ctrl-C back until the block ends, so that it never splits a save."""
     previous = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(previous):
         yield
