@@ -38,6 +38,7 @@ class ReservoirBanditEnv(gymnasium.Env):
         self.batch = Batch(problem, 1)
         self.observation_space = self.batch.observation_space()
         self.action_space = self.batch.action_space()
+        self.metadata = dict(self.metadata)  # Gymnasium 1.1's SyncVectorEnv writes into it
         self.render_mode = problem.render_mode
         self._renderer = Renderer(problem.render_mode)
         self._steps_left = 0
