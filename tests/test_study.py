@@ -92,7 +92,7 @@ def test_an_agent_object_can_be_given_again_and_need_not_be_picklable(folder):
 
 def test_a_study_killed_at_any_point_resumes_to_the_same_numbers(folder):
     Path("s.toml").write_text(
-        'agents = ["alg2", "random"]\nruns = 1000\n[grid]\nc = [0.1, 0.2, 0.3]'
+        'agents = ["alg2", "random"]\nhorizon = 5000\n[grid]\nc = [0.1, 0.2, 0.3]'
     )
     for stored in (0, 5, 12):
         process = subprocess.Popen([COMMAND, "study", "s.toml", "--out", "out", "--workers", "2"])
