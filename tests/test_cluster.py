@@ -1,6 +1,7 @@
 """A study on a real Dask cluster, all of it on 127.0.0.1."""
 
 import json
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -77,3 +78,16 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(cluster, folder):
     table = load_study("far").table()
     assert len(table) == 18 * 30
     assert table == load_study("near").table()
+
+
+@pytest.mark.parametrize("scheme", ["tcp", "nonsense"])
+def test_an_address_with_no_scheduler_gets_one_line(scheme, folder):
+    Path("s.toml").write_text('agents = "alg2"')
+    with socket.socket() as taken:  # ours, and not listening
+        taken.bind(("127.0.0.1", 0))
+        address = f"{scheme}://127.0.0.1:{taken.getsockname()[1]}"
+        command = [COMMAND, "study", "s.toml", "--scheduler", address]
+        done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 2
+    (line,) = done.stderr.splitlines()
+    assert "the address of a running Dask scheduler" in line

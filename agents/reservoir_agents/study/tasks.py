@@ -124,8 +124,10 @@ def _pooled(
 def _cluster(address: str, note: Callable[[str], None]) -> Iterator[Executor]:
     require_extra("cluster", "Running on a Dask cluster")
     import distributed
+    from distributed.comm import get_address_host_port
 
     try:
+        get_address_host_port(address)  # a client would hang at exit on a malformed address
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         allowed = f"the address of a running Dask scheduler, such as tcp://127.0.0.1:8786 ({error})"
