@@ -40,16 +40,20 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def _decimals_for(value: float) -> int:
+    return 2 if abs(value) < 10 else 1 if abs(value) < 1000 else 0
+
+
 def number(value: float, decimals: int | None = None) -> str:
     if decimals is None:
-        decimals = 2 if abs(value) < 10 else 1 if abs(value) < 1000 else 0
+        decimals = _decimals_for(value)
     return f"{value:z,.{decimals}f}"
 
 
 def with_margin(value: Estimate, decimals: int | None = None, signed: bool = False) -> str:
     half = value.high - value.mean
     if decimals is None:
-        decimals = 2 if abs(value.mean) < 10 else 1 if abs(value.mean) < 1000 else 0
+        decimals = _decimals_for(value.mean)
     mean = ("+" if signed and value.mean > 0 else "") + number(value.mean, decimals)
     return mean if math.isnan(half) else f"{mean} ± {number(half, decimals)}"
 

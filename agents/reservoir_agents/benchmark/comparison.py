@@ -6,10 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from reservoir_agents.benchmark.result import Estimate, estimate
+from reservoir_agents.benchmark.result import UNKNOWN, Estimate, estimate
 from reservoir_agents.tables import Table, number, with_margin
-
-_UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
 class Outcomes(Protocol):
@@ -67,9 +65,7 @@ def summarise(results: Mapping[str, Outcomes], against: str) -> list[Summary]:
                 arms_drawn=float(result.arms_drawn.mean()),
                 invalid_actions=float(result.invalid_actions.mean()),
                 against=against,
-                difference=estimate(regret - results[against].curves[:, -1])
-                if paired
-                else _UNKNOWN,
+                difference=estimate(regret - results[against].curves[:, -1]) if paired else UNKNOWN,
             )
         )
     return sorted(summaries, key=lambda summary: summary.pseudo_regret.mean)

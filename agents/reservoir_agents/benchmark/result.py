@@ -19,6 +19,9 @@ class Estimate(NamedTuple):
     high: float
 
 
+UNKNOWN = Estimate(math.nan, math.nan, math.nan)
+
+
 def margin(values: np.ndarray) -> np.ndarray:
     """Half the width of the 95% interval of the mean over the first axis."""
     runs = len(values)

@@ -14,7 +14,7 @@ from reservoir_agents.benchmark.seeds import first_keys
 from reservoir_agents.policies.agent import PolicyAgent
 from reservoir_agents.protocol import AGENT_STREAM, Agent, CannotPlay, agent_rng, knowledge_for
 from reservoir_gym.batch import Batch
-from reservoir_gym.core.stepping import step_many
+from reservoir_gym.core.stepping import ALLOWED, step_many
 from reservoir_gym.env import ReservoirBanditEnv
 from reservoir_gym.instance import Instance
 from reservoir_gym.problem import Problem
@@ -109,11 +109,15 @@ def _compiled(
         runs.close(run, batch)
 
 
+def _checkpoint_columns(problem: Problem) -> dict[int, int]:
+    return {int(step): index for index, step in enumerate(checkpoints(problem.horizon))}
+
+
 def _batched(
     agent: PolicyAgent, problem: Problem, seeds: Sequence[int], runs: Runs, tick: Tick
 ) -> None:
     problem = started(agent, Batch(problem, 1), first_keys(seeds[:1])[0]).problem
-    index_of = {int(step): index for index, step in enumerate(checkpoints(problem.horizon))}
+    index_of = _checkpoint_columns(problem)
     most = batch_size(problem)
     for first in range(0, len(seeds), most):
         group = seeds[first : first + most]
@@ -131,7 +135,7 @@ def _batched(
             actions = np.ascontiguousarray(actions, np.int64)
             batch.extend_schedule(1)
             refused = step_many(batch.world, view, actions, nobody, problem.strict, rewards)
-            if refused >= 0:
+            if refused != ALLOWED:
                 error = batch.action_error(refused, int(actions[refused]))
                 raise AgentError(group[refused], str(error))
             runs.invalid_actions[rows] += bandits["invalid_action"]
@@ -145,7 +149,7 @@ def _batched(
 def _step_by_step(
     agent: Agent, problem: Problem, seeds: Sequence[int], runs: Runs, tick: Tick
 ) -> None:
-    index_of = {int(step): index for index, step in enumerate(checkpoints(problem.horizon))}
+    index_of = _checkpoint_columns(problem)
     probe = Batch(problem, 1)
     env = ReservoirBanditEnv._of(problem)
     for run, (seed, key) in enumerate(zip(seeds, first_keys(seeds), strict=True)):

@@ -4,11 +4,10 @@ import math
 from typing import Any
 
 from reservoir_agents.benchmark.comparison import Summary, comparison_table, describe_env, summarise
-from reservoir_agents.benchmark.result import Estimate
+from reservoir_agents.benchmark.result import UNKNOWN, Estimate
 from reservoir_agents.study.results import StudyResults
 from reservoir_agents.tables import Table, number, with_margin
 
-_UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 _SCALE = "0 is always-new and 1 is the oracle, by mean pseudo-regret"
 
 
@@ -72,4 +71,4 @@ def scenario_table(results: StudyResults, name: str, summaries: list[Summary]) -
 
 
 def score_fields(score: Estimate | None) -> dict[str, Any]:
-    return {f"score_{part}": value for part, value in (score or _UNKNOWN)._asdict().items()}
+    return {f"score_{part}": value for part, value in (score or UNKNOWN)._asdict().items()}
