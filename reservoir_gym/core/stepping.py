@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from reservoir_gym import NEW_ARM
 from reservoir_gym.core.dynamics import World, is_masked, pull, start
 from reservoir_gym.core.instances import draw_instance
 from reservoir_gym.core.jit import entry_point, inlined
-from reservoir_gym.core.observation import View, clear, show_pull
+from reservoir_gym.core.observation import PER_SLOT, View, clear, show_pull
+from reservoir_gym.core.prefetch import prefetch
 
 ALLOWED = -1
+_AHEAD = 4  # bandits
 
 
 @entry_point
@@ -48,7 +51,21 @@ def step_many(
         if not resting[i] and (outside or (strict and is_masked(world.bandits[i], actions[i]))):
             return i
     for i in range(len(actions)):
+        soon = min(i + _AHEAD, len(actions) - 1)
+        _fetch(world, view, soon, actions[soon])
         if not resting[i]:
             rewards[i] = pull(world, i, actions[i])
             show_pull(view, world, i)
     return ALLOWED
+
+
+@inlined
+def _fetch(world: World, view: View, i: int, action: int) -> None:
+    """A large batch outgrows the cache, so ask early for what this pull is likely to touch."""
+    bandit = world.bandits[i]
+    slot = bandit.held + 1 if (action == NEW_ARM) | is_masked(bandit, action) else action
+    for arm in (slot, bandit.slot, 0):
+        prefetch(world.arms, i, arm)
+        prefetch(world.arms, i, arm + 1)  # an arm may lie across two cache lines
+    for value in (PER_SLOT * (slot - 1), PER_SLOT * slot - 1, view.observations.shape[1] - 1):
+        prefetch(view.observations, i, value)
