@@ -15,28 +15,17 @@ def test_exp_and_log_are_good_to_the_last_bits():
     np.testing.assert_allclose([elementary.log(x) for x in values], np.log(values), rtol=1e-15)
 
 
-@pytest.mark.parametrize(
-    ("layer", "block"), [(dense.narrow_layer, dense.NARROW), (dense.wide_layer, dense.WIDE)]
-)
-def test_a_layer_is_a_matrix_product_at_any_size(layer, block):
-    compiled, rng = (
-        numba.njit(lambda x, w, b, floor, out: layer(x, w, b, floor, out)),
-        np.random.default_rng(0),
-    )
-    for rows, columns, floor in (
-        (1, 1, 0.0),
-        (12, 32, -np.inf),
-        (33, 65, 0.0),
-        (130, 200, -np.inf),
-    ):
-        weights = dense.padded(rng.normal(size=(rows, columns)), block)
-        inputs = np.zeros(dense.in_blocks(rows, dense.NARROW), np.float32)
-        inputs[:rows] = rng.normal(size=rows) * (rng.random(rows) < 0.6)
-        start, out = rng.normal(size=(2, weights.shape[1])).astype(np.float32)
-        compiled(inputs, weights, start, floor, out)
-        np.testing.assert_allclose(
-            out, np.maximum(start + inputs[:rows] @ weights, floor), atol=1e-4
-        )
-    inputs[0] = np.nan
-    compiled(inputs, weights, start, 0.0, out)
-    assert np.isnan(out).all()
+@pytest.mark.parametrize(("layer", "lanes"), [(dense.layer, dense.LANES), (dense.lone_layer, 64)])
+def test_a_layer_is_a_matrix_product_at_any_size(layer, lanes):
+    rng = np.random.default_rng(0)
+    compiled = numba.njit(lambda x, w, floor, out, count: layer(x.T, w, floor, out, count))
+    for count, size, outputs, floor in ((1, 1, 1, 0.0), (12, 12, 32, -np.inf), (7, 130, 200, 0.0)):
+        weights = dense.padded(rng.normal(size=(size + 1, outputs)), lanes)
+        columns = rng.normal(size=(size, count + dense.ROWS)).astype(np.float32)
+        out = np.zeros((count + dense.ROWS, weights.shape[1]), np.float32)
+        compiled(columns, weights, floor, out, count)
+        expected = np.maximum(columns.T @ weights[:-1] + weights[-1], floor)
+        np.testing.assert_allclose(out[:count], expected[:count], atol=1e-4)
+    columns[0] = np.nan
+    compiled(columns, weights, 0.0, out, count)
+    assert np.isnan(out[:count]).all()

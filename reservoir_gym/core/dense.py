@@ -1,4 +1,4 @@
-"""A layer of a small network. Its sums stay in vector registers, and inputs of 0 are skipped."""
+"""A layer of a small network, with its sums held in vector registers."""
 
 from functools import partial
 from typing import Any
@@ -9,82 +9,84 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-NARROW, WIDE = 32, 64  # values in a block
+LANES, ROWS = 16, 6  # a tile of sums that fills twelve of a processor's sixteen registers
 
 
-def in_blocks(size: int, block: int) -> int:
-    return size + -size % block
-
-
-def padded(matrix: np.ndarray, block: int) -> np.ndarray:
-    """Weights [input, output], with zeros up to whole blocks of outputs."""
-    more = -matrix.shape[1] % block
+def padded(matrix: np.ndarray, lanes: int = LANES) -> np.ndarray:
+    """With zeros up to whole tiles of outputs."""
+    more = -matrix.shape[1] % lanes
     return np.ascontiguousarray(np.pad(matrix, [(0, 0), (0, more)]), np.float32)
 
 
 def _in_python(
-    inputs: np.ndarray, weights: np.ndarray, start: np.ndarray, floor: float, out: np.ndarray
+    inputs: np.ndarray, weights: np.ndarray, floor: float, out: np.ndarray, count: int
 ) -> None:
-    """out = max(floor, start + inputs @ weights), for contiguous float32 and `padded` weights.
+    """out = max(floor, inputs @ weights[:-1] + weights[-1]) in the first `count` rows.
 
-    `inputs` is filled up with zeros to whole `NARROW` blocks.
+    All are float32, and `weights` is `padded`. The rows up to a whole tile must exist too.
     """
-    out[:] = np.maximum(start + inputs[: len(weights)] @ weights, floor)
+    sums = inputs[:count, : len(weights) - 1] @ weights[:-1] + weights[-1]
+    out[:count, : weights.shape[1]] = np.maximum(sums, floor)
 
 
-def _generate(lanes: int, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+def _generate(
+    rows: int, lanes: int, context: Any, builder: Any, signature: Any, arguments: Any
+) -> None:
     """numba would store and reload each sum for each input, since the arrays might overlap."""
-    x, w, first, result = (
-        context.make_array(signature.args[k])(context, builder, arguments[k]) for k in (0, 1, 2, 4)
-    )
-    rows, width = cgutils.unpack_tuple(builder, w.shape)
-    index, word = width.type, ir.IntType(32)
+    vector, count = ir.VectorType(ir.FloatType(), lanes), arguments[4]
+    arrays = {
+        k: context.make_array(signature.args[k])(context, builder, arguments[k]) for k in (0, 1, 3)
+    }
+    index, word = count.type, ir.IntType(32)
+    height, width = cgutils.unpack_tuple(builder, arrays[1].shape)
+    biases = builder.sub(height, index(1))
 
-    def block_at(array: Any, place: Any, size: int = lanes) -> Any:
-        kind = ir.VectorType(ir.FloatType(), size).as_pointer()
-        return builder.bitcast(builder.gep(array.data, [place]), kind)
+    def at(k: int, row: Any, column: Any, kind: Any = vector) -> Any:
+        place = cgutils.get_item_pointer(
+            context, builder, signature.args[k], arrays[k], [row, column]
+        )
+        return builder.bitcast(place, kind.as_pointer())
 
     def everywhere(value: Any) -> Any:
-        zeros = ir.Constant(ir.VectorType(ir.FloatType(), lanes), None)
-        places = ir.Constant(ir.VectorType(word, lanes), None)
+        zeros, places = ir.Constant(vector, None), ir.Constant(ir.VectorType(word, lanes), None)
         return builder.shuffle_vector(builder.insert_element(zeros, value, word(0)), zeros, places)
 
-    total = cgutils.alloca_once(builder, ir.VectorType(ir.FloatType(), lanes))
-    left = cgutils.alloca_once(builder, word)  # a bit for each input of the block that is not 0
-    with cgutils.for_range_slice(builder, index(0), width, index(lanes)) as (column, _):
-        builder.store(builder.load(block_at(first, column), align=4), total)
-        with cgutils.for_range_slice(builder, index(0), rows, index(NARROW)) as (top, _):
-            values = builder.load(block_at(x, top, NARROW), align=4)
-            counting = builder.fcmp_unordered("!=", values, ir.Constant(values.type, None))
-            builder.store(builder.bitcast(counting, word), left)
-            check, add, done = (builder.append_basic_block() for _ in range(3))
-            builder.branch(check)
-            builder.position_at_end(check)
-            bits = builder.load(left)
-            builder.cbranch(builder.icmp_unsigned("!=", bits, word(0)), add, done)
-            builder.position_at_end(add)
-            builder.store(builder.and_(bits, builder.sub(bits, word(1))), left)
-            row = builder.add(top, builder.zext(builder.cttz(bits, cgutils.true_bit), index))
-            line = builder.load(block_at(w, builder.add(builder.mul(row, width), column)), align=4)
-            value = everywhere(builder.load(builder.gep(x.data, [row])))
-            product = builder.fmul(value, line, flags=_FUSED)
-            builder.store(builder.fadd(builder.load(total), product, flags=_FUSED), total)
-            builder.branch(check)
-            builder.position_at_end(done)
-        sums, floor = builder.load(total), everywhere(arguments[3])
-        floored = builder.select(builder.fcmp_ordered("<", sums, floor), floor, sums)
-        builder.store(floored, block_at(result, column), align=4)
+    totals, floor = (
+        [cgutils.alloca_once(builder, vector) for _ in range(rows)],
+        everywhere(arguments[2]),
+    )
+    with (
+        cgutils.for_range_slice(builder, index(0), width, index(lanes)) as (column, _),
+        cgutils.for_range_slice(builder, index(0), count, index(rows)) as (top, _),
+    ):
+        tile = [(builder.add(top, index(k)), total) for k, total in enumerate(totals)]
+        for total in totals:
+            builder.store(builder.load(at(1, biases, column), align=4), total)
+        with cgutils.for_range(builder, biases) as loop:
+            line = builder.load(at(1, loop.index, column), align=4)
+            for row, total in tile:
+                value = everywhere(builder.load(at(0, row, loop.index, ir.FloatType())))
+                product = builder.fmul(value, line, flags=_FUSED)
+                builder.store(builder.fadd(builder.load(total), product, flags=_FUSED), total)
+        for row, total in tile:
+            sums = builder.load(total)
+            floored = builder.select(builder.fcmp_ordered("<", sums, floor), floor, sums)
+            builder.store(floored, at(3, row, column), align=4)
 
 
-def _layer(lanes: int) -> Any:
-    def typed(_: Any, inputs: Any, weights: Any, start: Any, floor: Any, out: Any) -> Any:
-        arrays = (inputs, weights, start, out)
-        if any(array.dtype != types.float32 or array.layout != "C" for array in arrays):
-            raise TypeError("a layer takes contiguous float32 arrays")
-        return types.none(inputs, weights, start, types.float32, out), partial(_generate, lanes)
+def _layer(rows: int, lanes: int) -> Any:
+    def typed(_: Any, inputs: Any, weights: Any, floor: Any, out: Any, count: Any) -> Any:
+        if {inputs.dtype, weights.dtype, out.dtype, weights.layout, out.layout} != {
+            types.float32,
+            "C",
+        }:
+            raise TypeError("a layer takes float32 arrays, and all but its inputs contiguous")
+        signature = types.none(inputs, weights, types.float32, out, types.intp)
+        return signature, partial(_generate, rows, lanes)
 
     return _in_python if numba.config.DISABLE_JIT else intrinsic(typed)
 
 
 _FUSED = ("contract",)
-narrow_layer, wide_layer = _layer(NARROW), _layer(WIDE)
+layer = _layer(ROWS, LANES)
+lone_layer = _layer(1, 4 * LANES)  # for one row at a time

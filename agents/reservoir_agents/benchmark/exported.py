@@ -5,8 +5,16 @@ import numpy as np
 from reservoir_agents.benchmark.failures import AgentError
 from reservoir_agents.benchmark.scorecard import Scorecard, Tick
 from reservoir_agents.policies.exported import ExportedPolicy
-from reservoir_agents.policies.stepping import BROKEN, NO_ACTION, Network, Scratch, action_of
+from reservoir_agents.policies.stepping import (
+    BROKEN,
+    NO_ACTION,
+    Network,
+    Scratch,
+    fill_actions,
+    group_size,
+)
 from reservoir_agents.protocol import agent_rng
+from reservoir_gym.batch import Batch
 from reservoir_gym.core.dynamics import World, pull
 from reservoir_gym.core.jit import kernel
 from reservoir_gym.core.observation import View, show_pull
@@ -22,32 +30,49 @@ def _play(
     room: Scratch,
     greedy: bool,
     luck: np.ndarray,
+    actions: np.ndarray,
     regrets: np.ndarray,
-) -> bool:
-    """One step for each number in `luck`. False if the network is broken."""
+) -> None:
+    """One step of each bandit for each row of `luck`, until an action is `BROKEN`."""
     for step in range(len(luck)):
-        action = action_of(network, room, view.observations[0], view.masks[0], greedy, luck[step])
-        if action == BROKEN:
-            return False
-        pull(world, 0, action)
-        show_pull(view, world, 0)
-        regrets[step] = world.bandits[0].pseudo_regret
-    return True
+        fill_actions(network, room, view.observations, view.masks, greedy, luck[step], actions)
+        for i in range(len(actions)):
+            if actions[i] == BROKEN:
+                return
+            pull(world, i, actions[i])
+            show_pull(view, world, i)
+            regrets[i, step] = world.bandits[i].pseudo_regret
 
 
 def play_exported(policy: ExportedPolicy, card: Scorecard, tick: Tick) -> None:
-    problem, network = card.problem, policy.network
-    room, most = Scratch.of(network, problem.max_arms), max(1, _ARMS_PER_CALL // problem.max_arms)
-    for run, seed in enumerate(card.seeds):
-        (batch, _), rng = card.seat(run), agent_rng(seed)
-        for done in range(0, problem.horizon, most):
-            block = min(most, problem.horizon - done)
-            regrets, within = np.empty(block), (card.steps > done) & (card.steps <= done + block)
-            batch.extend_schedule(block)
-            if not _play(
-                batch.world, batch.view, network, room, policy.greedy, rng.random(block), regrets
-            ):
-                raise AgentError(seed, NO_ACTION)
-            card.curves[run, within] = regrets[card.steps[within] - done - 1]
-            tick(block)
-        card.close(batch)
+    room, size = (
+        Scratch.of(policy.network, card.problem.max_arms),
+        group_size(card.problem.max_arms),
+    )
+    for first in range(0, len(card.seeds), size):
+        _play_group(policy, room, card, slice(first, first + size), tick)
+
+
+def _play_group(
+    policy: ExportedPolicy, room: Scratch, card: Scorecard, rows: slice, tick: Tick
+) -> None:
+    problem, seeds = card.problem, card.seeds[rows]
+    batch, rngs = Batch(problem, len(seeds)), [agent_rng(seed) for seed in seeds]
+    batch.reset(range(len(seeds)), card.keys[rows])
+    actions = np.zeros(len(seeds), np.int64)
+    most = max(1, _ARMS_PER_CALL // (problem.max_arms * len(seeds)))
+    for done in range(0, problem.horizon, most):
+        block = min(most, problem.horizon - done)
+        luck, regrets = (
+            np.stack([rng.random(block) for rng in rngs], 1),
+            np.empty((len(seeds), block)),
+        )
+        batch.extend_schedule(block)
+        _play(batch.world, batch.view, policy.network, room, policy.greedy, luck, actions, regrets)
+        if (actions == BROKEN).any():
+            raise AgentError(seeds[actions.argmin()], NO_ACTION)
+        within = (card.steps > done) & (card.steps <= done + block)
+        card.curves[rows, within] = regrets[:, card.steps[within] - done - 1]
+        tick(block * len(seeds))
+    for i in range(len(seeds)):
+        card.close(batch, i)

@@ -18,7 +18,14 @@ from reservoir_agents.policies.features import (
     features_of,
 )
 from reservoir_agents.policies.outputs import BadOutput
-from reservoir_agents.policies.stepping import BROKEN, NO_ACTION, Network, Scratch, fill_actions
+from reservoir_agents.policies.stepping import (
+    BROKEN,
+    NO_ACTION,
+    Network,
+    Scratch,
+    fill_actions,
+    group_size,
+)
 from reservoir_gym import NEW_ARM, storage
 from reservoir_gym.core.jit import kernel
 from reservoir_gym.core.observation import observation_size
@@ -82,7 +89,10 @@ class ExportedPolicy(PolicyAgent):
             )
         actions, room = np.zeros(len(masks), np.int64), Scratch.of(self.network, masks.shape[1] - 1)
         seen = np.ascontiguousarray(observations, np.float32), np.ascontiguousarray(masks, np.int8)
-        fill_actions(self.network, room, *seen, self.greedy, luck, actions)
+        size = group_size(masks.shape[1] - 1)
+        for group in (slice(first, first + size) for first in range(0, len(masks), size)):
+            shown = (each[group] for each in seen)
+            fill_actions(self.network, room, *shown, self.greedy, luck[group], actions[group])
         if (actions == BROKEN).any():
             raise BadOutput(NO_ACTION, int(actions.argmin()))
         return actions

@@ -26,6 +26,7 @@ ARM_FEATURES = 12
 CONTEXT_FEATURES = 16
 POOL_SCALE = 1 / 8  # a sum keeps the count of arms; this keeps it near 1
 _LOG_UNIT = COUNT_SCALE / 4  # brings the logs of usual counts near 1
+_OF_THE_LEADER = (0, 1, 3, 8, 7)  # the arm's features that open the context
 
 
 class Features(NamedTuple):
@@ -37,17 +38,40 @@ class Features(NamedTuple):
     slot: np.ndarray  # [row]
 
 
+class Sheet(NamedTuple):
+    """Where the features are worked out: by column, so that the roots are taken in vectors."""
+
+    starts: np.ndarray  # each bandit's first row, and one past the last
+    slot: np.ndarray  # [row]
+    columns: np.ndarray  # [feature, row]
+    context: np.ndarray  # [bandit, feature]
+    leader: np.ndarray  # [bandit]: the row of the arm pulled most, or of the earliest of those
+    encoded: np.ndarray  # [row], as are the rest. The observed value that `pulls` came from
+    pulls: np.ndarray
+    mean: np.ndarray
+    lead_pulls: np.ndarray
+    lead_mean: np.ndarray
+    z: np.ndarray
+
+    @classmethod
+    def blank(cls, bandits: int, rows: int, width: int = CONTEXT_FEATURES) -> "Sheet":
+        starts, slot, leader = (np.zeros(size, np.int64) for size in (bandits + 1, rows, bandits))
+        columns, context = (
+            np.zeros(s, np.float32) for s in ((ARM_FEATURES, rows), (bandits, width))
+        )
+        return cls(starts, slot, columns, context, leader, *np.zeros((6, rows)))
+
+
 def features_of(observations: np.ndarray) -> Features:
     observations = np.ascontiguousarray(observations, dtype=np.float32)
     bandit, index = np.nonzero(observations[:, PULLS:-TOTALS:PER_SLOT])
-    features = Features(
-        context=np.zeros((len(observations), CONTEXT_FEATURES), np.float32),
-        arms=np.empty((len(bandit), ARM_FEATURES), np.float32),
-        bandit=np.ascontiguousarray(bandit),
-        slot=index + 1,
+    sheet = Sheet.blank(len(observations), len(bandit))
+    sheet.starts[:], sheet.slot[:] = (
+        np.searchsorted(bandit, np.arange(len(sheet.starts))),
+        index + 1,
     )
-    _fill(observations, features)
-    return features
+    fill(observations, sheet)
+    return Features(sheet.context, sheet.columns.T.copy(), np.ascontiguousarray(bandit), sheet.slot)
 
 
 @inlined
@@ -55,66 +79,92 @@ def _squash(value: float) -> float:
     return value / math.sqrt(1.0 + value * value)
 
 
-@kernel
-def _fill(observations: np.ndarray, features: Features) -> None:
-    first = 0
-    for i in range(len(observations)):
-        stop = first
-        while stop < len(features.bandit) and features.bandit[stop] == i:
-            stop += 1
-        if stop > first:
-            fill_one(observations[i], features.slot[first:stop], features.arms[first:stop],
-                      features.context[i])  # fmt: skip
-        first = stop
+@inlined
+def _variance(mean: float) -> float:
+    return mean * (1.0 - mean) + 0.02
 
 
 @inlined
-def fill_one(seen: np.ndarray, slots: np.ndarray, arms: np.ndarray, context: np.ndarray) -> None:
-    """Arms are described beside the leader: the arm pulled most, or the earliest of those."""
-    lead = PER_SLOT * (slots[0] - 1)
-    for slot in slots:
-        at = PER_SLOT * (slot - 1)
-        if (seen[at + PULLS], seen[lead + DRAW_NUMBER]) > (
-            seen[lead + PULLS],
-            seen[at + DRAW_NUMBER],
-        ):
-            lead = at
-    lead_pulls = math.exp(seen[lead + PULLS] * COUNT_SCALE) - 1.0
-    lead_mean = (seen[lead + MEAN_REWARD] * lead_pulls + 1.0) / (lead_pulls + 2.0)
-    variance = lead_mean * (1.0 - lead_mean) + 0.02
+def rows_of(sheet: Sheet, i: int) -> range:
+    """Unsigned, which spares each index a check for counting from the end."""
+    return range(np.uint64(sheet.starts[i]), np.uint64(sheet.starts[i + 1]))
 
-    other_pulls = other_total = best_z = 0.0
-    for row in range(len(slots)):
-        at = PER_SLOT * (slots[row] - 1)
-        pulls = math.exp(seen[at + PULLS] * COUNT_SCALE) - 1.0
-        mean = seen[at + MEAN_REWARD]
-        surplus = (mean - lead_mean) * pulls  # the reward that it earned beyond the leader's rate
-        z = surplus / math.sqrt(variance * pulls * (1.0 + pulls / lead_pulls))
-        smoothed = (mean * pulls + 1.0) / (pulls + 2.0)
-        arm = arms[row]
-        arm[0] = seen[at + PULLS] * _LOG_UNIT
-        arm[1] = 2.0 / math.sqrt(pulls + 1.0)
-        arm[2] = 2.0 * mean - 1.0
-        arm[3] = 4.0 * smoothed - 2.0
-        arm[4] = 4.0 * (smoothed - lead_mean)
-        arm[5] = 2.0 * _squash(z / 3.0)
-        arm[6] = 2.0 * _squash(surplus / 4.0)
-        arm[7] = 2.0 * _squash((mean - 0.5) * pulls / 4.0)
-        arm[8] = seen[at + DRAW_NUMBER] * _LOG_UNIT
-        arm[9] = (seen[ARMS_DRAWN] - seen[at + DRAW_NUMBER]) * _LOG_UNIT * 2.0
-        arm[10] = seen[at + STEP_DRAWN] * _LOG_UNIT
-        arm[11] = at == lead
-        if at == lead:
-            context[0], context[1], context[2], context[3] = arm[0], arm[1], arm[3], arm[8]
-            context[4] = arm[7]
+
+@kernel
+def fill(observations: np.ndarray, sheet: Sheet) -> None:
+    """Given `starts` and `slot`."""
+    for i in range(len(observations)):
+        if sheet.starts[i] < sheet.starts[i + 1]:
+            _gather(observations[i], sheet, i)
+    _compare_with_leaders(sheet, sheet.starts[len(observations)])
+    for i in range(len(observations)):
+        if sheet.starts[i] < sheet.starts[i + 1]:
+            _fill_context(observations[i], sheet, i)
         else:
-            best_z = z if other_pulls == 0.0 else max(best_z, z)
-            other_pulls += pulls
-            other_total += mean * pulls
+            for feature in range(CONTEXT_FEATURES):
+                sheet.context[i, feature] = 0.0
 
+
+@inlined
+def _gather(seen: np.ndarray, sheet: Sheet, i: int) -> None:
+    columns, lead, most, earliest = sheet.columns, np.uint64(0), -math.inf, math.inf
+    for row in rows_of(sheet, i):
+        arm = seen[PER_SLOT * (sheet.slot[row] - 1) :]
+        pulls, draw_number = arm[PULLS], arm[DRAW_NUMBER]
+        if (pulls > most) | ((pulls == most) & (draw_number < earliest)):
+            lead, most, earliest = row, pulls, draw_number
+        if pulls != sheet.encoded[row]:  # from step to step, few change
+            sheet.encoded[row], sheet.pulls[row] = pulls, math.exp(pulls * COUNT_SCALE) - 1.0
+        sheet.mean[row] = arm[MEAN_REWARD]
+        columns[8, row] = draw_number * _LOG_UNIT
+        columns[9, row] = (seen[ARMS_DRAWN] - draw_number) * _LOG_UNIT * 2.0
+        columns[10, row] = arm[STEP_DRAWN] * _LOG_UNIT
+    sheet.leader[i], lead_pulls = lead, sheet.pulls[lead]
+    lead_mean = (sheet.mean[lead] * lead_pulls + 1.0) / (lead_pulls + 2.0)
+    for row in rows_of(sheet, i):
+        sheet.lead_pulls[row], sheet.lead_mean[row], columns[11, row] = (
+            lead_pulls,
+            lead_mean,
+            row == lead,
+        )
+
+
+@inlined
+def _compare_with_leaders(sheet: Sheet, rows: int) -> None:
+    columns, pulls, mean, lead_mean = sheet.columns, sheet.pulls, sheet.mean, sheet.lead_mean
+    for row in range(rows):
+        columns[0, row] = sheet.encoded[row] * _LOG_UNIT
+        columns[1, row] = 2.0 / math.sqrt(pulls[row] + 1.0)
+    for row in range(rows):
+        columns[2, row] = 2.0 * mean[row] - 1.0
+        columns[7, row] = 2.0 * _squash((mean[row] - 0.5) * pulls[row] / 4.0)
+    for row in range(rows):
+        smoothed = (mean[row] * pulls[row] + 1.0) / (pulls[row] + 2.0)
+        columns[3, row], columns[4, row] = 4.0 * smoothed - 2.0, 4.0 * (smoothed - lead_mean[row])
+    for row in range(rows):
+        surplus = (mean[row] - lead_mean[row]) * pulls[row]  # its reward beyond the leader's rate
+        unsureness = 1.0 + pulls[row] / sheet.lead_pulls[row]
+        sheet.z[row] = surplus / math.sqrt(_variance(lead_mean[row]) * pulls[row] * unsureness)
+        columns[6, row] = 2.0 * _squash(surplus / 4.0)
+    for row in range(rows):
+        columns[5, row] = 2.0 * _squash(sheet.z[row] / 3.0)
+
+
+@inlined
+def _fill_context(seen: np.ndarray, sheet: Sheet, i: int) -> None:
+    context, lead = sheet.context[i], np.uint64(sheet.leader[i])
+    other_pulls = other_total = best_z = 0.0
+    for row in rows_of(sheet, i):
+        if row != lead:
+            best_z = sheet.z[row] if other_pulls == 0.0 else max(best_z, sheet.z[row])
+            other_pulls += sheet.pulls[row]
+            other_total += sheet.mean[row] * sheet.pulls[row]
+    lead_mean, left = sheet.lead_mean[lead], 1.0 - seen[HORIZON_USED]
     shortfall = other_total - lead_mean * other_pulls
-    spread = math.sqrt(variance * (other_pulls + 1.0) * (1.0 + other_pulls / lead_pulls))
-    left = 1.0 - seen[HORIZON_USED]
+    unsureness = 1.0 + other_pulls / sheet.pulls[lead]
+    spread = math.sqrt(_variance(lead_mean) * (other_pulls + 1.0) * unsureness)
+    for feature in range(len(_OF_THE_LEADER)):
+        context[feature] = sheet.columns[_OF_THE_LEADER[feature], lead]
     context[5] = math.log(1.0 + other_pulls) / 4.0
     context[6] = 4.0 * (other_total + 1.0) / (other_pulls + 2.0) - 2.0
     context[7] = 4.0 * shortfall / (other_pulls + 2.0)
@@ -124,5 +174,5 @@ def fill_one(seen: np.ndarray, slots: np.ndarray, arms: np.ndarray, context: np.
     context[11] = seen[ARMS_DRAWN] * _LOG_UNIT
     context[12] = 2.0 * left - 1.0
     context[13] = math.log(left + 0.01) / 2.0
-    context[14] = 2.0 / math.sqrt(len(slots))
+    context[14] = 2.0 / math.sqrt(sheet.starts[i + 1] - sheet.starts[i])
     context[15] = 1.0
