@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reservoir_agents.baselines.dice import DICE, is_gaussian, proposal, zone_of
-from reservoir_gym.core.chance import uniform
+from reservoir_gym.core.chance import fill_uniforms
 from reservoir_gym.core.jit import inlined, kernel
 from reservoir_gym.core.records import record, single
 
@@ -35,8 +35,7 @@ class Gammas(NamedTuple):
 def _prepare(stream: Gammas) -> None:
     me, rolls, zones = stream.state[0], stream.rolls, stream.zones
     key, done = me.key, me.rolls
-    for k in range(_ROLLS + 2):
-        rolls[k] = uniform(key, done + 1 + k)
+    fill_uniforms(key, done + 1, rolls)
     for k in range(_ROLLS):
         zones[k] = zone_of(*proposal(rolls[k], rolls[k + 1]))
     at = ready = np.uint64(0)
@@ -58,10 +57,11 @@ def gamma(stream: Gammas, shape: float) -> float:
             _prepare(stream)
         z, u = stream.normals[np.uint64(me.used)], stream.uniforms[np.uint64(me.used)]
         me.used += 1
-        v = (1.0 + spread * z) ** 3
-        if v > 0.0 and (
-            u < 1.0 - 0.0331 * z**4 or math.log(u) < 0.5 * z * z + d * (1.0 - v + math.log(v))
-        ):
+        t = spread * z
+        v = (1.0 + t) ** 3
+        # The bound on ln u is 3d times the tail of the series of ln(1 + t), from its fourth term.
+        is_sure = (1.0 - u - 1e-13 * d) * min(1.0, 1.0 + t) > 0.75 * d * t**4
+        if v > 0.0 and (is_sure or math.log(u) < 0.5 * z * z + d * (1.0 - v + math.log(v))):
             return d * v
 
 
