@@ -31,6 +31,8 @@ def legible(text: str) -> str:
 
 def printable(text: str) -> str:
     """Control characters spelt out, so that none can steer a terminal or break a row."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 

@@ -4,10 +4,10 @@ import csv
 import html
 import io
 import itertools
-import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import rich.box
@@ -94,18 +94,18 @@ def html_text(text: str) -> str:
 def as_csv(records: Iterable[Mapping[str, Any]], header: Iterable[str] = ()) -> str:
     """Numbers at full precision. Text that a spreadsheet would run as a formula gets a quote."""
 
-    def cell(value: Any) -> Any:
-        if not isinstance(value, str):
-            return "" if isinstance(value, float) and math.isnan(value) else value
-        text = printable(value)
+    @cache
+    def safe(words: str) -> str:
+        text = printable(words)
         return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+    def cells(values: Iterable[Any]) -> list[Any]:
+        return [safe(v) if isinstance(v, str) else v if v == v else "" for v in values]  # NaN: ""
 
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     rows = iter(records)
     first = list(itertools.islice(rows, 1))
-    writer.writerow([*map(cell, first[0] if first else header), "format_version"])
-    writer.writerows(
-        [*map(cell, row.values()), CSV_VERSION] for row in itertools.chain(first, rows)
-    )
+    writer.writerow([*cells(first[0] if first else header), "format_version"])
+    writer.writerows([*cells(row.values()), CSV_VERSION] for row in itertools.chain(first, rows))
     return buffer.getvalue()

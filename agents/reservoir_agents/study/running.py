@@ -25,7 +25,7 @@ from reservoir_agents.study.store import Cell, Setback, Store
 from reservoir_agents.study.tasks import Runner, Task, local_runner
 from reservoir_gym import checks
 
-_MOST_RUNS_PER_CHUNK = 250
+_MOST_RUNS_PER_CHUNK = 1000
 
 
 def run_study(
