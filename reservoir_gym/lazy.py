@@ -8,8 +8,8 @@ from typing import Any
 
 
 @contextmanager
-def loading() -> Iterator[None]:
-    """Pause the garbage collector, which finds nothing while modules load and slows them down."""
+def collector_paused() -> Iterator[None]:
+    """For making many objects that all live on, which the garbage collector would scan in vain."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -26,7 +26,7 @@ def lazy_names(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
     def find(name: str) -> Any:
         if name not in module_of:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        with loading():
+        with collector_paused():
             return getattr(import_module(f"{package}.{module_of[name]}"), name)
 
     return find

@@ -10,6 +10,7 @@ from reservoir_gym.core.dynamics import GIVEN, TYPE, World
 from reservoir_gym.core.quantiles import TYPES
 from reservoir_gym.core.records import part_of
 from reservoir_gym.instance import Instance
+from reservoir_gym.lazy import collector_paused
 from reservoir_gym.population import Population
 from reservoir_gym.problem import Problem
 
@@ -49,21 +50,18 @@ def _with_population(world: World, rows: Any, population: Population) -> World:
     return world
 
 
+@collector_paused()
 def drawn_instances(
     template: Instance, bandits: np.ndarray, types: np.ndarray, curves: np.ndarray
 ) -> list[Instance]:
     """What the core drew, from each bandit's record, its types and its numbers."""
-    instances, columns = (
-        [],
-        (bandits[name].tolist() for name in ("type_count", "exogenous", "c", "decay")),
-    )
+    instances = []
+    columns = (bandits[name].tolist() for name in ("type_count", "exogenous", "c", "decay"))
     weights = [(1 / max(count - 1, 1),) * (count - 1) for count in range(types.shape[1] + 1)]
     for means, curve, count, exogenous, c, decay in zip(
         types["true_mean"].tolist(), curves.tolist(), *columns, strict=True
     ):
-        instance = object.__new__(
-            Instance
-        )  # it is sound, and the checks would cost more than a run
+        instance = object.__new__(Instance)  # it is sound, and checks would cost more than a run
         known = vars(instance)
         known.update(vars(template), means=tuple(means[:count]), weights=weights[count])
         known["reservoir"] = RESERVOIRS[exogenous]

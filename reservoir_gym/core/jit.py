@@ -14,7 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from reservoir_gym.lazy import loading
+from reservoir_gym.lazy import collector_paused
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -55,7 +55,7 @@ def entry_point(function: F) -> F:
     def call(*arguments: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            with loading():  # numba imports most of itself at its first compilation
+            with collector_paused():  # numba imports most of itself at its first compilation
                 compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
         return compiled(*arguments)
 
