@@ -41,6 +41,7 @@ def info_of(
 
 
 REPORTED = tuple(inspect.signature(info_of).parameters)[1:]
+INFO_KEYS = tuple(info_of(None, *REPORTED))
 
 
 class Batch(OwnsArrays):

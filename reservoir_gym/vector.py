@@ -17,7 +17,7 @@ from reservoir_gym.arguments import (
     declared,
     spelt_out,
 )
-from reservoir_gym.batch import MAX_ENVS, REPORTED, Batch, info_of
+from reservoir_gym.batch import INFO_KEYS, MAX_ENVS, Batch, info_of
 from reservoir_gym.core.records import OwnsArrays
 from reservoir_gym.core.stepping import ALLOWED, step_many
 from reservoir_gym.env import ReservoirBanditEnv
@@ -28,7 +28,7 @@ from reservoir_gym.problem import Problem, fixed_problem, random_problem, wide_p
 from reservoir_gym.rendering import Renderer
 
 _PER_ENV = ("instance", "arm_types", "arm_means", "action_masks", "render")
-_PRESENCE = [f"_{key}" for key in info_of(None, *REPORTED)]
+_PRESENCE = [f"_{key}" for key in INFO_KEYS]
 
 
 @with_fixed_arguments

@@ -56,6 +56,22 @@ def test_our_vec_env_equals_dummy_vec_env(env_id, wrap, limit, shaped):
         assert envs.get_attr("note", 1) == [1]
 
 
+@pytest.mark.parametrize("keys", [(), ["regret", "slot"]])
+def test_info_keys_leave_out_the_other_keys_and_change_nothing_else(keys):
+    full, lean = (ReservoirVecEnv(FIXED, 3, horizon=2, **own) for own in ({}, {"info_keys": keys}))
+    for envs in (full, lean):
+        envs.seed(1)
+        envs.reset()
+    kept = {*keys, "TimeLimit.truncated", "terminal_observation"}
+    for _ in range(3):
+        *arrays, infos = full.step(np.zeros(3, int))
+        infos = [{key: info[key] for key in info.keys() & kept} for info in infos]
+        assert_same(lean.step(np.zeros(3, int)), (*arrays, infos))
+    for wrong in ("slot", ["slots"], None):
+        with pytest.raises(ValueError, match=r"info_keys must be .*arms_drawn"):
+            ReservoirVecEnv(FIXED, 3, info_keys=wrong)
+
+
 def test_staggering_spreads_the_envs_over_the_horizon():
     envs = ReservoirVecEnv(FIXED, 4, stagger=True, horizon=8)
     envs.reset()

@@ -12,8 +12,9 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from reservoir_agents.benchmark.arena import FIXED_ENV, env_id
 from reservoir_gym import checks
+from reservoir_gym.batch import INFO_KEYS
 from reservoir_gym.fixed import warn_of_options, with_fixed_arguments
-from reservoir_gym.lazy import loading
+from reservoir_gym.lazy import collector_paused
 from reservoir_gym.vector import ReservoirBanditVectorEnv
 from reservoir_gym.wrappers import VectorPseudoRegretReward
 
@@ -37,6 +38,8 @@ class ReservoirVecEnv(VecEnv):
         stagger: truncate env i's first episode after (i + 1) / num_envs of the horizon, so that
             from then on each batch holds all stages of an episode.
         pseudo_regret_reward: reward each step with its negative pseudo-regret.
+        info_keys: which of the env's keys each step's infos hold; by default, all. A dict for
+            each env is most of a step's cost, so `()` is much quicker.
     """
 
     def __init__(
@@ -46,8 +49,12 @@ class ReservoirVecEnv(VecEnv):
         *,
         stagger: bool = False,
         pseudo_regret_reward: bool = False,
+        info_keys: Sequence[str] = INFO_KEYS,
         **env_kwargs: Any,
     ) -> None:
+        if not checks.is_sequence(info_keys):
+            raise checks.refusal("info_keys", info_keys, f"a list of keys from {INFO_KEYS}")
+        self._info_keys = [checks.choice("a key in info_keys", key, INFO_KEYS) for key in info_keys]
         self._stagger = checks.flag("stagger", stagger)
         env_kwargs = dict(autoreset_mode=AutoresetMode.DISABLED, copy=True, **env_kwargs)
         made = gymnasium.make_vec(env_id(env), num_envs, "vector_entry_point", **env_kwargs)
@@ -62,7 +69,7 @@ class ReservoirVecEnv(VecEnv):
 
     def reset(self) -> np.ndarray:
         observations, info = self._outer.reset(seed=self._seeds)
-        self.reset_infos = _by_env(info)
+        self.reset_infos = self._reset_infos(info)
         self._reset_seeds()
         warn_of_options({key: None for options in self._options for key in options})
         self._reset_options()
@@ -79,7 +86,9 @@ class ReservoirVecEnv(VecEnv):
         if ended.any():
             self._cut_at[ended] = 0
             observations, fresh = self._outer.reset(options={"reset_mask": ended})
-            for i, each in zip(np.flatnonzero(ended).tolist(), _by_env(fresh, ended), strict=True):
+            for i, each in zip(
+                np.flatnonzero(ended).tolist(), self._reset_infos(fresh, ended), strict=True
+            ):
                 self.reset_infos[i] = each
         return Transition(observations, rewards, terminated, truncated & ~terminated, info, last)
 
@@ -89,10 +98,15 @@ class ReservoirVecEnv(VecEnv):
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         step = self.advance(self._actions)
         ended = step.terminated | step.truncated
-        infos, rows = _by_env(step.info, truncated=step.truncated), np.flatnonzero(ended)
+        columns = {key: step.info[key] for key in self._info_keys}
+        infos = _by_env(columns | {"TimeLimit.truncated": step.truncated})
+        rows = np.flatnonzero(ended)
         for i, last in zip(rows.tolist(), step.last_observations[rows], strict=True):
             infos[i]["terminal_observation"] = last
         return step.observations, step.rewards.astype(np.float32), ended, infos
+
+    def _reset_infos(self, info: dict[str, Any], chosen: Any = slice(None)) -> list[Any]:
+        return _by_env({key: info[key][chosen] for key in INFO_KEYS})
 
     def action_masks(self) -> np.ndarray:
         return self.core.action_masks()
@@ -136,11 +150,8 @@ class ReservoirVecEnv(VecEnv):
         self._outer.close()
 
 
-def _by_env(info: dict[str, Any], chosen: Any = slice(None), truncated: Any = None) -> list[Any]:
-    columns = {key: value[chosen] for key, value in info.items() if key[0] != "_"}
-    if truncated is not None:
-        columns["TimeLimit.truncated"] = truncated
-    with loading():  # the collector would scan the new dicts again and again
+def _by_env(columns: dict[str, np.ndarray]) -> list[Any]:
+    with collector_paused():
         return _transposer(*columns)(*(c.tolist() if c.ndim == 1 else c for c in columns.values()))
 
 
@@ -149,4 +160,4 @@ def _transposer(*keys: str) -> Callable[..., list[dict[str, Any]]]:
     """From columns to a dict for each row. Spelt out, a dict is built faster than by `zip`."""
     names = ", ".join(f"v{place}" for place in range(len(keys)))
     entries = ", ".join(f"{key!r}: v{place}" for place, key in enumerate(keys))
-    return eval(f"lambda *columns: [{{{entries}}} for {names} in zip(*columns)]")
+    return eval(f"lambda *columns: [{{{entries}}} for {names}, in zip(*columns)]")
