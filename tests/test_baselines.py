@@ -82,9 +82,11 @@ def test_pool_thompson_picks_an_arm_as_often_as_it_may_be_best():
 def test_the_samplers_have_their_distributions():
     me, stream = single(record(**dice.DICE), key=1)[0], gammas.Gammas.of(1)
     assert stats.kstest([dice.gaussian(me) for _ in range(20_000)], "norm").pvalue > 0.001
-    for shape in [(1.0, 1.0), (2.5, 40.0)]:
-        values = [gammas.beta(stream, *shape) for _ in range(10_000)]
-        assert stats.kstest(values, "beta", shape).pvalue > 0.001
+    shapes, values = np.zeros(1, gammas.SHAPE), np.zeros(50_000)
+    for shape in (1.0, 2.5, 4000.0):
+        gammas.set_shape(shapes[0], shape)
+        gammas.fill_gammas(stream, shapes.repeat(len(values)), values)
+        assert stats.kstest(values, "gamma", (shape,)).pvalue > 0.001
 
 
 def test_random_is_uniform_over_the_allowed_actions():

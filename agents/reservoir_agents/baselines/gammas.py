@@ -1,4 +1,4 @@
-"""A stream of Gamma and Beta variates, by Marsaglia and Tsang (2000).
+"""A stream of Gamma variates, by Marsaglia and Tsang (2000).
 
 Each attempt takes one normal and one uniform, whatever its shape. So attempts are prepared in bulk,
 which spares the processor a branch that it cannot predict at each one.
@@ -12,10 +12,11 @@ import numpy as np
 from reservoir_agents.baselines.dice import DICE, is_gaussian, proposal, zone_of
 from reservoir_gym.core.chance import fill_uniforms
 from reservoir_gym.core.jit import inlined, kernel
-from reservoir_gym.core.records import record, single
+from reservoir_gym.core.records import Record, record, single
 
 _ROLLS = 512  # prepared at once
 _STATE = record(used=np.int64, ready=np.int64, **DICE)
+SHAPE = record(d=np.float64, spread=np.float64)  # the method's two constants
 
 
 class Gammas(NamedTuple):
@@ -48,24 +49,26 @@ def _prepare(stream: Gammas) -> None:
 
 
 @inlined
-def gamma(stream: Gammas, shape: float) -> float:
-    """For a shape of at least 1."""
-    me, d = stream.state[0], shape - 1.0 / 3.0
-    spread = 1.0 / math.sqrt(9.0 * d)
-    while True:
-        while me.used == me.ready:
-            _prepare(stream)
-        z, u = stream.normals[np.uint64(me.used)], stream.uniforms[np.uint64(me.used)]
-        me.used += 1
-        t = spread * z
-        v = (1.0 + t) ** 3
-        # The bound on ln u is 3d times the tail of the series of ln(1 + t), from its fourth term.
-        is_sure = (1.0 - u - 1e-13 * d) * min(1.0, 1.0 + t) > 0.75 * d * t**4
-        if v > 0.0 and (is_sure or math.log(u) < 0.5 * z * z + d * (1.0 - v + math.log(v))):
-            return d * v
+def set_shape(shape: Record, value: float) -> None:
+    """For a value of at least 1."""
+    shape.d = value - 1.0 / 3.0
+    shape.spread = 1.0 / math.sqrt(9.0 * shape.d)
 
 
 @inlined
-def beta(stream: Gammas, a: float, b: float) -> float:
-    first = gamma(stream, a)
-    return first / (first + gamma(stream, b))
+def fill_gammas(stream: Gammas, shapes: np.ndarray, out: np.ndarray) -> None:
+    me, done = stream.state[0], np.uint64(0)
+    used, ready = np.uint64(me.used), np.uint64(me.ready)
+    while done < len(out):
+        while used == ready:
+            _prepare(stream)
+            used, ready = np.uint64(0), np.uint64(me.ready)
+        z, u, d = stream.normals[used], stream.uniforms[used], shapes[done].d
+        t = shapes[done].spread * z
+        v = (1.0 + t) ** 3
+        out[done], used = d * v, used + np.uint64(1)
+        # The bound on ln u is 3d times the tail of the series of ln(1 + t), from its fourth term.
+        is_sure = (v > 0.0) & ((1.0 - u - 1e-13 * d) * min(1.0, 1.0 + t) > 0.75 * d * t**4)
+        if is_sure or (v > 0.0 and math.log(u) < 0.5 * z * z + d * (1.0 - v + math.log(v))):
+            done += np.uint64(1)
+    me.used = used

@@ -1,25 +1,19 @@
 """The base of agents that draw a pool of arms first, then play it as an ordinary bandit."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from reservoir_agents.baselines.base import History
-from reservoir_agents.baselines.gammas import Gammas
 from reservoir_agents.baselines.index import IndexAgent
 from reservoir_agents.protocol import CannotPlay, Knowledge
 from reservoir_gym.core.jit import inlined
 
 
-class Own(NamedTuple):
-    arms: int
-    gammas: Gammas
-
-
 @inlined
-def draws(pool: Own, seen: History, greatest_index: float) -> bool:
-    return seen.clock[0].drawn < pool.arms
+def draws(arms: int, seen: History, greatest_index: float) -> bool:
+    return seen.clock[0].drawn < arms
 
 
 class Pool(IndexAgent):
@@ -31,5 +25,5 @@ class Pool(IndexAgent):
             raise CannotPlay("a pool of ⌈ln n / c⌉ arms needs c > 0, but the schedule starts at 0")
         return max(1, math.ceil(min(math.log(knowledge.horizon) / knowledge.c, knowledge.horizon)))
 
-    def constants(self, key: np.uint64, knowledge: Knowledge) -> Own:
-        return Own(self.arms_needed(knowledge), Gammas.of(key))
+    def constants(self, key: np.uint64, knowledge: Knowledge) -> Any:
+        return self.arms_needed(knowledge)

@@ -3,13 +3,13 @@
 import math
 
 from reservoir_agents.baselines.base import History
-from reservoir_agents.baselines.pool import Own, Pool
+from reservoir_agents.baselines.pool import Pool
 from reservoir_agents.protocol import Knowledge
 from reservoir_gym.core.jit import inlined
 
 
 @inlined
-def index(pool: Own, seen: History, slot: int) -> float:
+def index(arms: int, seen: History, slot: int) -> float:
     return seen.arms[slot].total_reward / seen.arms[slot].pulls
 
 

@@ -1,13 +1,13 @@
 """Draw ⌈ln n / c⌉ arms, then run UCB1."""
 
 from reservoir_agents.baselines.base import History
-from reservoir_agents.baselines.pool import Own, Pool
+from reservoir_agents.baselines.pool import Pool
 from reservoir_agents.baselines.ucb import ucb_index, ucb_log
 from reservoir_gym.core.jit import inlined
 
 
 @inlined
-def index(pool: Own, seen: History, slot: int) -> float:
+def index(arms: int, seen: History, slot: int) -> float:
     return ucb_index(seen.arms[slot], ucb_log(seen.clock[0].steps))
 
 
