@@ -79,7 +79,7 @@ def test_standard_v1_holds_standard_v0_and_keeps_its_scenarios():
         "crowd": {"population": "beta:8.545,3.91"},
         "headlines": {"population": "beta:2.075,129.67", "horizon": 10**5},
     }
-    assert {name for name, each in new.items() if each.runs != 2500} == {"long", "headlines"}
+    assert {name for name, each in new.items() if each.runs != 3200} == {"long", "headlines"}
 
 
 def test_the_log_score_is_its_formula_and_never_below_zero(folder):

@@ -12,10 +12,10 @@ from reservoir_agents.study.scores import StudyResults
 
 STYLE = """
 .overview { display: flex; flex-wrap: wrap; gap: 1rem 1.5rem; align-items: flex-end }
-.overview table { font-size: 12px; line-height: 1 }
+.overview table { font-size: 12px; line-height: 1.3 }
 .overview th, .overview td { padding: 0; border: 0; height: 21px; white-space: nowrap }
 .overview tbody th { font-weight: normal; text-align: left; padding-right: .4rem; max-width: 8rem;
-                     overflow: hidden; text-overflow: ellipsis }
+                     vertical-align: middle; overflow: hidden; text-overflow: ellipsis }
 .overview .group th { font-weight: bold; height: 30px; vertical-align: bottom; padding-bottom: 4px;
                       max-width: none }
 .overview .own th { font-weight: bold; color: #a63c00 }
@@ -28,9 +28,10 @@ STYLE = """
 .overview td.value { padding-left: .4rem; text-align: right }
 .heat td { min-width: 27px; text-align: center; font-size: 10px; box-shadow: inset 0 0 0 .5px #fff }
 .heat thead th { font-weight: normal } .heat thead span { writing-mode: vertical-rl; rotate: 180deg;
-                 max-height: 8rem; overflow: hidden }
-@media (max-width: 700px) { .heat td { min-width: 12px; font-size: 0 }
-  .heat td.none { font-size: 9px } .overview table { font-size: 11px } }
+                 max-height: 8rem; overflow: hidden; vertical-align: bottom }
+.key { display: inline-block; width: 5rem; height: .8em; margin: 0 .3em }
+@media (max-width: 700px) { .heat td { min-width: 11px; font-size: 0 }
+  .heat td.none { font-size: 9px } .overview table { font-size: 10px; line-height: 1.1 } }
 """
 _SHADES = [(0.0, (255, 247, 214)), (0.5, (120, 198, 186)), (1.0, (23, 64, 139))]
 
@@ -50,8 +51,10 @@ def overview(results: StudyResults) -> str:
             bars.append(f"{start}{_bar(scores[agent])}</tr>")
             heat.append(f"{start}{''.join(_cell(results, s, agent) for s in store.scenarios)}</tr>")
     names = "".join(f"<th><span>{html_text(name)}</span></th>" for name in store.scenarios)
+    shades = ", ".join(f"rgb{colour}" for _, colour in _SHADES)
+    key = f'0<span class=key style="background: linear-gradient(to right, {shades})"></span>1'
     caption = (
-        f"Overall scores with 95% intervals, and each scenario's score: darker is better. "
+        f"Overall scores with 95% intervals, and each scenario's score from {key}. "
         f"{scale_of(results)}. ▶ marks your own agents, and × a scenario with no score."
     )
     return "\n".join([
