@@ -62,7 +62,7 @@ def evaluate(
         env_kwargs: the env's arguments.
         runs: how many episodes, at most 10^6.
         seed: each run's seed is hashed from this and the run's number.
-        workers: threads for a baseline, processes for any other agent. The numbers are the same.
+        workers: threads for a compiled agent, processes for any other. The numbers are the same.
         first_run: the number of the first run, to add runs to an earlier result.
         greedy: a model takes its most likely action, and samples none.
         progress: called often with the number of steps taken since its last call.

@@ -23,10 +23,28 @@ from reservoir_gym.core.observation import (
 )
 
 ARM_FEATURES = 12
+_LOG_PULLS, _UNSURENESS, _CENTRED_MEAN, _SMOOTHED_MEAN, _OVER_LEADER, _Z = range(6)
+_SURPLUS, _OVER_HALF, _DRAW, _DRAWS_SINCE, _STEP, _IS_LEADER = range(6, ARM_FEATURES)
 CONTEXT_FEATURES = 16
 POOL_SCALE = 1 / 8  # a sum keeps the count of arms; this keeps it near 1
 _LOG_UNIT = COUNT_SCALE / 4  # brings the logs of usual counts near 1
-_OF_THE_LEADER = (0, 1, 3, 8, 7)  # the arm's features that open the context
+_OF_THE_LEADER = (_LOG_PULLS, _UNSURENESS, _SMOOTHED_MEAN, _DRAW, _OVER_HALF)
+
+
+class _Context(NamedTuple):
+    """It follows the features of the leader. The others are all held arms but the leader."""
+
+    others_pulls: float
+    others_mean: float
+    others_shortfall: float
+    others_z: float
+    best_z: float
+    steps: float
+    arms_drawn: float
+    share_left: float
+    log_share_left: float
+    few_arms: float
+    any_arm: float
 
 
 class Features(NamedTuple):
@@ -116,13 +134,13 @@ def _gather(seen: np.ndarray, sheet: Sheet, i: int) -> None:
         if pulls != sheet.encoded[row]:  # from step to step, few change
             sheet.encoded[row], sheet.pulls[row] = pulls, math.exp(pulls * COUNT_SCALE) - 1.0
         sheet.mean[row] = arm[MEAN_REWARD]
-        columns[8, row] = draw_number * _LOG_UNIT
-        columns[9, row] = (seen[ARMS_DRAWN] - draw_number) * _LOG_UNIT * 2.0
-        columns[10, row] = arm[STEP_DRAWN] * _LOG_UNIT
+        columns[_DRAW, row] = draw_number * _LOG_UNIT
+        columns[_DRAWS_SINCE, row] = (seen[ARMS_DRAWN] - draw_number) * _LOG_UNIT * 2.0
+        columns[_STEP, row] = arm[STEP_DRAWN] * _LOG_UNIT
     sheet.leader[i], lead_pulls = lead, sheet.pulls[lead]
     lead_mean = (sheet.mean[lead] * lead_pulls + 1.0) / (lead_pulls + 2.0)
     for row in rows_of(sheet, i):
-        sheet.lead_pulls[row], sheet.lead_mean[row], columns[11, row] = (
+        sheet.lead_pulls[row], sheet.lead_mean[row], columns[_IS_LEADER, row] = (
             lead_pulls,
             lead_mean,
             row == lead,
@@ -133,21 +151,24 @@ def _gather(seen: np.ndarray, sheet: Sheet, i: int) -> None:
 def _compare_with_leaders(sheet: Sheet, rows: int) -> None:
     columns, pulls, mean, lead_mean = sheet.columns, sheet.pulls, sheet.mean, sheet.lead_mean
     for row in range(rows):
-        columns[0, row] = sheet.encoded[row] * _LOG_UNIT
-        columns[1, row] = 2.0 / math.sqrt(pulls[row] + 1.0)
+        columns[_LOG_PULLS, row] = sheet.encoded[row] * _LOG_UNIT
+        columns[_UNSURENESS, row] = 2.0 / math.sqrt(pulls[row] + 1.0)
     for row in range(rows):
-        columns[2, row] = 2.0 * mean[row] - 1.0
-        columns[7, row] = 2.0 * _squash((mean[row] - 0.5) * pulls[row] / 4.0)
+        columns[_CENTRED_MEAN, row] = 2.0 * mean[row] - 1.0
+        columns[_OVER_HALF, row] = 2.0 * _squash((mean[row] - 0.5) * pulls[row] / 4.0)
     for row in range(rows):
         smoothed = (mean[row] * pulls[row] + 1.0) / (pulls[row] + 2.0)
-        columns[3, row], columns[4, row] = 4.0 * smoothed - 2.0, 4.0 * (smoothed - lead_mean[row])
+        columns[_SMOOTHED_MEAN, row], columns[_OVER_LEADER, row] = (
+            4.0 * smoothed - 2.0,
+            4.0 * (smoothed - lead_mean[row]),
+        )
     for row in range(rows):
         surplus = (mean[row] - lead_mean[row]) * pulls[row]  # its reward beyond the leader's rate
         unsureness = 1.0 + pulls[row] / sheet.lead_pulls[row]
         sheet.z[row] = surplus / math.sqrt(_variance(lead_mean[row]) * pulls[row] * unsureness)
-        columns[6, row] = 2.0 * _squash(surplus / 4.0)
+        columns[_SURPLUS, row] = 2.0 * _squash(surplus / 4.0)
     for row in range(rows):
-        columns[5, row] = 2.0 * _squash(sheet.z[row] / 3.0)
+        columns[_Z, row] = 2.0 * _squash(sheet.z[row] / 3.0)
 
 
 @inlined
@@ -165,14 +186,18 @@ def _fill_context(seen: np.ndarray, sheet: Sheet, i: int) -> None:
     spread = math.sqrt(_variance(lead_mean) * (other_pulls + 1.0) * unsureness)
     for feature in range(len(_OF_THE_LEADER)):
         context[feature] = sheet.columns[_OF_THE_LEADER[feature], lead]
-    context[5] = math.log(1.0 + other_pulls) / 4.0
-    context[6] = 4.0 * (other_total + 1.0) / (other_pulls + 2.0) - 2.0
-    context[7] = 4.0 * shortfall / (other_pulls + 2.0)
-    context[8] = 2.0 * _squash(shortfall / spread / 3.0)
-    context[9] = 2.0 * _squash(best_z / 3.0)
-    context[10] = seen[STEPS] * _LOG_UNIT
-    context[11] = seen[ARMS_DRAWN] * _LOG_UNIT
-    context[12] = 2.0 * left - 1.0
-    context[13] = math.log(left + 0.01) / 2.0
-    context[14] = 2.0 / math.sqrt(sheet.starts[i + 1] - sheet.starts[i])
-    context[15] = 1.0
+    rest = _Context(
+        others_pulls=math.log(1.0 + other_pulls) / 4.0,
+        others_mean=4.0 * (other_total + 1.0) / (other_pulls + 2.0) - 2.0,
+        others_shortfall=4.0 * shortfall / (other_pulls + 2.0),
+        others_z=2.0 * _squash(shortfall / spread / 3.0),
+        best_z=2.0 * _squash(best_z / 3.0),
+        steps=seen[STEPS] * _LOG_UNIT,
+        arms_drawn=seen[ARMS_DRAWN] * _LOG_UNIT,
+        share_left=2.0 * left - 1.0,
+        log_share_left=math.log(left + 0.01) / 2.0,
+        few_arms=2.0 / math.sqrt(sheet.starts[i + 1] - sheet.starts[i]),
+        any_arm=1.0,
+    )
+    for feature in range(len(rest)):
+        context[len(_OF_THE_LEADER) + feature] = rest[feature]
