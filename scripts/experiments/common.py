@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from reservoir_agents.benchmark.arena import FIXED_ENV
 from reservoir_agents.benchmark.evaluation import evaluate
 from reservoir_agents.benchmark.result import Result
 from reservoir_agents.benchmark.statistics import margin
 from reservoir_agents.benchmark.workers import usable_cores
+from reservoir_agents.reporting import plots
 from reservoir_agents.reporting.plots import Curve
 
 SEED = 4  # used for nothing else
@@ -37,3 +39,18 @@ def regret_curve(
     quoted = (f"{mean:.1f}±{half:.1f}" for mean, half in zip(*curve[1:], strict=True))
     print(*settings.values(), agent, *quoted, flush=True)
     return curve
+
+
+def two_panels(height: float) -> tuple[Figure, Any]:
+    figure = plots.new_figure(11, height)
+    return figure, figure.subplots(1, 2, sharey=True)
+
+
+def draw_by_horizon(axes: Any, curves: dict[str, Curve], title: str) -> None:
+    """In one of `two_panels`, once any other lines are there."""
+    plots.draw_curves(axes, curves, marker="o", markersize=3)
+    axes.set(xscale="log", yscale="log", xlabel="horizon n", title=title)
+    if axes.get_subplotspec().is_first_col():
+        axes.set_ylabel("mean pseudo-regret, with 95% bands")
+    else:
+        plots.side_legend(axes)

@@ -7,8 +7,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from experiments.common import horizons_for, regret_curve, simulate
-from reservoir_agents.reporting import plots
+from experiments.common import draw_by_horizon, horizons_for, regret_curve, simulate, two_panels
 from reservoir_agents.study.plan import read_plan
 from reservoir_gym.arguments import RESERVOIRS
 
@@ -25,8 +24,7 @@ _UNINFORMED = {
 
 
 def regret_by_horizon(effort: float) -> Figure:
-    figure = plots.new_figure(11, 4.8)
-    panels = figure.subplots(1, 2, sharey=True)
+    figure, panels = two_panels(4.8)
     for axes, reservoir in zip(panels, RESERVOIRS, strict=True):
         curves = {}
         for name in read_plan("standard-v0").agents:
@@ -34,16 +32,12 @@ def regret_by_horizon(effort: float) -> Figure:
             horizons = [n for n in horizons_for(effort) if pulls / n >= _FEWEST_RUNS]
             runs = [effort * min(pulls / n, 1000) for n in horizons]
             curves[name] = regret_curve(name, horizons, runs, reservoir=reservoir)
-        plots.draw_curves(axes, curves, marker="o", markersize=3)
-        axes.set(xscale="log", yscale="log", xlabel="horizon n", title=f"{reservoir}, γ = 0.5")
-    panels[0].set_ylabel("mean pseudo-regret, with 95% bands")
-    plots.side_legend(panels[1])
+        draw_by_horizon(axes, curves, f"{reservoir}, γ = 0.5")
     return figure
 
 
 def two_gaps(effort: float) -> Figure:
-    figure = plots.new_figure(11, 4.2)
-    panels = figure.subplots(1, 2, sharey=True)
+    figure, panels = two_panels(4.2)
     horizons = horizons_for(effort)[:3]
     runs = [effort * min(3e7 / n, 1000) for n in horizons]
     for axes, means in zip(panels, ((0.7, 0.3), (0.55, 0.45)), strict=True):
@@ -51,19 +45,15 @@ def two_gaps(effort: float) -> Figure:
             name: regret_curve(name, horizons, runs, means=means, reservoir="exogenous")
             for name in ("posterior", "alg1", "informed")
         }
-        plots.draw_curves(axes, curves, marker="o", markersize=3)
         roots = np.sqrt(np.divide(horizons, horizons[0]))
         axes.plot(horizons, curves["posterior"].mean[0] * roots, "k:", label="growth as √n")
         title = f"gap {means[0] - means[1]:.1f}, exogenous, γ = 0.5"
-        axes.set(xscale="log", yscale="log", xlabel="horizon n", title=title)
-    panels[0].set_ylabel("mean pseudo-regret, with 95% bands")
-    plots.side_legend(panels[1])
+        draw_by_horizon(axes, curves, title)
     return figure
 
 
 def best_agent_map(effort: float) -> Figure:
-    figure = plots.new_figure(11, 4.4)
-    panels = figure.subplots(1, 2, sharey=True)
+    figure, panels = two_panels(4.4)
     gaps, decays = (0.05, 0.1, 0.2, 0.4, 0.8), (0, 0.25, 0.5, 0.75, 1)
     horizon = horizons_for(effort)[1]
     winners = set()

@@ -4,11 +4,10 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from experiments.common import horizons_for, regret_curve, simulate
+from experiments.common import draw_by_horizon, horizons_for, regret_curve, simulate, two_panels
 from reservoir_agents import CannotPlay
 from reservoir_agents.benchmark.statistics import estimate, with_margin
 from reservoir_agents.built_in import opponents_for
-from reservoir_agents.reporting import plots
 from reservoir_gym import Instance, theory
 from reservoir_gym.problem import fixed_problem
 
@@ -23,20 +22,16 @@ _TABLE: dict[str, dict[str, Any]] = {
 
 
 def populations(effort: float) -> Figure:
-    figure = plots.new_figure(11, 5.2)
-    panels = figure.subplots(1, 2, sharey=True)
+    figure, panels = two_panels(5.2)
     horizons = [n // 10 for n in horizons_for(effort)]
     for axes, title in zip(panels, _TABLE, strict=False):
         settings = _TABLE[title]
         runs = [effort * min(_PULLS / n, 2000) for n in horizons]
         curves = {name: regret_curve(name, horizons, runs, **settings) for name in _AGENTS}
-        plots.draw_curves(axes, curves, marker="o", markersize=3)
         floors = [theory.regret_floor(Instance(**settings), n) for n in horizons]
         print(title, "floor", *(f"{floor:.1f}" for floor in floors))
         axes.plot(horizons, floors, "k:", label="floor")
-        axes.set(xscale="log", yscale="log", xlabel="horizon n", title=title)
-    panels[0].set_ylabel("mean pseudo-regret, with 95% bands")
-    plots.side_legend(panels[1])
+        draw_by_horizon(axes, curves, title)
     _print_table(effort)
     return figure
 

@@ -2,10 +2,9 @@
 
 from matplotlib.figure import Figure
 
-from experiments.common import horizons_for, simulate
+from experiments.common import horizons_for, simulate, two_panels
 from reservoir_agents.benchmark.statistics import margin
 from reservoir_agents.built_in import AGENTS
-from reservoir_agents.reporting import plots
 
 _AGENTS = ("generalist", "learned-random", "posterior", "pool-greedy", "empirical-cbt")
 _ENVS = {
@@ -16,9 +15,8 @@ _ENVS = {
 
 
 def trade_off(effort: float) -> Figure:
-    figure, horizon = plots.new_figure(11, 4.2), horizons_for(effort)[0]
+    (figure, panels), horizon = two_panels(4.2), horizons_for(effort)[0]
     *typed, uniform = _ENVS
-    panels = figure.subplots(1, 2, sharey=True)
     for name in (*_AGENTS, "told the instance"):
         results = {
             env: simulate(name if name in AGENTS else told, 3000 * effort, env, horizon=horizon)
