@@ -6,6 +6,7 @@ import pkgutil
 import reprlib
 from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ class ArgumentError(ValueError):
 
 def refusal(name: str, value: object, allowed: str, hint: str = "") -> ArgumentError:
     shown = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+    shown = str(shown) if isinstance(shown, PurePath) else shown
     printer = reprlib.Repr()
     printer.maxstring = printer.maxother = 160
     return ArgumentError(f"{name} must be {allowed}, not {printer.repr(shown)}{hint}")
