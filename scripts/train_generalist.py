@@ -10,19 +10,21 @@ import torch
 import tyro
 from torch import nn
 
-from generalist_training import rollouts, tasks
+from generalist_training import hypotheses, rollouts, tasks
 from generalist_training.rollouts import Decisions
 from reservoir_agents import evaluate
 from reservoir_agents.baselines import generalist
 from reservoir_agents.baselines.base import History
-from reservoir_agents.baselines.shortlist import FEATURES
-from reservoir_gym.batch import Batch
+from reservoir_agents.baselines.generalist.features import FEATURES
+from reservoir_gym.batch import Batch, instances_of
 from reservoir_gym.problem import wide_problem
 
 _DECISIONS = 2**17  # in a round
 _USUAL_DECISIONS = 100
-_TASKS, _HARDNESS = 12_000, 0.15
+_TASKS, _CLUSTERED = 12_000, 30_000
 _MINIBATCH = 2048
+DEBUG, _CRITIC_SHARE = True, 0.3
+_TAME, _HARDNESS = 0.03, 0.15
 _FADE, _CLIP = 0.965, 0.2
 _ROUNDS_PER_CHECK = 10
 _VALIDATION_SEED = 2**40
@@ -40,7 +42,9 @@ class Trainer:
         torch.manual_seed(seed)
         self.rng = np.random.default_rng(seed)
         self.tasks = tasks.draw_tasks(task_count, self.rng)
-        self.actor, self.critic = network(generalist.WIDTHS), network((rollouts.INPUTS, 96, 64, 2))
+        instances = instances_of(wide_problem({}), tasks.draw_keys(_CLUSTERED, self.rng))
+        self.hypotheses = hypotheses.cluster(instances, self.rng)
+        self.actor, self.critic = network(generalist.WIDTHS), network((rollouts.INPUTS, 96, 64, 2 + 4 * rollouts.LUCKS))
         with torch.no_grad():  # start by mostly pulling, so that the first episodes are short
             self.actor[-1].bias[:] = torch.tensor([-0.5, 1.0, 0.0, -1.0])
         self.optimizers = [
@@ -49,89 +53,86 @@ class Trainer:
         self.batches = {n: Batch(wide_problem({"max_arms": n}), 1) for n in tasks.SLOTS}
         self.buffer = Decisions.blank(2 * _DECISIONS)
 
-    def layers(self) -> tuple[np.ndarray, ...]:
+    def arrays(self) -> dict[str, np.ndarray]:
         linear = (layer for layer in self.actor if isinstance(layer, nn.Linear))
-        return tuple(torch.vstack([each.weight.T, each.bias]).detach().numpy() for each in linear)
+        layers = (torch.vstack([each.weight.T, each.bias]).detach().numpy() for each in linear)
+        return dict(zip(generalist.LAYERS, layers, strict=True)) | self.hypotheses
 
-    def take_up(self, layers: tuple[np.ndarray, ...]) -> None:
-        linear = (layer for layer in self.actor if isinstance(layer, nn.Linear))
-        with torch.no_grad():
-            for own, given in zip(linear, map(torch.tensor, layers), strict=True):
-                own.weight[:], own.bias[:] = given[:-1].T, given[-1]
-
-    def collect(self) -> tuple[Decisions, np.ndarray, np.ndarray]:
-        """The decisions, each one's task, and whether it is its episode's last."""
-        layers, cells, at = self.layers(), np.zeros((2, 16)), 0
+    def collect(self, importance: np.ndarray) -> tuple[Decisions, np.ndarray]:
+        """The decisions, and whether each is its episode's last."""
+        cells, at, arrays = np.zeros((3, 16)), 0, self.arrays()
         played, ends, excess = [], [], []
-        while at < _DECISIONS:
-            number, keys = self.rng.integers(len(self.tasks)), self.rng.bit_generator.random_raw(2)
-            task = self.tasks[number]
-            if (
-                self.rng.random() ** 2 * task.decisions > _USUAL_DECISIONS
-            ):  # costly tasks come less often
-                continue
-            batch = self.batches[task.slots]
+        seats = {
+            slots: (
+                batch,
+                generalist.blank_memory(arrays, slots),
+                History.within(batch.world.bandits, batch.world.arms[0]),
+            )
+            for slots, batch in self.batches.items()
+        }
+        # Costly tasks come less often.
+        chances = importance * np.minimum(_USUAL_DECISIONS / (self.tasks["decisions"] + 1), 1) ** 0.5
+        for number in self.rng.choice(len(chances), _DECISIONS // 16, p=chances / chances.sum()):
+            task, keys = self.tasks[number], self.rng.bit_generator.random_raw(2)
+            batch, memory, seen = seats[task.slots]
             batch.reset(0, task.key)
-            bandits = batch.world.bandits
-            bandits["key"], bandits["family"] = keys[0], task.family  # the same instance, new luck
-            memory = generalist.blank_memory(layers, keys[1], task.horizon, task.slots)
-            seen = History.within(bandits, batch.world.arms[0])
-            end = rollouts.play(batch.world, memory, seen, task, self.buffer, at, cells)
+            end = rollouts.play(batch.world, memory, seen, task, keys, self.buffer, at, cells)
             if batch.steps[0] == task.horizon and end > at:
                 played.append(number)
                 task.decisions += 0.3 * (end - at - task.decisions)
                 ends.append(at := end)
-                excess.append(bandits["pseudo_regret"][0] - task.oracle)
+                excess.append(batch.world.bandits["pseudo_regret"][0] - task.oracle)
+            if at >= _DECISIONS:
+                break
         self.played, self.excess = np.array(played), np.array(excess)
         last = np.zeros(at, bool)
         last[np.array(ends) - 1] = True
-        numbers = np.repeat(played, np.diff(ends, prepend=0))
-        return Decisions(*(field[:at] for field in self.buffer)), numbers, last
+        return Decisions(*(field[:at] for field in self.buffer)), last
 
-    def values(
-        self, inputs: torch.Tensor, settled: torch.Tensor, stakes: torch.Tensor
-    ) -> torch.Tensor:
-        search, lost = self.critic(inputs).unbind(1)
-        return settled + search + stakes * (lost - 1.0).sigmoid()
+    def judge(self, seen: Any) -> tuple[torch.Tensor, torch.Tensor]:
+        """The cost to go before each decision, and how much of its outcome was luck."""
+        outputs = self.critic(seen.inputs)
+        values = seen.settled + outputs[:, 0] + seen.stakes * (outputs[:, 1] - 1.0).sigmoid()
+        slopes = outputs[:, 2:].unflatten(1, (-1, rollouts.LUCKS))
+        return values, (slopes[torch.arange(len(slopes)), seen.moves] * seen.luck).sum(1)
 
-    def improve(self, rate: float, entropy: float, weights: np.ndarray, with_actor: bool) -> None:
-        decisions, numbers, last = self.collect()
+    def improve(self, rate: float, entropy: float, importance: np.ndarray, with_actor: bool) -> None:
+        decisions, last = self.collect(importance)
         seen: Any = Decisions._make(map(torch.from_numpy, decisions))
         with torch.no_grad():
-            parts = zip(
-                *(x.split(4096) for x in (seen.inputs, seen.settled, seen.stakes)), strict=True
-            )
-            values = torch.cat([self.values(*part) for part in parts])
-        surprises = np.zeros(len(last), np.float32)
-        rollouts.fill_surprises(decisions.costs, values.numpy(), last, _FADE, surprises)
+            parts = map(Decisions._make, zip(*(each.split(4096) for each in seen), strict=True))
+            values, luck = map(torch.cat, zip(*map(self.judge, parts), strict=True))
+        surprises = seen.costs + values.roll(-1) * torch.from_numpy(~last) - values
+        regrets = surprises - luck
+        rollouts.accumulate(regrets.numpy(), last, _FADE)
+        if DEBUG:
+            raw = surprises.clone(); rollouts.accumulate(raw.numpy(), last, _FADE)
+            w = 1 + _TAME * seen.stakes
+            self.dbg = [round(float((x.square() / w).mean()), 3) for x in (surprises, surprises - luck, raw, regrets)], len(self.played)
         for optimizer, share in zip(self.optimizers, (1.0, 1.5), strict=True):
             optimizer.param_groups[0]["lr"] = rate * share
-        self.fit_critic(seen, values, torch.from_numpy(surprises))
+        self.fit_critic(seen, values + regrets, surprises)
         if with_actor:
-            self.fit_actor(
-                seen,
-                torch.from_numpy(-surprises),
-                torch.from_numpy(weights[numbers]).float(),
-                entropy,
-            )
+            self.fit_actor(seen, -regrets, entropy)
         tasks.update_excess(self.tasks, self.played, self.excess)
 
-    def fit_critic(self, seen: Any, values: torch.Tensor, surprises: torch.Tensor) -> None:
+    def fit_critic(self, seen: Any, targets: torch.Tensor, surprises: torch.Tensor) -> None:
         # Neighbouring decisions say nearly the same of the value.
-        for rows in torch.randperm(len(values))[: len(values) // 5].split(_MINIBATCH):
-            errors = self.values(seen.inputs[rows], seen.settled[rows], seen.stakes[rows])
-            errors = errors - values[rows] - surprises[rows]
-            self.descend(1, (errors.square() / (1.0 + 0.3 * seen.stakes[rows])).mean())
+        for rows in torch.randperm(len(targets))[: int(len(targets) * _CRITIC_SHARE)].split(_MINIBATCH):
+            some: Any = Decisions._make(each[rows] for each in seen)
+            values, luck = self.judge(some)
+            errors = (values - targets[rows]).square() + 4.0 * (luck - surprises[rows]).square()
+            self.descend(1, (errors / (1.0 + 0.3 * some.stakes)).mean())
 
     def fit_actor(
-        self, seen: Any, gains: torch.Tensor, weights: torch.Tensor, entropy: float
+        self, seen: Any, gains: torch.Tensor, entropy: float
     ) -> None:
         old = seen.logits.masked_fill(~seen.allowed, -30.0).log_softmax(1)
         old = old.gather(1, seen.moves[:, None])[:, 0]
         # A move that was all but certain has almost no gradient, so few of those are kept.
         kept = (-2.0 * old).clamp(0.05, 1.0)
         chosen = (torch.rand(len(old)) < kept).nonzero()[:, 0]
-        weights = weights / weights.mean() / (1.0 + 0.1 * seen.stakes).sqrt()  # tames the noisiest
+        weights = (1.0 + _TAME * seen.stakes).rsqrt()  # tames the noisiest
         for rows in chosen[torch.randperm(len(chosen))].tensor_split(max(1, len(chosen) // 4096)):
             logits = self.actor(seen.inputs[rows, :FEATURES])
             logs = logits.masked_fill(~seen.allowed[rows], -30.0).log_softmax(1)
@@ -188,11 +189,11 @@ def train(trainer: Trainer, stage: Stage, out: Path, settings: dict[str, Any]) -
         weights = tasks.importance(trainer.tasks, np.exp(lean + 2.5 * miss), _HARDNESS)
         trainer.improve(stage.rate * left, stage.entropy * left**2, weights, with_actor)
         if done % _ROUNDS_PER_CHECK == 0 or done == rounds:
-            layers = dict(zip(generalist.SHAPES, trainer.layers(), strict=True))
-            generalist.FORMAT.write_arrays(out, {"settings": settings}, layers)
+            generalist.FORMAT.write_arrays(out, {"settings": settings}, trainer.arrays())
             regret = validated(out, "infinite", min(done * 10, 1500))
             miss += 0.5 * (np.clip(np.log(regret / stage.uniform_target), -0.3, 0.3) - miss)
             lean += 0.15 * miss * with_actor
+            if DEBUG: print(done, round(time.monotonic() - start), trainer.dbg, round(regret, 1), flush=True)
         if done % (10 * _ROUNDS_PER_CHECK) == 0 or done == rounds:
             ids, minutes = (
                 ("ReservoirBandit-v0", "random", "infinite"),

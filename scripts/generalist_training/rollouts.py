@@ -8,7 +8,8 @@ import numpy as np
 from reservoir_agents.baselines import generalist
 from reservoir_agents.baselines.base import History
 from reservoir_agents.baselines.generalist import Memory
-from reservoir_agents.baselines.shortlist import FEATURES, NOBODY, squash
+from reservoir_agents.baselines.generalist.features import FEATURES, squash
+from reservoir_agents.baselines.generalist.shortlist import NOBODY
 from reservoir_gym.core.dynamics import World, next_alpha, population_mean, pull
 from reservoir_gym.core.jit import inlined, kernel
 from reservoir_gym.core.quantiles import CELL_ENDS, CELL_MIDDLES, TYPES
@@ -42,7 +43,16 @@ class Hidden(NamedTuple):
     noisy: float
 
 
-_HIDDEN = len(Hidden._fields)
+class Luck(NamedTuple):
+    """Of one burst. Each has the mean 0 whatever the move, so the critic may explain it away."""
+
+    rewards: float
+    rewards_at_stake: float
+    new_arm: float
+    new_arm_at_stake: float
+
+
+_HIDDEN, LUCKS = len(Hidden._fields), len(Luck._fields)
 INPUTS = FEATURES + _HIDDEN
 
 
@@ -53,6 +63,7 @@ class Decisions(NamedTuple):
     logits: np.ndarray
     allowed: np.ndarray
     moves: np.ndarray
+    luck: np.ndarray
     costs: np.ndarray
     settled: np.ndarray  # the cost to go if the best arm in sight were pulled to the end
     stakes: np.ndarray  # what staying with the leader would add to that
@@ -61,7 +72,8 @@ class Decisions(NamedTuple):
     def blank(cls, size: int) -> "Decisions":
         floats = (np.zeros(size, np.float32) for _ in range(3))
         inputs, logits = np.zeros((size, INPUTS), np.float32), np.zeros((size, 4), np.float32)
-        return cls(inputs, logits, np.zeros((size, 4), bool), np.zeros(size, np.int64), *floats)
+        moves, luck = np.zeros(size, np.int64), np.zeros((size, LUCKS), np.float32)
+        return cls(inputs, logits, np.zeros((size, 4), bool), moves, luck, *floats)
 
 
 @kernel
@@ -70,14 +82,18 @@ def play(
     memory: Memory,
     seen: History,
     task: Record,
+    keys: np.ndarray,
     out: Decisions,
     at: int,
     cells: np.ndarray,
 ) -> int:
     """Write from row `at`, and return the next free row. `cells` is scratch."""
     bandit, burst = world.bandits[0], memory.burst[0]
+    bandit.key, bandit.family = keys[0], task.family  # the task's instance, with new luck
+    memory.kept.tally[0].horizon = task.horizon
+    generalist.restart(memory, keys[1])
     allowance, first, level = task.oracle / task.horizon, at, -1.0
-    regret, steps = 0.0, 0
+    regret, steps, rewards, leader = 0.0, 0, 0.0, 0.0
     for _ in range(task.horizon):
         reward = pull(world, 0, generalist.choose(memory, seen))
         generalist.learn(memory, seen, bandit.slot, reward)
@@ -85,6 +101,8 @@ def play(
             if at > first:
                 cost = bandit.pseudo_regret - regret - allowance * (bandit.steps - steps)
                 out.costs[at - 1] = cost / task.excess
+                earned = bandit.total_reward - rewards
+                _write_luck(world, task, out, at - 1, cells, leader, bandit.steps - steps, earned)
             if bandit.steps == task.horizon or at == len(out.moves):
                 break
             if level != next_alpha(world, bandit):
@@ -92,12 +110,50 @@ def play(
                 level = next_alpha(world, bandit)
             _write(world, memory, task, out, at, cells, level)
             regret, steps, at = bandit.pseudo_regret, bandit.steps, at + 1
+            rewards, leader = bandit.total_reward, _true_mean(world, memory, memory.kept.tally[0].leader)
     return at
 
 
 @inlined
+def _true_mean(world: World, memory: Memory, place: int) -> float:
+    return world.arms[0, memory.kept.arms[place].slot].true_mean
+
+
+@inlined
+def _write_luck(
+    world: World,
+    task: Record,
+    out: Decisions,
+    at: int,
+    cells: np.ndarray,
+    leader: float,
+    pulls: int,
+    earned: float,
+) -> None:
+    bandit = world.bandits[0]
+    arm, left = world.arms[0, bandit.slot], (task.horizon - bandit.steps) / task.excess
+    mean, deviation = arm.true_mean, math.sqrt(leader * (1.0 - leader) + 1e-4)
+    rewards = (earned - pulls * mean) / math.sqrt(pulls * mean * (1.0 - mean) + 1e-4)
+    stake = out.stakes[at] if out.moves[at] == generalist.LEADER else left * max(mean - leader, 0.0)
+    quality = gain = 0.0
+    if out.moves[at] == generalist.DRAW:  # by its cell, since the cells' chances are exact
+        drawn = arm.type
+        if bandit.form != TYPES:
+            drawn = 0
+            while drawn < len(CELL_ENDS) - 1 and mean < cells[2, drawn]:
+                drawn += 1
+        for cell in range(len(CELL_ENDS)):
+            surprise = (cell == drawn) - cells[1, cell]
+            quality += surprise * cells[0, cell]
+            gain += surprise * max(cells[0, cell] - leader, 0.0)
+    luck = Luck(0.2 * rewards, 0.2 * rewards * stake, 0.3 * quality / deviation, left * gain)
+    for index in range(LUCKS):
+        out.luck[at, index] = luck[index]
+
+
+@inlined
 def _fill_cells(world: World, cells: np.ndarray, with_means: bool) -> None:
-    """The means that a new arm may have, and their chances."""
+    """The means that a new arm may have, their chances, and the least mean in each cell."""
     bandit, left = world.bandits[0], 1.0
     level = next_alpha(world, bandit)
     for cell in range(len(CELL_ENDS)):
@@ -108,6 +164,7 @@ def _fill_cells(world: World, cells: np.ndarray, with_means: bool) -> None:
         else:
             if with_means:
                 cells[0, cell] = population_mean(world, bandit, CELL_MIDDLES[cell])
+                cells[2, cell] = population_mean(world, bandit, CELL_ENDS[cell])
             below = math.exp(-level * CELL_ENDS[cell])
             cells[1, cell], left = left - below, below
 
@@ -129,12 +186,12 @@ def _write(
 ) -> None:
     bandit, tally, listed = world.bandits[0], memory.kept.tally[0], memory.kept.arms
     top, left = world.types[0, 0].true_mean, (task.horizon - bandit.steps) / task.excess
-    leader = world.arms[0, listed[tally.leader].slot].true_mean
+    leader = _true_mean(world, memory, tally.leader)
     latest = hopeful = leader - task.shortfall
     if tally.latest != NOBODY:
-        latest = world.arms[0, listed[tally.latest].slot].true_mean
+        latest = _true_mean(world, memory, tally.latest)
     if tally.hopeful != NOBODY:
-        hopeful = world.arms[0, listed[tally.hopeful].slot].true_mean
+        hopeful = _true_mean(world, memory, tally.hopeful)
     oracles = top - task.oracle / task.horizon
     best = max(top if bandit.form == TYPES else oracles, leader, latest, hopeful)
     mean = better = gain = 0.0
@@ -172,21 +229,18 @@ def _write(
         noisy=1.0 * (bandit.family == BERNOULLI),
     )
     for index in range(FEATURES):
-        out.inputs[at, index] = memory.values[0][index]
+        out.inputs[at, index] = memory.values[0, index]
     for index in range(_HIDDEN):
         out.inputs[at, FEATURES + index] = hidden[index]
     allowed = (True, True, tally.latest != NOBODY, tally.hopeful != NOBODY)
     for move in range(len(allowed)):
-        out.logits[at, move], out.allowed[at, move] = memory.values[3][move], allowed[move]
+        out.logits[at, move], out.allowed[at, move] = memory.values[3, move], allowed[move]
     out.moves[at] = memory.burst[0].move
 
 
 @kernel
-def fill_surprises(
-    costs: np.ndarray, values: np.ndarray, last: np.ndarray, fade: float, surprises: np.ndarray
-) -> None:
-    """Generalised advantage estimation, for costs and with no discount."""
-    later = 0.0
-    for row in range(len(costs) - 1, -1, -1):
-        future = 0.0 if last[row] else values[row + 1] + fade * later
-        later = surprises[row] = costs[row] + future - values[row]
+def accumulate(surprises: np.ndarray, last: np.ndarray, fade: float) -> None:
+    """Generalised advantage estimation with no discount: add to each surprise those after it."""
+    for row in range(len(surprises) - 2, -1, -1):
+        if not last[row]:
+            surprises[row] += fade * surprises[row + 1]

@@ -29,13 +29,17 @@ _HORIZONS = np.array(
 )
 
 
+def draw_keys(count: int, rng: np.random.Generator) -> np.ndarray:
+    return first_keys(rng.integers(2**62, size=count).tolist())
+
+
 def draw_tasks(count: int, rng: np.random.Generator) -> np.ndarray:
     tasks = np.zeros(count, TASK)
-    tasks["key"] = first_keys(rng.integers(2**62, size=count).tolist())
+    tasks["key"] = draw_keys(count, rng)
     _, low, high = _HORIZONS[rng.choice(len(_HORIZONS), count, p=_HORIZONS[:, 0])].T
     tasks["horizon"] = 10 ** rng.uniform(low, high)
     tasks["slots"] = rng.choice(SLOTS, count, p=(0.92, 0.04, 0.04))
-    tasks["family"] = rng.choice((BERNOULLI, MIXED), count, p=(0.94, 0.06))
+    tasks["family"] = rng.choice((BERNOULLI, MIXED), count, p=(0.9, 0.1))
     for task, instance in zip(tasks, instances_of(wide_problem({}), tasks["key"]), strict=True):
         task.of_population, task.shortfall = bool(instance.population), instance.shortfall
         task.oracle = theory.oracle_regret(instance, task.horizon)
@@ -64,6 +68,6 @@ def importance(tasks: np.ndarray, population_weight: float, hardness: float) -> 
     regret, span = tasks["oracle"] + tasks["excess"], tasks["always_new"] - tasks["oracle"]
     slope = tasks["excess"] / regret / np.log(tasks["always_new"] / tasks["oracle"])
     difficulty = np.clip(tasks["excess"] / np.sqrt(tasks["horizon"]), 0.3, 4.0)
-    breadth = np.clip(span / tasks["horizon"] / 0.4, 0.3, 1.0)
+    breadth = np.clip((np.log(tasks["always_new"] / tasks["oracle"]) / 2.4) ** 1.5, 0.25, 1.3)
     kind = np.where(tasks["of_population"], population_weight * breadth, 1.0)
     return np.minimum(slope, 0.25) * difficulty**hardness * kind
