@@ -3,210 +3,62 @@
 import math
 import time
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 import tyro
-from torch import nn
 
-from generalist_training import hypotheses, rollouts, tasks
-from generalist_training.rollouts import Decisions
+from generalist_training import tasks
+from generalist_training.ppo import Trainer
 from reservoir_agents import evaluate
 from reservoir_agents.baselines import generalist
-from reservoir_agents.baselines.base import History
-from reservoir_agents.baselines.generalist.features import FEATURES
-from reservoir_gym.batch import Batch, instances_of
-from reservoir_gym.problem import wide_problem
 
-_DECISIONS = 2**17  # in a round
-_USUAL_DECISIONS = 100
-_TASKS, _CLUSTERED = 12_000, 30_000
-_MINIBATCH = 2048
-DEBUG, _CRITIC_SHARE = True, 0.3
-_TAME, _HARDNESS = 0.03, 0.15
-_FADE, _CLIP = 0.965, 0.2
-_ROUNDS_PER_CHECK = 10
+_ROUNDS, _TASKS, _CLUSTERED = 1800, 16_000, 30_000
+_RATE, _ENTROPY = 1.8e-3, 4e-4  # both fall to 0
+_CRITIC_FIRST = 8  # rounds in which the actor stands still
+_FIRST_LEAN = 0.2  # the log of the populations' weight
+_ROUNDS_PER_CHECK, _ROUNDS_PER_LINE, _RUNS_PER_CHECK = 20, 100, 1000
 _VALIDATION_SEED = 2**40
-
-
-def network(widths: tuple[int, ...]) -> Any:
-    layers = [nn.Linear(*pair) for pair in zip(widths, widths[1:], strict=False)]  # noqa: RUF007
-    with torch.no_grad():
-        layers[-1].weight *= 0.1
-    return nn.Sequential(*(each for layer in layers for each in (layer, nn.ReLU(True))))[:-1]
-
-
-class Trainer:
-    def __init__(self, seed: int, task_count: int) -> None:
-        torch.manual_seed(seed)
-        self.rng = np.random.default_rng(seed)
-        self.tasks = tasks.draw_tasks(task_count, self.rng)
-        instances = instances_of(wide_problem({}), tasks.draw_keys(_CLUSTERED, self.rng))
-        self.hypotheses = hypotheses.cluster(instances, self.rng)
-        self.actor, self.critic = network(generalist.WIDTHS), network((rollouts.INPUTS, 96, 64, 2 + 4 * rollouts.LUCKS))
-        with torch.no_grad():  # start by mostly pulling, so that the first episodes are short
-            self.actor[-1].bias[:] = torch.tensor([-0.5, 1.0, 0.0, -1.0])
-        self.optimizers = [
-            torch.optim.Adam(net.parameters(), fused=True) for net in (self.actor, self.critic)
-        ]
-        self.batches = {n: Batch(wide_problem({"max_arms": n}), 1) for n in tasks.SLOTS}
-        self.buffer = Decisions.blank(2 * _DECISIONS)
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        linear = (layer for layer in self.actor if isinstance(layer, nn.Linear))
-        layers = (torch.vstack([each.weight.T, each.bias]).detach().numpy() for each in linear)
-        return dict(zip(generalist.LAYERS, layers, strict=True)) | self.hypotheses
-
-    def collect(self, importance: np.ndarray) -> tuple[Decisions, np.ndarray]:
-        """The decisions, and whether each is its episode's last."""
-        cells, at, arrays = np.zeros((3, 16)), 0, self.arrays()
-        played, ends, excess = [], [], []
-        seats = {
-            slots: (
-                batch,
-                generalist.blank_memory(arrays, slots),
-                History.within(batch.world.bandits, batch.world.arms[0]),
-            )
-            for slots, batch in self.batches.items()
-        }
-        # Costly tasks come less often.
-        chances = importance * np.minimum(_USUAL_DECISIONS / (self.tasks["decisions"] + 1), 1) ** 0.5
-        for number in self.rng.choice(len(chances), _DECISIONS // 16, p=chances / chances.sum()):
-            task, keys = self.tasks[number], self.rng.bit_generator.random_raw(2)
-            batch, memory, seen = seats[task.slots]
-            batch.reset(0, task.key)
-            end = rollouts.play(batch.world, memory, seen, task, keys, self.buffer, at, cells)
-            if batch.steps[0] == task.horizon and end > at:
-                played.append(number)
-                task.decisions += 0.3 * (end - at - task.decisions)
-                ends.append(at := end)
-                excess.append(batch.world.bandits["pseudo_regret"][0] - task.oracle)
-            if at >= _DECISIONS:
-                break
-        self.played, self.excess = np.array(played), np.array(excess)
-        last = np.zeros(at, bool)
-        last[np.array(ends) - 1] = True
-        return Decisions(*(field[:at] for field in self.buffer)), last
-
-    def judge(self, seen: Any) -> tuple[torch.Tensor, torch.Tensor]:
-        """The cost to go before each decision, and how much of its outcome was luck."""
-        outputs = self.critic(seen.inputs)
-        values = seen.settled + outputs[:, 0] + seen.stakes * (outputs[:, 1] - 1.0).sigmoid()
-        slopes = outputs[:, 2:].unflatten(1, (-1, rollouts.LUCKS))
-        return values, (slopes[torch.arange(len(slopes)), seen.moves] * seen.luck).sum(1)
-
-    def improve(self, rate: float, entropy: float, importance: np.ndarray, with_actor: bool) -> None:
-        decisions, last = self.collect(importance)
-        seen: Any = Decisions._make(map(torch.from_numpy, decisions))
-        with torch.no_grad():
-            parts = map(Decisions._make, zip(*(each.split(4096) for each in seen), strict=True))
-            values, luck = map(torch.cat, zip(*map(self.judge, parts), strict=True))
-        surprises = seen.costs + values.roll(-1) * torch.from_numpy(~last) - values
-        regrets = surprises - luck
-        rollouts.accumulate(regrets.numpy(), last, _FADE)
-        if DEBUG:
-            raw = surprises.clone(); rollouts.accumulate(raw.numpy(), last, _FADE)
-            w = 1 + _TAME * seen.stakes
-            self.dbg = [round(float((x.square() / w).mean()), 3) for x in (surprises, surprises - luck, raw, regrets)], len(self.played)
-        for optimizer, share in zip(self.optimizers, (1.0, 1.5), strict=True):
-            optimizer.param_groups[0]["lr"] = rate * share
-        self.fit_critic(seen, values + regrets, surprises)
-        if with_actor:
-            self.fit_actor(seen, -regrets, entropy)
-        tasks.update_excess(self.tasks, self.played, self.excess)
-
-    def fit_critic(self, seen: Any, targets: torch.Tensor, surprises: torch.Tensor) -> None:
-        # Neighbouring decisions say nearly the same of the value.
-        for rows in torch.randperm(len(targets))[: int(len(targets) * _CRITIC_SHARE)].split(_MINIBATCH):
-            some: Any = Decisions._make(each[rows] for each in seen)
-            values, luck = self.judge(some)
-            errors = (values - targets[rows]).square() + 4.0 * (luck - surprises[rows]).square()
-            self.descend(1, (errors / (1.0 + 0.3 * some.stakes)).mean())
-
-    def fit_actor(
-        self, seen: Any, gains: torch.Tensor, entropy: float
-    ) -> None:
-        old = seen.logits.masked_fill(~seen.allowed, -30.0).log_softmax(1)
-        old = old.gather(1, seen.moves[:, None])[:, 0]
-        # A move that was all but certain has almost no gradient, so few of those are kept.
-        kept = (-2.0 * old).clamp(0.05, 1.0)
-        chosen = (torch.rand(len(old)) < kept).nonzero()[:, 0]
-        weights = (1.0 + _TAME * seen.stakes).rsqrt()  # tames the noisiest
-        for rows in chosen[torch.randperm(len(chosen))].tensor_split(max(1, len(chosen) // 4096)):
-            logits = self.actor(seen.inputs[rows, :FEATURES])
-            logs = logits.masked_fill(~seen.allowed[rows], -30.0).log_softmax(1)
-            ratio = (logs.gather(1, seen.moves[rows, None])[:, 0] - old[rows]).exp()
-            gain = torch.minimum(
-                ratio * gains[rows], ratio.clamp(1 - _CLIP, 1 + _CLIP) * gains[rows]
-            )
-            gain = gain - entropy * (logs.exp() * logs).sum(1)
-            self.descend(0, -(gain * weights[rows] / kept[rows]).mean() * 10)
-
-    def descend(self, which: int, loss: torch.Tensor) -> None:
-        optimizer = self.optimizers[which]
-        optimizer.zero_grad()
-        loss.backward()
-        nn.utils.clip_grad_norm_(optimizer.param_groups[0]["params"], 2.0)
-        optimizer.step()
-
-
-class Stage(NamedTuple):
-    """Populations are weighted just enough to reach `uniform_target` on InfiniteArmedBandit-v0."""
-
-    rounds: int
-    rate: float
-    entropy: float
-    uniform_target: float
-    critic_first: int  # rounds in which the actor stands still
-    lean: float  # the log of the populations' weight, at the start
-
-
-# The second goes on from the first's actor, with new tasks and a new critic.
-_STAGES = (Stage(2000, 2e-3, 5e-4, 74.0, 8, 0.0), Stage(650, 6e-4, 5e-5, 81.0, 70, -0.8))
 
 
 def main(
     out: Path = Path("runs/generalist.npz"),
     seed: int = 0,
     effort: float = 1.0,
-    stages: tuple[int, ...] = (0, 1),
+    uniform_regret: float = 65.5,
 ) -> None:
-    """An effort below 1 takes fewer rounds and tasks. A later stage starts from the file `out`."""
+    """Train on one core.
+
+    Args:
+        out: the file of weights.
+        seed: of the tasks, their luck and the first weights.
+        effort: below 1, it takes fewer rounds and tasks.
+        uniform_regret: populations are weighted against types just enough to reach this regret
+            on InfiniteArmedBandit-v0. A higher one trains an agent that is better on types.
+    """
     torch.set_num_threads(1)
-    for number in stages:
-        trainer, stage = Trainer(seed + number, math.ceil(_TASKS * effort)), _STAGES[number]
-        if number:
-            trainer.take_up(generalist.Generalist(out).layers)
-        stage = stage._replace(rounds=math.ceil(stage.rounds * effort))
-        train(trainer, stage, out, {"seed": seed, "effort": effort, "stage": number})
-
-
-def train(trainer: Trainer, stage: Stage, out: Path, settings: dict[str, Any]) -> None:
-    start, rounds, lean, miss = time.monotonic(), stage.rounds, stage.lean, 0.0
+    start, rounds, lean, miss = time.monotonic(), math.ceil(_ROUNDS * effort), _FIRST_LEAN, 0.0
+    trainer = Trainer(seed, math.ceil(_TASKS * effort), max(math.ceil(_CLUSTERED * effort), 3000))
+    settings = {"seed": seed, "effort": effort, "uniform_regret": uniform_regret}
     for done in range(1, rounds + 1):
-        left, with_actor = 1 - done / (rounds + 1), done > stage.critic_first
-        weights = tasks.importance(trainer.tasks, np.exp(lean + 2.5 * miss), _HARDNESS)
-        trainer.improve(stage.rate * left, stage.entropy * left**2, weights, with_actor)
+        left, importance = 1 - done / (rounds + 1), tasks.importance(trainer.tasks, lean + 2 * miss)
+        trainer.improve(_RATE * left, _ENTROPY * left**2, importance, done > _CRITIC_FIRST)
         if done % _ROUNDS_PER_CHECK == 0 or done == rounds:
             generalist.FORMAT.write_arrays(out, {"settings": settings}, trainer.arrays())
-            regret = validated(out, "infinite", min(done * 10, 1500))
-            miss += 0.5 * (np.clip(np.log(regret / stage.uniform_target), -0.3, 0.3) - miss)
-            lean += 0.15 * miss * with_actor
-            if DEBUG: print(done, round(time.monotonic() - start), trainer.dbg, round(regret, 1), flush=True)
-        if done % (10 * _ROUNDS_PER_CHECK) == 0 or done == rounds:
-            ids, minutes = (
-                ("ReservoirBandit-v0", "random", "infinite"),
-                (time.monotonic() - start) / 60,
-            )
-            regrets = ", ".join(
-                f"{env} {validated(out, env, min(done * 10, 3000)):.1f}" for env in ids
-            )
+            regret = validated(out, "infinite", done)
+            miss += 0.5 * (np.clip(np.log(regret / uniform_regret), -0.1, 0.1) - miss)
+            lean += 0.4 * miss
+        if done % _ROUNDS_PER_LINE == 0 or done == rounds:
+            ids = ("ReservoirBandit-v0", "random", "infinite")
+            regrets = ", ".join(f"{env} {validated(out, env, done):.1f}" for env in ids)
+            minutes = (time.monotonic() - start) / 60
             print(f"round {done}, {minutes:.1f} min, lean {lean:.2f}: {regrets}", flush=True)
 
 
-def validated(weights: Path, env: str, runs: int) -> float:
-    return evaluate(generalist.Generalist(weights), env, runs=runs, seed=_VALIDATION_SEED).mean
+def validated(weights: Path, env: str, done: int) -> float:
+    """Each round has its own runs, so that their luck averages out."""
+    agent, runs = generalist.Generalist(weights), min(10 * done, _RUNS_PER_CHECK)
+    return evaluate(agent, env, runs=runs, seed=_VALIDATION_SEED + done).mean
 
 
 if __name__ == "__main__":

@@ -60,14 +60,14 @@ def update_excess(tasks: np.ndarray, played: np.ndarray, excess: np.ndarray) -> 
     tasks["visits"][played] += 1
 
 
-def importance(tasks: np.ndarray, population_weight: float, hardness: float) -> np.ndarray:
+def importance(tasks: np.ndarray, lean: float) -> np.ndarray:
     """What one `excess` of regret is worth in each task: the slope of the log score, tilted.
 
     The tilts are towards costly tasks, and towards populations in which searching pays well.
     """
-    regret, span = tasks["oracle"] + tasks["excess"], tasks["always_new"] - tasks["oracle"]
-    slope = tasks["excess"] / regret / np.log(tasks["always_new"] / tasks["oracle"])
+    span = np.log(tasks["always_new"] / tasks["oracle"])
+    slope = tasks["excess"] / (tasks["oracle"] + tasks["excess"]) / span
     difficulty = np.clip(tasks["excess"] / np.sqrt(tasks["horizon"]), 0.3, 4.0)
-    breadth = np.clip((np.log(tasks["always_new"] / tasks["oracle"]) / 2.4) ** 1.5, 0.25, 1.3)
-    kind = np.where(tasks["of_population"], population_weight * breadth, 1.0)
-    return np.minimum(slope, 0.25) * difficulty**hardness * kind
+    breadth = np.clip((tasks["always_new"] - tasks["oracle"]) / tasks["horizon"] / 0.4, 0.3, 1.0)
+    kind = np.where(tasks["of_population"], np.exp(lean) * breadth, 1.0)
+    return np.minimum(slope, 0.25) * difficulty**0.2 * kind

@@ -16,13 +16,14 @@ from reservoir_agents.baselines.generalist.features import FEATURES, SCRATCH_SHA
 from reservoir_agents.baselines.generalist.shortlist import NOBODY, SHORTLIST, Shortlist
 from reservoir_agents.protocol import Knowledge
 from reservoir_gym import NEW_ARM, storage
-from reservoir_gym.core.dense import NARROW, WIDE, narrow_layer, padded, wide_layer
+from reservoir_gym.core.dense import lone_layer, padded
 from reservoir_gym.core.jit import inlined, kernel
 from reservoir_gym.core.records import record, single
 
 FORMAT = storage.Format("reservoir-gym generalist", 1)
 MOVES = DRAW, LEADER, LATEST, HOPEFUL = range(4)
-WIDTHS = (FEATURES, WIDE, WIDE, len(MOVES))
+_UNITS = 64
+WIDTHS = (FEATURES, _UNITS, _UNITS, len(MOVES))
 KINDS = {"types": (2, 384), "populations": (8, 128)}  # bands, hypotheses
 # Each layer's weights by input, with its biases as one more row.
 LAYERS = {f"layer_{k}": (WIDTHS[k] + 1, WIDTHS[k + 1]) for k in range(3)}
@@ -80,9 +81,9 @@ def _decide(memory: Memory, seen: History) -> None:
     shortlist.note(kept, seen, burst.place)
     shortlist.rank(kept, seen)
     describe(kept, seen, memory.scratch, values[0])
-    wide_layer(values[0], first[:-1], first[-1], 0.0, values[1])
-    wide_layer(values[1], second[:-1], second[-1], 0.0, values[2])
-    narrow_layer(values[2], last[:-1], last[-1], -math.inf, values[3])
+    lone_layer(values, first, 0.0, values[1:], 1)
+    lone_layer(values[1:], second, 0.0, values[2:], 1)
+    lone_layer(values[2:], last, -math.inf, values[3:], 1)
 
     places = (NOBODY, tally.leader, tally.latest, tally.hopeful)
     best = -math.inf
@@ -141,7 +142,7 @@ def blank_memory(arrays: dict[str, np.ndarray], slots: int) -> Memory:
     return Memory(
         single(BURST),
         Shortlist(tally, listed, np.zeros(slots + 1, np.int64), kinds),
-        tuple(padded(arrays[name], NARROW) for name in LAYERS),
-        np.zeros((len(WIDTHS), WIDE), np.float32),
+        tuple(padded(arrays[name], _UNITS) for name in LAYERS),
+        np.zeros((len(WIDTHS), _UNITS), np.float32),
         np.zeros(SCRATCH_SHAPE),
     )

@@ -100,7 +100,12 @@ def weigh(belief: Belief, place: int, pulls: float, average: float) -> None:
     Likelihoods are relative to the greatest that any mean could give, which is alike for all kinds.
     """
     given, weight, old_fit = belief.given, belief.weight, belief.fit[place]
-    worth, fit, mean, square = belief.scratch[0], belief.scratch[1], belief.scratch[2], belief.scratch[3]
+    worth, fit, mean, square = (
+        belief.scratch[0],
+        belief.scratch[1],
+        belief.scratch[2],
+        belief.scratch[3],
+    )
     smoothed = (pulls * average + 0.5) / (pulls + 1.0)
     count, information = np.float32(pulls), np.float32(pulls * smoothed * (1.0 - smoothed))
     hits, misses = np.float32(average), np.float32(1.0 - average)
@@ -110,7 +115,11 @@ def weigh(belief: Belief, place: int, pulls: float, average: float) -> None:
     for h in range(len(fit)):
         fit[h] = mean[h] = square[h] = _ZERO
     for band in range(len(given.means)):
-        chances, means, first = belief.bands[place, band], given.means[band], belief.at_draw[place, band]
+        chances, means, first = (
+            belief.bands[place, band],
+            given.means[band],
+            belief.at_draw[place, band],
+        )
         log_means, log_misses = belief.log_means[band], belief.log_misses[band]
         for h in range(len(fit)):
             each = hits * log_means[h] + misses * log_misses[h] - best
@@ -150,7 +159,12 @@ def prospects(belief: Belief, leader: int, places: tuple[int, ...], out: np.ndar
 
     Returns by how much the best band beats the leader.
     """
-    means, weight, below, gain = belief.given.means, belief.scratch[0], belief.scratch[1], belief.scratch[2]
+    means, weight, below, gain = (
+        belief.given.means,
+        belief.scratch[0],
+        belief.scratch[1],
+        belief.scratch[2],
+    )
     for h in range(len(weight)):
         weight[h] = belief.weight[h] if belief.weight[h] > _NEGLIGIBLE else _ZERO
     for h in range(len(weight)):

@@ -24,7 +24,6 @@ class Situation(NamedTuple):
     share_left: float
     steps: float
     arms_drawn: float
-    noise: float
     population_odds: float
     population_chance: float
     room_if_types: float  # above the leader
@@ -61,7 +60,9 @@ class Challenger(NamedTuple):
     pulled_last: float
 
 
-_SITUATION, _PROSPECT, _CHALLENGER = (len(each._fields) for each in (Situation, Prospect, Challenger))
+_SITUATION, _PROSPECT, _CHALLENGER = (
+    len(each._fields) for each in (Situation, Prospect, Challenger)
+)
 FEATURES = _SITUATION + 3 * _PROSPECT + 2 * _CHALLENGER
 SCRATCH_SHAPE = (2, 3, 2)  # [kind, option, (gain, chance of being better)]
 
@@ -109,7 +110,6 @@ def describe(kept: Shortlist, seen: History, scratch: np.ndarray, features: np.n
         share_left=2.0 * left / tally.horizon - 1.0,
         steps=math.log(clock.steps) / 3.0 - 1.5,
         arms_drawn=math.log(clock.drawn) / 1.5 - 1.5,
-        noise=math.log(tally.noise),
         population_odds=2.0 * squash(population_odds(kept) / 4.0),
         population_chance=2.0 * tally.population_chance - 1.0,
         room_if_types=_size(left * room_if_types) - 1.0,
