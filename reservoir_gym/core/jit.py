@@ -31,6 +31,11 @@ def inlined(function: F) -> F:
     return _compile(function, forceinline=True)
 
 
+def spliced(function: F) -> F:
+    """`inlined`, for one that calls large kernels: numba builds those anew at each level."""
+    return _compile(function, inline="always")
+
+
 def fused(function: F) -> F:
     """`inlined`, with leave to multiply and add in one instruction."""
     return _compile(function, forceinline=True, fastmath={"contract"})

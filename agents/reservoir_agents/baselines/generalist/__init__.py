@@ -4,20 +4,20 @@ import math
 import os
 from importlib import resources
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from reservoir_agents.baselines.base import CompiledAgent, History
 from reservoir_agents.baselines.dice import DICE, roll
 from reservoir_agents.baselines.generalist import shortlist
-from reservoir_agents.baselines.generalist.beliefs import Belief, Hypotheses
+from reservoir_agents.baselines.generalist.beliefs import Hypotheses, belief_in
 from reservoir_agents.baselines.generalist.features import FEATURES, SCRATCH_SHAPE, describe
 from reservoir_agents.baselines.generalist.shortlist import NOBODY, SHORTLIST, Shortlist
 from reservoir_agents.protocol import Knowledge
 from reservoir_gym import NEW_ARM, storage
-from reservoir_gym.core.dense import lone_layer, padded
-from reservoir_gym.core.jit import inlined, kernel
+from reservoir_gym.core.dense import lone_layer
+from reservoir_gym.core.jit import inlined, kernel, spliced
 from reservoir_gym.core.records import record, single
 
 FORMAT = storage.Format("reservoir-gym generalist", 1)
@@ -46,12 +46,12 @@ BURST = record(
 class Memory(NamedTuple):
     burst: np.ndarray
     kept: Shortlist
-    layers: tuple[np.ndarray, ...]
+    layers: np.ndarray  # each filled up with zeros to the same size
     values: np.ndarray  # the features, then each layer's outputs
     scratch: np.ndarray
 
 
-@kernel
+@spliced
 def restart(memory: Memory, key: np.uint64) -> None:
     burst = memory.burst[0]
     burst.place, burst.length, burst.pulls, burst.key, burst.rolls = NOBODY, 1, 0, key, 0
@@ -64,7 +64,7 @@ def choose(memory: Memory, seen: History) -> int:
     return NEW_ARM if place == NOBODY else memory.kept.arms[place].slot
 
 
-@inlined
+@spliced
 def learn(memory: Memory, seen: History, slot: int, reward: float) -> None:
     burst = memory.burst[0]
     burst.pulls += 1
@@ -76,19 +76,18 @@ def learn(memory: Memory, seen: History, slot: int, reward: float) -> None:
 
 @kernel
 def _decide(memory: Memory, seen: History) -> None:
-    burst, kept, values = memory.burst[0], memory.kept, memory.values
-    tally, (first, second, last) = kept.tally[0], memory.layers
+    burst, kept, values, tally = memory.burst[0], memory.kept, memory.values, memory.kept.tally[0]
     shortlist.note(kept, seen, burst.place)
     shortlist.rank(kept, seen)
     describe(kept, seen, memory.scratch, values[0])
-    lone_layer(values, first, 0.0, values[1:], 1)
-    lone_layer(values[1:], second, 0.0, values[2:], 1)
-    lone_layer(values[2:], last, -math.inf, values[3:], 1)
+    for k in range(len(memory.layers)):
+        floor = 0.0 if k < len(memory.layers) - 1 else -math.inf
+        lone_layer(values[k:], memory.layers[k], floor, values[k + 1 :], 1)
 
     places = (NOBODY, tally.leader, tally.latest, tally.hopeful)
     best = -math.inf
     for move in range(len(places)):  # the greatest logit plus Gumbel noise is a sample
-        score = values[3, move] - math.log(-math.log(1.0 - roll(burst)))
+        score = values[-1, move] - math.log(-math.log(1.0 - roll(burst)))
         if (move == DRAW or places[move] != NOBODY) and score > best:
             burst.move, best = move, score
     burst.place, burst.pulls = places[burst.move], 0
@@ -128,21 +127,17 @@ class Generalist(CompiledAgent):
 
 def blank_memory(arrays: dict[str, np.ndarray], slots: int) -> Memory:
     """For `restart`, once it has been given a horizon."""
-    kinds: Any = tuple(
-        Belief.allocate(
-            Hypotheses._make(
-                np.array(arrays[f"{kind}_{field}"], np.float32, order="C")
-                for field in Hypotheses._fields
-            ),
-            SHORTLIST,
-        )
-        for kind in KINDS
-    )
+    kinds = (Hypotheses._make(arrays[f"{kind}_{n}"] for n in Hypotheses._fields) for kind in KINDS)
+    layers = np.zeros((len(LAYERS), _UNITS + 1, _UNITS), np.float32)
+    for layer, (name, (rows, outputs)) in zip(layers, LAYERS.items(), strict=True):
+        layer[: rows - 1, :outputs], layer[-1, :outputs] = arrays[name][:-1], arrays[name][-1]
     tally, listed = single(shortlist.TALLY, slots=slots), np.zeros(SHORTLIST + 1, shortlist.LISTED)
     return Memory(
         single(BURST),
-        Shortlist(tally, listed, np.zeros(slots + 1, np.int64), kinds),
-        tuple(padded(arrays[name], _UNITS) for name in LAYERS),
+        Shortlist(
+            tally, listed, np.zeros(slots + 1, np.int64), *(belief_in(k, SHORTLIST) for k in kinds)
+        ),
+        layers,
         np.zeros((len(WIDTHS), _UNITS), np.float32),
         np.zeros(SCRATCH_SHAPE),
     )

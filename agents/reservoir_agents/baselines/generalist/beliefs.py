@@ -11,6 +11,7 @@ import numpy as np
 
 from reservoir_gym.core.elementary import rough_exp
 from reservoir_gym.core.jit import kernel, vectorised
+from reservoir_gym.core.records import Record, record, single
 
 _ZERO, _ONE = np.float32(0.0), np.float32(1.0)
 # These keep every product a normal float32, and let a hypothesis come back from the dead.
@@ -28,64 +29,64 @@ class Hypotheses(NamedTuple):
     chance: np.ndarray  # before any play
 
 
-class Belief(NamedTuple):
-    """About one kind. `place` is an arm's in the shortlist, and the last is the next new arm's."""
+def belief_in(given: Hypotheses, listed: int) -> np.ndarray:
+    """One record about one kind. With its shapes in its type, kernels compile and run faster.
 
-    given: Hypotheses
-    log_means: np.ndarray  # [band]
-    log_misses: np.ndarray
-    weight: np.ndarray  # sums to 1
-    evidence: np.ndarray  # one number: the log-likelihood of the play under this kind
-    at_draw: np.ndarray  # [place, band]: the chance of each band before the arm's first pull,
-    bands: np.ndarray  # and now
-    fit: np.ndarray  # [place]: the likelihood of the arm's rewards
-    shift: np.ndarray  # [place]: its expected mean less its average reward,
-    square: np.ndarray  # and the expected square of that difference
-    scratch: np.ndarray
+    A place is an arm's in the shortlist, and the last is the next new arm's.
+    """
+    bands, size = given.means.shape
 
-    @classmethod
-    def allocate(cls, given: Hypotheses, places: int) -> "Belief":
-        bands, size = given.means.shape
+    def table(*shape: int) -> tuple[type, tuple[int, ...]]:
+        return np.float32, (*shape, size)
 
-        def blank(*shape: int) -> np.ndarray:
-            return np.zeros((*shape, size), np.float32)
-
-        logs = np.log(given.means), np.log1p(-given.means)
-        by_place = [blank(places + 1, bands) for _ in "ab"] + [blank(places + 1) for _ in "abc"]
-        return cls(given, *logs, blank(), np.zeros(1), *by_place, blank(4))  # type: ignore[call-arg]
-
-
-@kernel
-def forget(belief: Belief) -> None:
-    _copy(belief.given.chance, belief.weight)
-    belief.evidence[0] = 0.0
+    dtype = record(
+        **{name: table(*array.shape[:-1]) for name, array in given._asdict().items()},
+        log_means=table(bands),
+        log_misses=table(bands),
+        weight=table(),  # sums to 1
+        at_draw=table(listed + 1, bands),  # the chance of each band before an arm's first pull,
+        bands=table(listed + 1, bands),  # and now
+        fit=table(listed + 1),  # the likelihood of its rewards
+        shift=table(listed + 1),  # its expected mean less its average reward,
+        square=table(listed + 1),  # and the expected square of that difference
+        scratch=table(4),
+        evidence=np.float64,  # the log-likelihood of the play under this kind
+    )
+    logs = {"log_means": np.log(given.means), "log_misses": np.log1p(-given.means)}
+    return single(dtype, **given._asdict(), **logs)
 
 
 @kernel
-def foresee(belief: Belief, draw_number: int, step: int) -> None:
+def forget(belief: Record) -> None:
+    _copy(belief.chance, belief.weight)
+    belief.evidence = 0.0
+
+
+@kernel
+def foresee(belief: Record, draw_number: int, step: int) -> None:
     """Fill in the last place, for an arm drawn now."""
-    given, fall, above, mean = belief.given, belief.scratch[0], belief.scratch[1], belief.shift[-1]
+    fall, above, mean = belief.scratch[0], belief.scratch[1], belief.shift[-1]
     by_draw, by_step = np.float32(-math.log(draw_number)), np.float32(-math.log(step))
     for h in range(len(fall)):
-        fall[h] = rough_exp(given.decays[0, h] * by_draw + given.decays[1, h] * by_step)
+        fall[h] = rough_exp(belief.decays[0, h] * by_draw + belief.decays[1, h] * by_step)
     for h in range(len(fall)):
         above[h] = mean[h] = _ZERO
-    for band in range(len(given.means)):
+    for band in range(len(belief.means)):
         chances = belief.bands[-1, band]
-        if band < len(given.depths):
+        if band < len(belief.depths):
             for h in range(len(fall)):
-                chances[h] = _ONE - rough_exp(-given.depths[band, h] * fall[h]) - above[h]
+                chances[h] = _ONE - rough_exp(-belief.depths[band, h] * fall[h]) - above[h]
         else:
             for h in range(len(fall)):
                 chances[h] = _ONE - above[h]
         for h in range(len(fall)):
             chances[h] = max(chances[h], _LEAST_CHANCE)
             above[h] += chances[h]
-        _add_product(mean, chances, given.means[band])
+        _add_product(mean, chances, belief.means[band])
 
 
 @kernel
-def admit(belief: Belief, place: int) -> None:
+def admit(belief: Record, place: int) -> None:
     for band in range(len(belief.log_means)):
         _copy(belief.bands[-1, band], belief.at_draw[place, band])
     fit = belief.fit[place]
@@ -94,12 +95,12 @@ def admit(belief: Belief, place: int) -> None:
 
 
 @kernel
-def weigh(belief: Belief, place: int, pulls: float, average: float) -> None:
+def weigh(belief: Record, place: int, pulls: float, average: float) -> None:
     """Take in all of an arm's rewards, in place of those taken in before.
 
     Likelihoods are relative to the greatest that any mean could give, which is alike for all kinds.
     """
-    given, weight, old_fit = belief.given, belief.weight, belief.fit[place]
+    weight, old_fit = belief.weight, belief.fit[place]
     worth, fit, mean, square = (
         belief.scratch[0],
         belief.scratch[1],
@@ -111,13 +112,13 @@ def weigh(belief: Belief, place: int, pulls: float, average: float) -> None:
     hits, misses = np.float32(average), np.float32(1.0 - average)
     best = np.float32(_times_log(average) + _times_log(1.0 - average))
     for h in range(len(fit)):
-        worth[h] = count / (_ONE + information * given.blur[h])  # in pulls, of a sharp band
+        worth[h] = count / (_ONE + information * belief.blur[h])  # in pulls, of a sharp band
     for h in range(len(fit)):
         fit[h] = mean[h] = square[h] = _ZERO
-    for band in range(len(given.means)):
+    for band in range(len(belief.means)):
         chances, means, first = (
             belief.bands[place, band],
-            given.means[band],
+            belief.means[band],
             belief.at_draw[place, band],
         )
         log_means, log_misses = belief.log_means[band], belief.log_misses[band]
@@ -136,31 +137,31 @@ def weigh(belief: Belief, place: int, pulls: float, average: float) -> None:
         weight[h] *= worth[h] / old_fit[h]
         old_fit[h] = worth[h]
     total = _sum(weight)
-    belief.evidence[0] += math.log(total)
+    belief.evidence += math.log(total)
     for h in range(len(fit)):
         weight[h] = max(weight[h] * (_ONE / total), _LEAST_WEIGHT)
-    for band in range(len(given.means)):
+    for band in range(len(belief.means)):
         _scale(belief.bands[place, band], fit)
     _scale(mean, fit)
     _scale(square, fit)
     shifts, squares = belief.shift[place], belief.square[place]
     for h in range(len(fit)):  # within its band, an arm's mean has a Beta prior
         variance = mean[h] * (_ONE - mean[h])
-        pull = _ONE / (_ONE + count * variance * given.blur[h])
+        pull = _ONE / (_ONE + count * variance * belief.blur[h])
         shift = pull * (mean[h] - hits)
         between = max(square[h] - mean[h] * mean[h], _ZERO)
         shifts[h] = shift
-        squares[h] = shift * shift + pull * (pull * between + given.blur[h] * variance * variance)
+        squares[h] = shift * shift + pull * (pull * between + belief.blur[h] * variance * variance)
 
 
 @kernel
-def prospects(belief: Belief, leader: int, places: tuple[int, ...], out: np.ndarray) -> float:
+def prospects(belief: Record, leader: int, places: tuple[int, ...], out: np.ndarray) -> float:
     """For each place, E[(its mean - the leader's)⁺] and the chance that it is the better.
 
     Returns by how much the best band beats the leader.
     """
     means, weight, below, gain = (
-        belief.given.means,
+        belief.means,
         belief.scratch[0],
         belief.scratch[1],
         belief.scratch[2],
@@ -177,14 +178,21 @@ def prospects(belief: Belief, leader: int, places: tuple[int, ...], out: np.ndar
         for h in range(len(weight)):
             gain[h] += below[h] * (upper[h] - lower[h])
         for option in range(len(places)):
-            more, better = dots(belief.bands[places[option], band], gain, below)
+            more, better = _dots(belief.bands[places[option], band], gain, below)
             out[option, 0] += more
             out[option, 1] += better
     return _sum(gain)
 
 
+@kernel
+def moments(belief: Record, place: int) -> tuple[float, float]:
+    """The arm's `shift` and `square`, over all hypotheses."""
+    shift, square = _dots(belief.weight, belief.shift[place], belief.square[place])
+    return np.float64(shift), np.float64(square)
+
+
 @vectorised
-def dots(shared: np.ndarray, one: np.ndarray, other: np.ndarray) -> tuple[float, float]:
+def _dots(shared: np.ndarray, one: np.ndarray, other: np.ndarray) -> tuple[float, float]:
     first = second = _ZERO
     for h in range(len(shared)):
         first += shared[h] * one[h]

@@ -7,13 +7,8 @@ import numpy as np
 
 from reservoir_agents.baselines.base import History
 from reservoir_agents.baselines.generalist import beliefs
-from reservoir_agents.baselines.generalist.shortlist import (
-    NOBODY,
-    Shortlist,
-    chance_of,
-    population_odds,
-)
-from reservoir_gym.core.jit import inlined
+from reservoir_agents.baselines.generalist.shortlist import NOBODY, Shortlist, blend
+from reservoir_gym.core.jit import inlined, spliced
 
 
 class Situation(NamedTuple):
@@ -95,14 +90,14 @@ def _draw_retires(kept: Shortlist, seen: History, slot: int) -> bool:
     return True
 
 
-@inlined
+@spliced
 def describe(kept: Shortlist, seen: History, scratch: np.ndarray, features: np.ndarray) -> None:
     tally, clock = kept.tally[0], seen.clock[0]
     leader, options = kept.arms[tally.leader], (NOBODY, tally.latest, tally.hopeful)
     lead, left = seen.arms[leader.slot], tally.horizon - clock.steps
     variance = leader.estimate * (1.0 - leader.estimate)
-    room_if_types = beliefs.prospects(kept.kinds[0], tally.leader, options, scratch[0])
-    room_if_population = beliefs.prospects(kept.kinds[1], tally.leader, options, scratch[1])
+    room_if_types = beliefs.prospects(kept.types[0], tally.leader, options, scratch[0])
+    room_if_population = beliefs.prospects(kept.populations[0], tally.leader, options, scratch[1])
     deviation = math.sqrt(variance)
     situation = Situation(
         steps_left=math.log(left) / 3.0 - 2.0,
@@ -110,7 +105,7 @@ def describe(kept: Shortlist, seen: History, scratch: np.ndarray, features: np.n
         share_left=2.0 * left / tally.horizon - 1.0,
         steps=math.log(clock.steps) / 3.0 - 1.5,
         arms_drawn=math.log(clock.drawn) / 1.5 - 1.5,
-        population_odds=2.0 * squash(population_odds(kept) / 4.0),
+        population_odds=2.0 * squash(tally.population_odds / 4.0),
         population_chance=2.0 * tally.population_chance - 1.0,
         room_if_types=_size(left * room_if_types) - 1.0,
         room_if_population=math.log(room_if_population / deviation + 1e-3) + 1.0,
@@ -127,8 +122,7 @@ def describe(kept: Shortlist, seen: History, scratch: np.ndarray, features: np.n
     at = _put(situation, features, 0)
     for option in range(len(options)):
         arm, types, population = kept.arms[options[option]], scratch[0, option], scratch[1, option]
-        gain = chance_of(kept, 0) * types[0] + chance_of(kept, 1) * population[0]
-        better = chance_of(kept, 0) * types[1] + chance_of(kept, 1) * population[1]
+        gain, better = blend(tally, types[0], population[0]), blend(tally, types[1], population[1])
         prospect = Prospect(
             gain=_size(left * gain),
             gain_if_types=_size(left * types[0]),

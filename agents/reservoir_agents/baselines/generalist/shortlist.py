@@ -7,8 +7,7 @@ import numpy as np
 
 from reservoir_agents.baselines.base import History
 from reservoir_agents.baselines.generalist import beliefs
-from reservoir_agents.baselines.generalist.beliefs import Belief
-from reservoir_gym.core.jit import inlined
+from reservoir_gym.core.jit import inlined, spliced
 from reservoir_gym.core.records import Record, record
 
 SHORTLIST = 12
@@ -25,6 +24,7 @@ TALLY = record(
     foreseen_draw=np.int64,  # the new arm that the beliefs describe
     foreseen_step=np.int64,
     noise=np.float64,  # the variance of the leader's rewards, as a share of Bernoulli's
+    population_odds=np.float64,  # their logarithm, against types
     population_chance=np.float64,
 )
 LISTED = record(slot=np.int64, estimate=np.float64, spread=np.float64)
@@ -34,23 +34,24 @@ class Shortlist(NamedTuple):
     tally: np.ndarray
     arms: np.ndarray  # the last is the next new arm
     last_pulled: np.ndarray  # by slot
-    kinds: tuple[Belief, Belief]  # types, populations
+    types: np.ndarray  # the two beliefs
+    populations: np.ndarray
 
 
-@inlined
+@spliced
 def forget(kept: Shortlist) -> None:
     tally = kept.tally[0]
     tally.listed, tally.leader, tally.noise = 0, 0, 1.0
-    for belief in kept.kinds:
-        beliefs.forget(belief)
-    _foresee(kept, 1, 1)
+    beliefs.forget(kept.types[0])
+    beliefs.forget(kept.populations[0])
+    _foresee(kept, np.int64(1), np.int64(1))  # literals would compile its kernels again
 
 
-@inlined
+@spliced
 def _foresee(kept: Shortlist, draw_number: int, step: int) -> None:
     kept.tally[0].foreseen_draw, kept.tally[0].foreseen_step = draw_number, step
-    for belief in kept.kinds:
-        beliefs.foresee(belief, draw_number, step)
+    beliefs.foresee(kept.types[0], draw_number, step)
+    beliefs.foresee(kept.populations[0], draw_number, step)
 
 
 @inlined
@@ -58,7 +59,7 @@ def _promise(arm: Record) -> float:
     return arm.estimate + _HOPE * arm.spread
 
 
-@inlined
+@spliced
 def admit(kept: Shortlist, slot: int) -> int:
     """List a new arm: in the place of the arm that it retired, or of the least promising."""
     tally, arms = kept.tally[0], kept.arms
@@ -71,12 +72,12 @@ def admit(kept: Shortlist, slot: int) -> int:
             place, least = other, _promise(arms[other])
     tally.listed = max(tally.listed, place + 1)
     arms[place].slot = slot
-    for belief in kept.kinds:
-        beliefs.admit(belief, place)
+    beliefs.admit(kept.types[0], place)
+    beliefs.admit(kept.populations[0], place)
     return place
 
 
-@inlined
+@spliced
 def note(kept: Shortlist, seen: History, place: int) -> None:
     """Take in the latest pulls of one listed arm."""
     tally, clock = kept.tally[0], seen.clock[0]
@@ -87,33 +88,26 @@ def note(kept: Shortlist, seen: History, place: int) -> None:
         explained = arm.total_reward * average
         bernoulli = arm.total_reward - explained
         tally.noise = max((arm.total_square - explained + 0.5) / (bernoulli + 0.5), 0.2)
-    for belief in kept.kinds:
-        beliefs.weigh(belief, place, 1.0 + (arm.pulls - 1) / tally.noise, average)
-    tally.population_chance = 1.0 / (1.0 + math.exp(min(-population_odds(kept), 50.0)))
+    pulls = 1.0 + (arm.pulls - 1) / tally.noise  # as many Bernoulli rewards would say as much
+    beliefs.weigh(kept.types[0], place, pulls, average)
+    beliefs.weigh(kept.populations[0], place, pulls, average)
+    tally.population_odds = kept.populations[0].evidence - kept.types[0].evidence
+    tally.population_chance = 1.0 / (1.0 + math.exp(min(-tally.population_odds, 50.0)))
     if tally.foreseen_draw == clock.drawn or 7 * clock.steps > 8 * tally.foreseen_step:
         _foresee(kept, clock.drawn + 1, clock.steps + 1)
 
 
 @inlined
-def population_odds(kept: Shortlist) -> float:
-    """Their logarithm, against types."""
-    return kept.kinds[1].evidence[0] - kept.kinds[0].evidence[0]
-
-
-@inlined
-def chance_of(kept: Shortlist, kind: int) -> float:
-    chance = kept.tally[0].population_chance
-    return chance if kind else 1.0 - chance
+def blend(tally: Record, if_types: float, if_population: float) -> float:
+    return if_types + tally.population_chance * (if_population - if_types)
 
 
 @inlined
 def _estimate(kept: Shortlist, place: int, average: float) -> None:
-    shift = square = 0.0
-    for kind in range(2):
-        belief = kept.kinds[kind]
-        first, second = beliefs.dots(belief.weight, belief.shift[place], belief.square[place])
-        shift += chance_of(kept, kind) * first
-        square += chance_of(kept, kind) * second
+    if_types = beliefs.moments(kept.types[0], place)
+    if_population = beliefs.moments(kept.populations[0], place)
+    shift = blend(kept.tally[0], if_types[0], if_population[0])
+    square = blend(kept.tally[0], if_types[1], if_population[1])
     kept.arms[place].estimate = min(max(average + shift, 1e-7), 1.0 - 1e-7)
     kept.arms[place].spread = math.sqrt(max(square - shift * shift, 1e-14))
 
@@ -123,7 +117,7 @@ def rank(kept: Shortlist, seen: History) -> None:
     tally, arms = kept.tally[0], kept.arms
     tally.leader = tally.latest = tally.hopeful = NOBODY
     surest = hope = -math.inf
-    _estimate(kept, NOBODY, 0.0)
+    _estimate(kept, np.int64(NOBODY), 0.0)
     for place in range(tally.listed):
         arm, counts = arms[place], seen.arms[arms[place].slot]
         _estimate(kept, place, counts.total_reward / counts.pulls)
