@@ -13,7 +13,7 @@ from generalist_training.ppo import Trainer
 from reservoir_agents import evaluate
 from reservoir_agents.baselines import generalist
 
-_ROUNDS, _TASKS, _CLUSTERED = 1800, 16_000, 30_000
+_ROUNDS, _TASKS, _CLUSTERED = 1400, 16_000, 30_000
 _RATE, _ENTROPY = 1.8e-3, 4e-4  # both fall to 0
 _CRITIC_FIRST = 8  # rounds in which the actor stands still
 _FIRST_LEAN = 0.2  # the log of the populations' weight

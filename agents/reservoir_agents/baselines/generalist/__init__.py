@@ -11,7 +11,7 @@ import numpy as np
 from reservoir_agents.baselines.base import CompiledAgent, History
 from reservoir_agents.baselines.dice import DICE, roll
 from reservoir_agents.baselines.generalist import shortlist
-from reservoir_agents.baselines.generalist.beliefs import Hypotheses, belief_in
+from reservoir_agents.baselines.generalist.beliefs import Hypotheses, beliefs_in
 from reservoir_agents.baselines.generalist.features import FEATURES, SCRATCH_SHAPE, describe
 from reservoir_agents.baselines.generalist.shortlist import NOBODY, SHORTLIST, Shortlist
 from reservoir_agents.protocol import Knowledge
@@ -134,9 +134,7 @@ def blank_memory(arrays: dict[str, np.ndarray], slots: int) -> Memory:
     tally, listed = single(shortlist.TALLY, slots=slots), np.zeros(SHORTLIST + 1, shortlist.LISTED)
     return Memory(
         single(BURST),
-        Shortlist(
-            tally, listed, np.zeros(slots + 1, np.int64), *(belief_in(k, SHORTLIST) for k in kinds)
-        ),
+        Shortlist(tally, listed, np.zeros(slots + 1, np.int64), beliefs_in(list(kinds), SHORTLIST)),
         layers,
         np.zeros((len(WIDTHS), _UNITS), np.float32),
         np.zeros(SCRATCH_SHAPE),

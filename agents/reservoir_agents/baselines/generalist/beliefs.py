@@ -5,13 +5,14 @@ few hundred hypotheses can stand for all reservoirs, however often an arm has be
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from reservoir_gym.core.elementary import rough_exp
-from reservoir_gym.core.jit import kernel, vectorised
-from reservoir_gym.core.records import Record, record, single
+from reservoir_gym.core.jit import inlined, kernel, vectorised
+from reservoir_gym.core.records import Record, record
 
 _ZERO, _ONE = np.float32(0.0), np.float32(1.0)
 # These keep every product a normal float32, and let a hypothesis come back from the dead.
@@ -29,20 +30,27 @@ class Hypotheses(NamedTuple):
     chance: np.ndarray  # before any play
 
 
-def belief_in(given: Hypotheses, listed: int) -> np.ndarray:
-    """One record about one kind. With its shapes in its type, kernels compile and run faster.
+def beliefs_in(kinds: Sequence[Hypotheses], listed: int) -> np.ndarray:
+    """A record for each kind. As one array and not dozens, they are much quicker to compile for.
 
     A place is an arm's in the shortlist, and the last is the next new arm's.
     """
-    bands, size = given.means.shape
+    bands, size = np.max([given.means.shape for given in kinds], axis=0).tolist()
 
     def table(*shape: int) -> tuple[type, tuple[int, ...]]:
         return np.float32, (*shape, size)
 
     dtype = record(
-        **{name: table(*array.shape[:-1]) for name, array in given._asdict().items()},
+        band_count=np.int64,  # how much of each table is in use
+        count=np.int64,
+        evidence=np.float64,  # the log-likelihood of the play under this kind
+        means=table(bands),
         log_means=table(bands),
         log_misses=table(bands),
+        depths=table(bands),
+        decays=table(2),
+        blur=table(),
+        chance=table(),
         weight=table(),  # sums to 1
         at_draw=table(listed + 1, bands),  # the chance of each band before an arm's first pull,
         bands=table(listed + 1, bands),  # and now
@@ -50,10 +58,20 @@ def belief_in(given: Hypotheses, listed: int) -> np.ndarray:
         shift=table(listed + 1),  # its expected mean less its average reward,
         square=table(listed + 1),  # and the expected square of that difference
         scratch=table(4),
-        evidence=np.float64,  # the log-likelihood of the play under this kind
     )
-    logs = {"log_means": np.log(given.means), "log_misses": np.log1p(-given.means)}
-    return single(dtype, **given._asdict(), **logs)
+    beliefs = np.zeros(len(kinds), dtype)
+    for belief, given in zip(beliefs, kinds, strict=True):
+        belief.band_count, belief.count = given.means.shape
+        logs = {"log_means": np.log(given.means), "log_misses": np.log1p(-given.means)}
+        for name, array in (given._asdict() | logs).items():
+            belief[name][*map(slice, array.shape)] = array
+    return beliefs
+
+
+@inlined
+def _scratch(belief: Record) -> tuple[np.ndarray, ...]:
+    rows, count = belief.scratch, belief.count
+    return rows[0, :count], rows[1, :count], rows[2, :count], rows[3, :count]
 
 
 @kernel
@@ -65,15 +83,15 @@ def forget(belief: Record) -> None:
 @kernel
 def foresee(belief: Record, draw_number: int, step: int) -> None:
     """Fill in the last place, for an arm drawn now."""
-    fall, above, mean = belief.scratch[0], belief.scratch[1], belief.shift[-1]
+    (fall, above, _, _), mean = _scratch(belief), belief.shift[-1, : belief.count]
     by_draw, by_step = np.float32(-math.log(draw_number)), np.float32(-math.log(step))
     for h in range(len(fall)):
         fall[h] = rough_exp(belief.decays[0, h] * by_draw + belief.decays[1, h] * by_step)
     for h in range(len(fall)):
         above[h] = mean[h] = _ZERO
-    for band in range(len(belief.means)):
+    for band in range(belief.band_count):
         chances = belief.bands[-1, band]
-        if band < len(belief.depths):
+        if band < belief.band_count - 1:
             for h in range(len(fall)):
                 chances[h] = _ONE - rough_exp(-belief.depths[band, h] * fall[h]) - above[h]
         else:
@@ -87,9 +105,9 @@ def foresee(belief: Record, draw_number: int, step: int) -> None:
 
 @kernel
 def admit(belief: Record, place: int) -> None:
-    for band in range(len(belief.log_means)):
-        _copy(belief.bands[-1, band], belief.at_draw[place, band])
-    fit = belief.fit[place]
+    for band in range(belief.band_count):
+        _copy(belief.bands[-1, band, : belief.count], belief.at_draw[place, band])
+    fit = belief.fit[place, : belief.count]
     for h in range(len(fit)):
         fit[h] = _ONE
 
@@ -100,13 +118,8 @@ def weigh(belief: Record, place: int, pulls: float, average: float) -> None:
 
     Likelihoods are relative to the greatest that any mean could give, which is alike for all kinds.
     """
-    weight, old_fit = belief.weight, belief.fit[place]
-    worth, fit, mean, square = (
-        belief.scratch[0],
-        belief.scratch[1],
-        belief.scratch[2],
-        belief.scratch[3],
-    )
+    weight, old_fit = belief.weight[: belief.count], belief.fit[place]
+    worth, fit, mean, square = _scratch(belief)
     smoothed = (pulls * average + 0.5) / (pulls + 1.0)
     count, information = np.float32(pulls), np.float32(pulls * smoothed * (1.0 - smoothed))
     hits, misses = np.float32(average), np.float32(1.0 - average)
@@ -115,7 +128,7 @@ def weigh(belief: Record, place: int, pulls: float, average: float) -> None:
         worth[h] = count / (_ONE + information * belief.blur[h])  # in pulls, of a sharp band
     for h in range(len(fit)):
         fit[h] = mean[h] = square[h] = _ZERO
-    for band in range(len(belief.means)):
+    for band in range(belief.band_count):
         chances, means, first = (
             belief.bands[place, band],
             belief.means[band],
@@ -140,7 +153,7 @@ def weigh(belief: Record, place: int, pulls: float, average: float) -> None:
     belief.evidence += math.log(total)
     for h in range(len(fit)):
         weight[h] = max(weight[h] * (_ONE / total), _LEAST_WEIGHT)
-    for band in range(len(belief.means)):
+    for band in range(belief.band_count):
         _scale(belief.bands[place, band], fit)
     _scale(mean, fit)
     _scale(square, fit)
@@ -160,25 +173,20 @@ def prospects(belief: Record, leader: int, places: tuple[int, ...], out: np.ndar
 
     Returns by how much the best band beats the leader.
     """
-    means, weight, below, gain = (
-        belief.means,
-        belief.scratch[0],
-        belief.scratch[1],
-        belief.scratch[2],
-    )
+    means, (weight, below, gain, _) = belief.means, _scratch(belief)
     for h in range(len(weight)):
         weight[h] = belief.weight[h] if belief.weight[h] > _NEGLIGIBLE else _ZERO
     for h in range(len(weight)):
         below[h] = gain[h] = _ZERO
     for option in range(len(places)):
         out[option, 0] = out[option, 1] = 0.0
-    for band in range(len(means) - 2, -1, -1):
+    for band in range(belief.band_count - 2, -1, -1):
         _add_product(below, weight, belief.bands[leader, band + 1])
         upper, lower = means[band], means[band + 1]
         for h in range(len(weight)):
             gain[h] += below[h] * (upper[h] - lower[h])
         for option in range(len(places)):
-            more, better = _dots(belief.bands[places[option], band], gain, below)
+            more, better = _dots(belief.bands[places[option], band, : len(gain)], gain, below)
             out[option, 0] += more
             out[option, 1] += better
     return _sum(gain)
@@ -187,7 +195,7 @@ def prospects(belief: Record, leader: int, places: tuple[int, ...], out: np.ndar
 @kernel
 def moments(belief: Record, place: int) -> tuple[float, float]:
     """The arm's `shift` and `square`, over all hypotheses."""
-    shift, square = _dots(belief.weight, belief.shift[place], belief.square[place])
+    shift, square = _dots(belief.weight[: belief.count], belief.shift[place], belief.square[place])
     return np.float64(shift), np.float64(square)
 
 
@@ -216,7 +224,7 @@ def _add_product(total: np.ndarray, one: np.ndarray, other: np.ndarray) -> None:
 
 @vectorised
 def _scale(values: np.ndarray, factors: np.ndarray) -> None:
-    for h in range(len(values)):
+    for h in range(len(factors)):
         values[h] *= factors[h]
 
 

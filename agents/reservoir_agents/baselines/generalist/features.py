@@ -7,7 +7,13 @@ import numpy as np
 
 from reservoir_agents.baselines.base import History
 from reservoir_agents.baselines.generalist import beliefs
-from reservoir_agents.baselines.generalist.shortlist import NOBODY, Shortlist, blend
+from reservoir_agents.baselines.generalist.shortlist import (
+    NOBODY,
+    POPULATIONS,
+    TYPES,
+    Shortlist,
+    blend,
+)
 from reservoir_gym.core.jit import inlined, spliced
 
 
@@ -96,8 +102,10 @@ def describe(kept: Shortlist, seen: History, scratch: np.ndarray, features: np.n
     leader, options = kept.arms[tally.leader], (NOBODY, tally.latest, tally.hopeful)
     lead, left = seen.arms[leader.slot], tally.horizon - clock.steps
     variance = leader.estimate * (1.0 - leader.estimate)
-    room_if_types = beliefs.prospects(kept.types[0], tally.leader, options, scratch[0])
-    room_if_population = beliefs.prospects(kept.populations[0], tally.leader, options, scratch[1])
+    room_if_types = beliefs.prospects(kept.kinds[TYPES], tally.leader, options, scratch[0])
+    room_if_population = beliefs.prospects(
+        kept.kinds[POPULATIONS], tally.leader, options, scratch[1]
+    )
     deviation = math.sqrt(variance)
     situation = Situation(
         steps_left=math.log(left) / 3.0 - 2.0,

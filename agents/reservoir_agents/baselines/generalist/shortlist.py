@@ -12,6 +12,7 @@ from reservoir_gym.core.records import Record, record
 
 SHORTLIST = 12
 NOBODY = -1  # as a place in the beliefs, it is the next new arm
+TYPES, POPULATIONS = range(2)  # the kinds
 _HOPE = 1.5  # an arm's promise is its estimate and this many times its spread
 
 TALLY = record(
@@ -34,24 +35,23 @@ class Shortlist(NamedTuple):
     tally: np.ndarray
     arms: np.ndarray  # the last is the next new arm
     last_pulled: np.ndarray  # by slot
-    types: np.ndarray  # the two beliefs
-    populations: np.ndarray
+    kinds: np.ndarray  # the beliefs about each
 
 
 @spliced
 def forget(kept: Shortlist) -> None:
     tally = kept.tally[0]
     tally.listed, tally.leader, tally.noise = 0, 0, 1.0
-    beliefs.forget(kept.types[0])
-    beliefs.forget(kept.populations[0])
+    for belief in kept.kinds:
+        beliefs.forget(belief)
     _foresee(kept, np.int64(1), np.int64(1))  # literals would compile its kernels again
 
 
 @spliced
 def _foresee(kept: Shortlist, draw_number: int, step: int) -> None:
     kept.tally[0].foreseen_draw, kept.tally[0].foreseen_step = draw_number, step
-    beliefs.foresee(kept.types[0], draw_number, step)
-    beliefs.foresee(kept.populations[0], draw_number, step)
+    for belief in kept.kinds:
+        beliefs.foresee(belief, draw_number, step)
 
 
 @inlined
@@ -72,8 +72,8 @@ def admit(kept: Shortlist, slot: int) -> int:
             place, least = other, _promise(arms[other])
     tally.listed = max(tally.listed, place + 1)
     arms[place].slot = slot
-    beliefs.admit(kept.types[0], place)
-    beliefs.admit(kept.populations[0], place)
+    for belief in kept.kinds:
+        beliefs.admit(belief, place)
     return place
 
 
@@ -89,9 +89,9 @@ def note(kept: Shortlist, seen: History, place: int) -> None:
         bernoulli = arm.total_reward - explained
         tally.noise = max((arm.total_square - explained + 0.5) / (bernoulli + 0.5), 0.2)
     pulls = 1.0 + (arm.pulls - 1) / tally.noise  # as many Bernoulli rewards would say as much
-    beliefs.weigh(kept.types[0], place, pulls, average)
-    beliefs.weigh(kept.populations[0], place, pulls, average)
-    tally.population_odds = kept.populations[0].evidence - kept.types[0].evidence
+    for belief in kept.kinds:
+        beliefs.weigh(belief, place, pulls, average)
+    tally.population_odds = kept.kinds[POPULATIONS].evidence - kept.kinds[TYPES].evidence
     tally.population_chance = 1.0 / (1.0 + math.exp(min(-tally.population_odds, 50.0)))
     if tally.foreseen_draw == clock.drawn or 7 * clock.steps > 8 * tally.foreseen_step:
         _foresee(kept, clock.drawn + 1, clock.steps + 1)
@@ -104,8 +104,8 @@ def blend(tally: Record, if_types: float, if_population: float) -> float:
 
 @inlined
 def _estimate(kept: Shortlist, place: int, average: float) -> None:
-    if_types = beliefs.moments(kept.types[0], place)
-    if_population = beliefs.moments(kept.populations[0], place)
+    if_types = beliefs.moments(kept.kinds[TYPES], place)
+    if_population = beliefs.moments(kept.kinds[POPULATIONS], place)
     shift = blend(kept.tally[0], if_types[0], if_population[0])
     square = blend(kept.tally[0], if_types[1], if_population[1])
     kept.arms[place].estimate = min(max(average + shift, 1e-7), 1.0 - 1e-7)
