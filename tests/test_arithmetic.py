@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from reservoir_gym.core import dense, elementary
+from reservoir_gym.core import chance, dense, elementary
 
 
 def test_exp_and_log_are_good_to_the_last_bits():
@@ -13,6 +13,18 @@ def test_exp_and_log_are_good_to_the_last_bits():
     np.testing.assert_allclose([elementary.exp(x) for x in powers], np.exp(powers), rtol=5e-16)
     values = np.append(np.exp(powers), 1 + rng.uniform(-1e-3, 1e-3, 1000))
     np.testing.assert_allclose([elementary.log(x) for x in values], np.log(values), rtol=1e-15)
+
+
+def test_the_rough_exp_is_good_to_one_part_in_a_hundred_thousand():
+    powers = np.linspace(-60, 80, 3001, dtype=np.float32)
+    np.testing.assert_allclose([elementary.rough_exp(x) for x in powers], np.exp(powers), rtol=1e-5)
+    assert 0 < elementary.rough_exp(np.float32(-1e9)) < 1e-30
+
+
+def test_uniforms_in_bulk_are_those_made_one_by_one():
+    key, bulk = np.uint64(2**64 - 3), np.zeros(999)
+    chance.fill_uniforms(key, 5, bulk)
+    assert bulk.tolist() == [chance.uniform(key, 5 + k) for k in range(999)]
 
 
 @pytest.mark.parametrize(("layer", "lanes"), [(dense.layer, dense.LANES), (dense.lone_layer, 64)])

@@ -69,6 +69,7 @@ def test_the_numbers_are_the_same_without_the_compiler():
         "posterior:hypotheses=16",
         "informed",
         "learned",
+        "generalist",
     ]
     settings = {"horizon": 40, "rewards": "mixed"}
     code = f"""

@@ -12,7 +12,7 @@ from reservoir_gym.core.jit import fused
 _LN2_HIGH, _LN2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
 _EXP_SERIES = np.array([1 / math.factorial(k) for k in range(13, -1, -1)])
 _LOG_SERIES = np.array([2 / k for k in range(21, 0, -2)])
-_ROUGH_SERIES = np.float32([math.log(2.0) ** k / math.factorial(k) for k in range(5, -1, -1)])
+_ROUGH_SERIES = np.array([math.log(2.0) ** k / math.factorial(k) for k in range(5, -1, -1)], "f4")
 _LOG2_E, _LEAST_POWER = np.float32(1 / math.log(2.0)), np.float32(-100.0)
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 

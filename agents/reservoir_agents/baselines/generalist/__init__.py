@@ -114,6 +114,8 @@ class Generalist(CompiledAgent):
         _, arrays = FORMAT.read_arrays(path)
         if {name: array.shape for name, array in arrays.items()} != _SHAPES:
             raise storage.DamagedFile(f"{path} is damaged: its arrays are not {_SHAPES}")
+        if not all(np.isfinite(array).all() for array in arrays.values()):
+            raise storage.DamagedFile(f"{path} is damaged: it holds a number that is not finite")
         self.arrays = arrays
 
     def start(self, key: np.uint64, knowledge: Knowledge) -> Memory:

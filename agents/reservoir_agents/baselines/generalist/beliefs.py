@@ -6,7 +6,7 @@ few hundred hypotheses can stand for all reservoirs, however often an arm has be
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from reservoir_gym.core.jit import inlined, kernel, vectorised
 from reservoir_gym.core.records import Record, record
 
 _ZERO, _ONE = np.float32(0.0), np.float32(1.0)
-# These keep every product a normal float32, and let a hypothesis come back from the dead.
+# These keep every product a normal float32, and let an unlikely hypothesis recover.
 _LEAST_FIT, _LEAST_CHANCE = np.float32(-25.0), np.float32(1e-7)
 _LEAST_WEIGHT, _NEGLIGIBLE = np.float32(1e-24), np.float32(1e-9)
 
@@ -57,7 +57,7 @@ def beliefs_in(kinds: Sequence[Hypotheses], listed: int) -> np.ndarray:
         fit=table(listed + 1),  # the likelihood of its rewards
         shift=table(listed + 1),  # its expected mean less its average reward,
         square=table(listed + 1),  # and the expected square of that difference
-        scratch=table(4),
+        scratch=table(3),
     )
     beliefs = np.zeros(len(kinds), dtype)
     for belief, given in zip(beliefs, kinds, strict=True):
@@ -71,7 +71,7 @@ def beliefs_in(kinds: Sequence[Hypotheses], listed: int) -> np.ndarray:
 @inlined
 def _scratch(belief: Record) -> tuple[np.ndarray, ...]:
     rows, count = belief.scratch, belief.count
-    return rows[0, :count], rows[1, :count], rows[2, :count], rows[3, :count]
+    return rows[0, :count], rows[1, :count], rows[2, :count]
 
 
 @kernel
@@ -83,7 +83,7 @@ def forget(belief: Record) -> None:
 @kernel
 def foresee(belief: Record, draw_number: int, step: int) -> None:
     """Fill in the last place, for an arm drawn now."""
-    (fall, above, _, _), mean = _scratch(belief), belief.shift[-1, : belief.count]
+    (fall, above, _), mean = _scratch(belief), belief.shift[-1, : belief.count]
     by_draw, by_step = np.float32(-math.log(draw_number)), np.float32(-math.log(step))
     for h in range(len(fall)):
         fall[h] = rough_exp(belief.decays[0, h] * by_draw + belief.decays[1, h] * by_step)
@@ -114,57 +114,66 @@ def admit(belief: Record, place: int) -> None:
 
 @kernel
 def weigh(belief: Record, place: int, pulls: float, average: float) -> None:
-    """Take in all of an arm's rewards, in place of those taken in before.
+    """Take in all of an arm's rewards, in place of those taken in before."""
+    weight, old_fit = belief.weight[: belief.count], belief.fit[place]
+    worth, total, fit = _scratch(belief)
+    smoothed = (pulls * average + 0.5) / (pulls + 1.0)
+    count, information = np.float32(pulls), np.float32(pulls * smoothed * (1.0 - smoothed))
+    for h in range(len(fit)):
+        worth[h] = count / (_ONE + information * belief.blur[h])  # in pulls, of a sharp band
+    _weigh_bands(belief, place, worth, average, total)
+    for h in range(len(fit)):
+        fit[h] = total[h] * np.sqrt(worth[h] / count)
+        total[h] = _ONE / total[h]
+    for h in range(len(fit)):
+        weight[h] *= fit[h] / old_fit[h]
+        old_fit[h] = fit[h]
+    likelihood = _sum(weight)
+    belief.evidence += math.log(likelihood)
+    for h in range(len(fit)):
+        weight[h] = max(weight[h] * (_ONE / likelihood), _LEAST_WEIGHT)
+    for band in range(belief.band_count):
+        _scale(belief.bands[place, band], total)
+    _scale(belief.shift[place], total)
+    _scale(belief.square[place], total)
+    _shrink(belief, place, count, np.float32(average))
+
+
+@inlined
+def _weigh_bands(
+    belief: Record, place: int, worth: np.ndarray, average: float, total: np.ndarray
+) -> None:
+    """Each band's chance times its likelihood, and their sums with the powers 0, 1, 2 of its mean.
 
     Likelihoods are relative to the greatest that any mean could give, which is alike for all kinds.
     """
-    weight, old_fit = belief.weight[: belief.count], belief.fit[place]
-    worth, fit, mean, square = _scratch(belief)
-    smoothed = (pulls * average + 0.5) / (pulls + 1.0)
-    count, information = np.float32(pulls), np.float32(pulls * smoothed * (1.0 - smoothed))
+    mean, square = belief.shift[place], belief.square[place]
     hits, misses = np.float32(average), np.float32(1.0 - average)
     best = np.float32(_times_log(average) + _times_log(1.0 - average))
-    for h in range(len(fit)):
-        worth[h] = count / (_ONE + information * belief.blur[h])  # in pulls, of a sharp band
-    for h in range(len(fit)):
-        fit[h] = mean[h] = square[h] = _ZERO
+    for h in range(len(total)):
+        total[h] = mean[h] = square[h] = _ZERO
     for band in range(belief.band_count):
-        chances, means, first = (
-            belief.bands[place, band],
-            belief.means[band],
-            belief.at_draw[place, band],
-        )
-        log_means, log_misses = belief.log_means[band], belief.log_misses[band]
-        for h in range(len(fit)):
-            each = hits * log_means[h] + misses * log_misses[h] - best
+        chances, first = belief.bands[place, band], belief.at_draw[place, band]
+        for h in range(len(total)):
+            each = hits * belief.log_means[band, h] + misses * belief.log_misses[band, h] - best
             chances[h] = first[h] * rough_exp(max(worth[h] * each, _LEAST_FIT))
-        for h in range(len(fit)):
-            fit[h] += chances[h]
-            mean[h] += chances[h] * means[h]
-        for h in range(len(fit)):
-            square[h] += chances[h] * means[h] * means[h]
-    for h in range(len(fit)):
-        worth[h] = fit[h] * np.sqrt(worth[h] / count)
-        fit[h] = _ONE / fit[h]
-    for h in range(len(fit)):
-        weight[h] *= worth[h] / old_fit[h]
-        old_fit[h] = worth[h]
-    total = _sum(weight)
-    belief.evidence += math.log(total)
-    for h in range(len(fit)):
-        weight[h] = max(weight[h] * (_ONE / total), _LEAST_WEIGHT)
-    for band in range(belief.band_count):
-        _scale(belief.bands[place, band], fit)
-    _scale(mean, fit)
-    _scale(square, fit)
+        for h in range(len(total)):
+            total[h] += chances[h]
+            mean[h] += chances[h] * belief.means[band, h]
+        for h in range(len(total)):
+            square[h] += chances[h] * belief.means[band, h] * belief.means[band, h]
+
+
+@inlined
+def _shrink(belief: Record, place: int, pulls: np.float32, average: np.float32) -> None:
+    """From the moments of the band's mean to the arm's, which has a Beta prior within its band."""
     shifts, squares = belief.shift[place], belief.square[place]
-    for h in range(len(fit)):  # within its band, an arm's mean has a Beta prior
-        variance = mean[h] * (_ONE - mean[h])
-        pull = _ONE / (_ONE + count * variance * belief.blur[h])
-        shift = pull * (mean[h] - hits)
-        between = max(square[h] - mean[h] * mean[h], _ZERO)
-        shifts[h] = shift
-        squares[h] = shift * shift + pull * (pull * between + belief.blur[h] * variance * variance)
+    for h in range(belief.count):
+        mean, blur = shifts[h], belief.blur[h]
+        variance, between = mean * (_ONE - mean), max(squares[h] - mean * mean, _ZERO)
+        share = _ONE / (_ONE + pulls * variance * blur)  # the band's, against the rewards'
+        shift = shifts[h] = share * (mean - average)
+        squares[h] = shift * shift + share * (share * between + blur * variance * variance)
 
 
 @kernel
@@ -173,7 +182,7 @@ def prospects(belief: Record, leader: int, places: tuple[int, ...], out: np.ndar
 
     Returns by how much the best band beats the leader.
     """
-    means, (weight, below, gain, _) = belief.means, _scratch(belief)
+    means, (weight, below, gain) = belief.means, _scratch(belief)
     for h in range(len(weight)):
         weight[h] = belief.weight[h] if belief.weight[h] > _NEGLIGIBLE else _ZERO
     for h in range(len(weight)):
@@ -200,7 +209,7 @@ def moments(belief: Record, place: int) -> tuple[float, float]:
 
 
 @vectorised
-def _dots(shared: np.ndarray, one: np.ndarray, other: np.ndarray) -> tuple[float, float]:
+def _dots(shared: np.ndarray, one: np.ndarray, other: np.ndarray) -> tuple[np.float32, np.float32]:
     first = second = _ZERO
     for h in range(len(shared)):
         first += shared[h] * one[h]
@@ -209,7 +218,7 @@ def _dots(shared: np.ndarray, one: np.ndarray, other: np.ndarray) -> tuple[float
 
 
 @vectorised
-def _sum(values: np.ndarray) -> float:
+def _sum(values: np.ndarray) -> Any:
     total = _ZERO
     for h in range(len(values)):
         total += values[h]

@@ -1,7 +1,7 @@
 """The arms that `generalist` still considers, and the three of them that it chooses among."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,7 @@ def forget(kept: Shortlist) -> None:
 
 
 @spliced
-def _foresee(kept: Shortlist, draw_number: int, step: int) -> None:
+def _foresee(kept: Shortlist, draw_number: Any, step: Any) -> None:
     kept.tally[0].foreseen_draw, kept.tally[0].foreseen_step = draw_number, step
     for belief in kept.kinds:
         beliefs.foresee(belief, draw_number, step)
@@ -103,7 +103,7 @@ def blend(tally: Record, if_types: float, if_population: float) -> float:
 
 
 @inlined
-def _estimate(kept: Shortlist, place: int, average: float) -> None:
+def _estimate(kept: Shortlist, place: Any, average: float) -> None:
     if_types = beliefs.moments(kept.kinds[TYPES], place)
     if_population = beliefs.moments(kept.kinds[POPULATIONS], place)
     shift = blend(kept.tally[0], if_types[0], if_population[0])
