@@ -12,7 +12,7 @@ from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor, VecNormalize
 
-from helpers import FIXED, assert_same
+from helpers import FIXED, RANDOM, assert_same
 from reservoir_agents import AgentError, CannotPlay, evaluate, make_agent, run_episode
 from reservoir_agents.learning import ReservoirVecEnv, SlotPolicy
 from reservoir_gym import decode_observation
@@ -88,9 +88,9 @@ def test_staggering_spreads_the_envs_over_the_horizon():
     assert decode_observation(steps[-1][0]).steps.tolist() == [7, 5, 3, 1]
 
 
-@pytest.mark.parametrize("kind", [DummyVecEnv, SubprocVecEnv])
-def test_make_vec_env_works_and_draws_only_when_asked(env_id, kind):
-    envs = make_vec_env(f"reservoir_gym:{env_id}", 1, vec_env_cls=kind)
+@pytest.mark.parametrize(("name", "kind"), [(FIXED, DummyVecEnv), (RANDOM, SubprocVecEnv)])
+def test_make_vec_env_works_and_draws_only_when_asked(name, kind):
+    envs = make_vec_env(f"reservoir_gym:{name}", 1, vec_env_cls=kind)
     envs.reset()
     envs.step(np.array([0]))
     assert envs.get_attr("_renderer")[0]._picture is None

@@ -94,14 +94,14 @@ def test_an_agent_object_can_be_given_again_and_need_not_be_picklable(folder):
 
 def test_a_study_killed_at_any_point_resumes_to_the_same_numbers(folder):
     Path("s.toml").write_text(
-        'agents = ["alg2", "random"]\nhorizon = 5000\n[grid]\nc = [0.1, 0.2, 0.3]'
+        'agents = ["alg2", "random"]\nhorizon = 1500\nruns = 4000\n[grid]\nc = [0.1, 0.2, 0.3]'
     )
     for stored in (0, 5, 12):
         process = subprocess.Popen([COMMAND, "study", "s.toml", "--out", "out", "--workers", "2"])
         wait_until(lambda n=stored: Path("out/study.json").exists() and len(chunks()) >= n)
         process.kill()
         assert process.wait() == -signal.SIGKILL
-    (next(iter(chunks())).parent / f"0000000-0000250.npz.1{storage.PARTIAL}").write_bytes(b"PK")
+    (next(iter(chunks())).parent / f"0000000-0001000.npz.1{storage.PARTIAL}").write_bytes(b"PK")
     resumed = run_study("s.toml", "out", workers=1)
     assert resumed.table() == run_study("s.toml", "whole", workers=1).table()
     assert not list(Path("out").rglob(f"*{storage.PARTIAL}"))

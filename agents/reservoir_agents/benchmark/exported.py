@@ -70,7 +70,7 @@ def _play_group(
         batch.extend_schedule(block)
         _play(batch.world, batch.view, policy.network, room, policy.greedy, luck, actions, regrets)
         if (actions == BROKEN).any():
-            raise AgentError(seeds[actions.argmin()], NO_ACTION)
+            raise AgentError(seeds[int(actions.argmin())], NO_ACTION)
         within = (card.steps > done) & (card.steps <= done + block)
         card.curves[rows, within] = regrets[:, card.steps[within] - done - 1]
         tick(block * len(seeds))

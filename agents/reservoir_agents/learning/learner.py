@@ -22,7 +22,8 @@ class Learner:
     ppo_options: ClassVar[dict[str, Any]] = {}
 
     def __init__(self, settings: Settings) -> None:
-        options = {"stagger": True, "pseudo_regret_reward": self.pseudo_regret_reward}
+        options: dict[str, Any] = {"stagger": True, "info_keys": ()}
+        options["pseudo_regret_reward"] = self.pseudo_regret_reward
         self.envs = ReservoirVecEnv(settings.env, self.num_envs, **options, **settings.env_kwargs)
         ppo = {"n_steps": self.rollout_steps, "seed": settings.seed, **self.ppo_options}
         self.model = MaskablePPO(self.policy_class, self.envs, device="cpu", **ppo)

@@ -91,8 +91,10 @@ class ExportedPolicy(PolicyAgent):
         seen = np.ascontiguousarray(observations, np.float32), np.ascontiguousarray(masks, np.int8)
         size = group_size(masks.shape[1] - 1)
         for group in (slice(first, first + size) for first in range(0, len(masks), size)):
-            shown = (each[group] for each in seen)
-            fill_actions(self.network, room, *shown, self.greedy, luck[group], actions[group])
+            shown, allowed = (each[group] for each in seen)
+            fill_actions(
+                self.network, room, shown, allowed, self.greedy, luck[group], actions[group]
+            )
         if (actions == BROKEN).any():
             raise BadOutput(NO_ACTION, int(actions.argmin()))
         return actions

@@ -4,7 +4,8 @@ Exported policies depend on every detail here. A change needs a new version of t
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,7 +104,7 @@ def _variance(mean: float) -> float:
 
 
 @inlined
-def rows_of(sheet: Sheet, i: int) -> range:
+def rows_of(sheet: Sheet, i: int) -> Iterable[Any]:
     """Unsigned, which spares each index a check for counting from the end."""
     return range(np.uint64(sheet.starts[i]), np.uint64(sheet.starts[i + 1]))
 
