@@ -13,10 +13,10 @@ from generalist_training.ppo import Trainer
 from reservoir_agents import evaluate
 from reservoir_agents.baselines import generalist
 
-_ROUNDS, _TASKS, _CLUSTERED = 1400, 16_000, 30_000
+_ROUNDS, _TASKS, _CLUSTERED = 900, 16_000, 30_000
 _RATE, _ENTROPY = 1.8e-3, 4e-4  # both fall to 0
 _CRITIC_FIRST = 8  # rounds in which the actor stands still
-_FIRST_LEAN = 0.2  # the log of the populations' weight
+_FIRST_LEAN = 0.35  # the log of the populations' weight
 _ROUNDS_PER_CHECK, _ROUNDS_PER_LINE, _RUNS_PER_CHECK = 20, 100, 1000
 _VALIDATION_SEED = 2**40
 
@@ -25,7 +25,7 @@ def main(
     out: Path = Path("runs/generalist.npz"),
     seed: int = 0,
     effort: float = 1.0,
-    uniform_regret: float = 65.5,
+    uniform_regret: float = 65.7,
 ) -> None:
     """Train on one core.
 

@@ -63,11 +63,10 @@ def update_excess(tasks: np.ndarray, played: np.ndarray, excess: np.ndarray) -> 
 def importance(tasks: np.ndarray, lean: float) -> np.ndarray:
     """What one `excess` of regret is worth in each task: the slope of the log score, tilted.
 
-    The tilts are towards costly tasks, and towards populations in which searching pays well.
+    The tilts are towards costly types, and towards populations whose top a search can come near.
     """
     span = np.log(tasks["always_new"] / tasks["oracle"])
     slope = tasks["excess"] / (tasks["oracle"] + tasks["excess"]) / span
-    difficulty = np.clip(tasks["excess"] / np.sqrt(tasks["horizon"]), 0.3, 4.0)
-    breadth = np.clip((tasks["always_new"] - tasks["oracle"]) / tasks["horizon"] / 0.4, 0.3, 1.0)
-    kind = np.where(tasks["of_population"], np.exp(lean) * breadth, 1.0)
-    return np.minimum(slope, 0.25) * difficulty**0.2 * kind
+    cost = np.clip(tasks["excess"] / np.sqrt(tasks["horizon"]), 0.3, 4.0) ** 0.5
+    reach = np.clip((span / 2.4) ** 1.5, 0.25, 1.3) / np.maximum(tasks["horizon"] / 2000, 1) ** 0.25
+    return np.minimum(slope, 0.25) * np.where(tasks["of_population"], np.exp(lean) * reach, cost)
