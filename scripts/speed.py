@@ -46,6 +46,7 @@ def env_rows(gymnax_python: Path) -> Iterator[Row]:
     else:
         print(f"gymnax is left out: there is no {gymnax_python}")
     yield "ReservoirVecEnv", work.sb3_env(), cartpoles, None
+    yield "ReservoirVecEnv, info_keys=()", work.sb3_env(info_keys=()), cartpoles, None
 
 
 def agent_rows() -> Iterator[Row]:

@@ -49,8 +49,8 @@ def vector_env(name: str, num_envs: int, **arguments: Any) -> Work:
     return work
 
 
-def sb3_env() -> Work:
-    envs = ReservoirVecEnv(OURS, 1024)
+def sb3_env(**arguments: Any) -> Work:
+    envs = ReservoirVecEnv(OURS, 1024, **arguments)
     envs.reset()
     batches = np.random.default_rng(0).integers(33, size=(250, 1024))
 

@@ -9,6 +9,7 @@ from reservoir_agents.baselines.gammas import SHAPE, Gammas, fill_gammas, set_sh
 from reservoir_agents.baselines.index import Memory
 from reservoir_agents.baselines.pool import Pool, draws
 from reservoir_agents.protocol import Knowledge
+from reservoir_gym import NEW_ARM
 from reservoir_gym.core.jit import inlined
 
 
@@ -34,8 +35,15 @@ def learn(memory: Memory, seen: History, slot: int, reward: float) -> None:
         memory.ranking[0].action = best + 1
 
 
+@inlined
+def restart(memory: Memory, key: np.uint64) -> None:
+    stream = memory.own.stream.state[0]
+    stream.key, stream.rolls, stream.used, stream.ready = key, 0, 0, 0
+    memory.ranking[0].action = NEW_ARM
+
+
 class PoolThompson(Pool):
-    learn = staticmethod(learn)
+    learn, restart = staticmethod(learn), staticmethod(restart)
 
     def constants(self, key: np.uint64, knowledge: Knowledge) -> Own:
         size = 2 * knowledge.max_arms

@@ -13,6 +13,7 @@ from reservoir_agents.protocol import AGENT_STREAM
 from reservoir_gym.core.dynamics import World, pull
 from reservoir_gym.core.jit import bound, kernel
 from reservoir_gym.core.stepping import begin_one
+from reservoir_gym.instance import Instance
 from reservoir_gym.sampling import Sampled
 
 _WORK_PER_CALL = 2**21
@@ -55,35 +56,27 @@ def _loop(choose: Any, learn: Any, restart: Any) -> Callable[..., None]:
 
 
 def play_compiled(agent: CompiledAgent, card: Scorecard, tick: Tick) -> None:
-    agent, horizon = agent.twin(), card.problem.horizon
-    loop, own_keys = (
-        _loop(agent.choose, agent.learn, agent.restart),
-        first_keys(card.seeds, AGENT_STREAM),
-    )
+    agent, horizon, source = agent.twin(), card.problem.horizon, card.problem.source
+    loop = _loop(agent.choose, agent.learn, agent.restart)
+    own_keys = first_keys(card.seeds, AGENT_STREAM)
     history = lru_cache(1)(lambda batch: History.within(batch.world.bandits, batch.world.arms[0]))
-    alike = not (card.traits.needs_instance or isinstance(card.problem.source, Sampled))
+    told_alike = isinstance(source, Instance) or not card.traits.needs_instance
+    can_restart = agent.restart and told_alike and not isinstance(source, Sampled)
     for run in range(len(own_keys)):
         batch, knowledge = card.seat(run)
         agent.memory, seen = agent.start(own_keys[run], knowledge), history(batch)
         most = max(1, _WORK_PER_CALL // agent.work_per_step)
-        if agent.restart and alike and horizon <= most and not batch.schedule_grows:
-            for first in range(0, len(own_keys), most // horizon):  # short runs, many to a call
+        if can_restart and horizon <= most and not batch.schedule_grows:
+            for first in range(run, len(own_keys), most // horizon):  # short runs, many to a call
                 rows = slice(first, first + most // horizon)
+                keys, curves = (card.keys[rows], own_keys[rows]), card.curves[rows]
                 endings = Endings._make(each[rows] for each in card.endings)
-                stint = Stint(
-                    batch.source,
-                    card.keys[rows],
-                    own_keys[rows],
-                    card.steps,
-                    card.curves[rows],
-                    endings,
-                )
+                stint = Stint(batch.source, *keys, card.steps, curves, endings)
                 loop(batch.world, agent.memory, seen, stint, horizon)
-                tick(len(stint.keys) * horizon)
+                tick(len(curves) * horizon)
             return
-        stint = Stint(
-            batch.source, _NO_KEYS, _NO_KEYS, card.steps, card.curves[run : run + 1], card.endings
-        )
+        curves = card.curves[run : run + 1]
+        stint = Stint(batch.source, _NO_KEYS, _NO_KEYS, card.steps, curves, card.endings)
         for done in range(0, horizon, most):
             block = min(most, horizon - done)
             batch.extend_schedule(block)

@@ -99,10 +99,8 @@ def fill_actions(
     sheet, count, rows = room.sheet, len(actions), 0
     for i in range(count):
         for slot in range(1, masks.shape[1]):
-            if (
-                observations[i, np.uint64(PER_SLOT * (slot - 1) + PULLS)] == 0.0
-            ):  # they fill in order
-                break
+            if observations[i, np.uint64(PER_SLOT * (slot - 1) + PULLS)] == 0.0:
+                break  # slots fill in order
             sheet.slot[np.uint64(rows)], rows = slot, rows + 1
         sheet.starts[i + 1] = rows
     features.fill(observations, sheet)
