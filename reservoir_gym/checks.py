@@ -74,9 +74,8 @@ def listed(value: Any) -> Any:
     if isinstance(value, str):
         return value.strip("[]() ").replace(",", " ").split()
     if is_sequence(value):
-        return (
-            value if isinstance(value, np.ndarray | range) else list(value)
-        )  # a range may be huge
+        is_kept = isinstance(value, np.ndarray | range)  # a range may be huge
+        return value if is_kept else list(value)
     return value if math.isnan(_as_float(value)) else [value]
 
 

@@ -165,10 +165,8 @@ def halving(k):
     ],
 )
 def test_every_entry_point_takes_the_same_forms(env, written, meant, folder):
-    config, name = (
-        OmegaConf.create({**written, "horizon": "2e1"}),
-        RANDOM if env == "random" else env,
-    )
+    config = OmegaConf.create({**written, "horizon": "2e1"})
+    name = RANDOM if env == "random" else env
     expected = evaluate("alg1", name, meant | {"horizon": 20}, 3)
     agents = OmegaConf.create(["alg1"])
     study = OmegaConf.create({"agents": agents, "env": env, "runs": 3, **config})

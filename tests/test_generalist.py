@@ -25,10 +25,8 @@ from reservoir_gym import Instance, theory
 def test_it_learns_at_any_horizon_with_any_slots(population, horizon, slots, runs, share):
     """Against drawing at every step. Low rates show only in the rewards, and take long to learn."""
     settings = {"population": population, "horizon": horizon, "max_arms": slots}
-    result, instance = (
-        evaluate("generalist", FIXED, settings, runs, 5),
-        Instance(population=population),
-    )
+    result = evaluate("generalist", FIXED, settings, runs, 5)
+    instance = Instance(population=population)
     assert not result.invalid_actions.any()
     if population != "beta:2,130":
         assert result.mean < share * theory.always_new_regret(instance, horizon)

@@ -51,10 +51,8 @@ def _generate(
         zeros, places = ir.Constant(vector, None), ir.Constant(ir.VectorType(word, lanes), None)
         return builder.shuffle_vector(builder.insert_element(zeros, value, word(0)), zeros, places)
 
-    totals, floor = (
-        [cgutils.alloca_once(builder, vector) for _ in range(rows)],
-        everywhere(arguments[2]),
-    )
+    totals = [cgutils.alloca_once(builder, vector) for _ in range(rows)]
+    floor = everywhere(arguments[2])
     with (
         cgutils.for_range_slice(builder, index(0), width, index(lanes)) as (column, _),
         cgutils.for_range_slice(builder, index(0), count, index(rows)) as (top, _),

@@ -190,10 +190,8 @@ class _Tally:
 
     def _unmarked_totals(self) -> list[str]:
         """The first or last row, if it sums up all the others."""
-        whole, rows = (
-            np.array(list(self._sums.values()), float).reshape(-1, 2).sum(axis=0),
-            self._rows,
-        )
+        whole = np.array(list(self._sums.values()), float).reshape(-1, 2).sum(axis=0)
+        rows = self._rows
         for key, place, own in reversed(self._ends.values()):
             if self._columns.shape == "counts" and own[1] and (2 * np.array(own) == whole).all():
                 if rows <= _FEWEST_SUMMED:

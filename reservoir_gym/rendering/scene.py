@@ -43,9 +43,8 @@ def scene_of(batch: Batch, i: int) -> Scene:
     slots = 1 + np.sort(np.argsort(-pulls, kind="stable")[:MOST_ARMS])
 
     trace = batch.view.trace[i]
-    ends = -(
-        -np.arange(len(trace) + 1, dtype=np.int64) * horizon // len(trace)
-    )  # each sample's last step
+    samples = np.arange(len(trace) + 1, dtype=np.int64)
+    ends = -(-samples * horizon // len(trace))  # each sample's last step
     filled = np.count_nonzero(ends < bandit.steps)
     steps = np.minimum(ends[: filled + 1], bandit.steps)
     regret, drawn = np.vstack([(0.0, 0.0), trace[:filled]]).T

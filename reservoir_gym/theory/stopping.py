@@ -56,10 +56,8 @@ def best_stopping(population: Population, law: Alpha, horizon: int) -> Stopping:
         law.decay,
         law.table(horizon),
     )
-    last_draw, knots = (
-        np.where(atoms.means < population.top, horizon, 0),
-        np.zeros((2, 2, len(atoms.means))),
-    )
+    last_draw = np.where(atoms.means < population.top, horizon, 0)
+    knots = np.zeros((2, 2, len(atoms.means)))
     return Stopping(atoms.means, last_draw, float(_solve(reservoir, horizon, last_draw, knots)))
 
 

@@ -37,7 +37,9 @@ def _centres(kind: str, instances: list[Instance], rng: np.random.Generator) -> 
     angles = np.arcsin(np.sqrt(means)) + 0.05 * np.log(means[:, :1])
     parts = zip((angles, np.log(depths), decays * (1, 2)), _SCALES[kind], strict=True)
     points, size = np.hstack([part * scale for part, scale in parts]), KINDS[kind][1]
-    _, labels = kmeans2(points, size, minit="points", missing="raise", seed=rng)
+    _, labels = kmeans2(points, size, minit="points", seed=rng)
+    empty = np.setdiff1d(np.arange(size), labels)  # rare, and any instance will do for those
+    labels[: len(empty)] = empty
     counts = np.bincount(labels)
 
     def centre(values: np.ndarray) -> np.ndarray:
@@ -45,6 +47,7 @@ def _centres(kind: str, instances: list[Instance], rng: np.random.Generator) -> 
 
     odds = logit(means.clip(1e-5, 1 - 1e-5))
     centres = centre(odds)
+    # Types are as blurred as their cluster is wide, and a population as its bands are apart.
     blur = centre((odds - centres.T[labels]) ** 2)[0] * 0.5 + 0.005
     if kind == "populations":
         blur = ((centres[1] - centres[-2]) / (len(centres) - 3)) ** 2 / 8 + 0.01

@@ -1,5 +1,6 @@
 """One round of PPO: play, judge the decisions, and fit the critic and the actor."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ _FADE, _CLIP = 0.8, 0.2
 
 
 def network(widths: tuple[int, ...]) -> Any:
-    layers = [nn.Linear(*pair) for pair in zip(widths, widths[1:], strict=False)]  # noqa: RUF007
+    layers = [nn.Linear(*pair) for pair in itertools.pairwise(widths)]
     with torch.no_grad():
         layers[-1].weight *= 0.1
     return nn.Sequential(*(each for layer in layers for each in (layer, nn.ReLU(True))))[:-1]
@@ -35,10 +36,8 @@ class Trainer:
         self.tasks = tasks.draw_tasks(task_count, self.rng)
         instances = instances_of(wide_problem({}), tasks.draw_keys(clustered, self.rng))
         self.hypotheses = hypotheses.cluster(instances, self.rng)
-        self.actor, self.critic = (
-            network(generalist.WIDTHS),
-            network((rollouts.INPUTS, 96, 64, 2 + 4 * rollouts.LUCKS)),
-        )
+        self.actor = network(generalist.WIDTHS)
+        self.critic = network((rollouts.INPUTS, 96, 64, 2 + 4 * rollouts.LUCKS))
         with torch.no_grad():  # start by mostly pulling, so that the first episodes are short
             self.actor[-1].bias[:] = torch.tensor([-0.5, 1.0, 0.0, -1.0])
         self.optimizers = [
@@ -64,10 +63,8 @@ class Trainer:
             )
             for slots, batch in self.batches.items()
         }
-        # Costly tasks come less often.
-        chances = (
-            importance * np.minimum(_USUAL_DECISIONS / (self.tasks["decisions"] + 1), 1) ** 0.5
-        )
+        cheapness = np.minimum(_USUAL_DECISIONS / (self.tasks["decisions"] + 1), 1)
+        chances = importance * cheapness**0.5  # so that long episodes do not crowd out the rest
         for number in self.rng.choice(len(chances), _DECISIONS // 16, p=chances / chances.sum()):
             task, keys = self.tasks[number], self.rng.bit_generator.random_raw(2)
             batch, memory, seen = seats[task.slots]
@@ -101,19 +98,18 @@ class Trainer:
             parts = map(Decisions._make, zip(*(each.split(4096) for each in seen), strict=True))
             values, luck = map(torch.cat, zip(*map(self.judge, parts), strict=True))
         surprises = seen.costs + values.roll(-1) * torch.from_numpy(~last) - values
-        regrets = surprises - luck
-        rollouts.accumulate(regrets.numpy(), last, _FADE)
+        costs = surprises - luck
+        rollouts.accumulate(costs.numpy(), last, _FADE)
         for optimizer, share in zip(self.optimizers, (1.0, 1.5), strict=True):
             optimizer.param_groups[0]["lr"] = rate * share
-        self.fit_critic(seen, values + regrets, surprises)
+        self.fit_critic(seen, values + costs, surprises)
         if with_actor:
-            self.fit_actor(seen, -regrets, entropy)
+            self.fit_actor(seen, -costs, entropy)
         tasks.update_excess(self.tasks, self.played, self.excess)
 
     def fit_critic(self, seen: Any, targets: torch.Tensor, surprises: torch.Tensor) -> None:
-        for rows in torch.randperm(len(targets))[: int(len(targets) * _CRITIC_SHARE)].split(
-            _MINIBATCH
-        ):
+        chosen = torch.randperm(len(targets))[: int(len(targets) * _CRITIC_SHARE)]
+        for rows in chosen.split(_MINIBATCH):
             some: Any = Decisions._make(each[rows] for each in seen)
             values, luck = self.judge(some)
             errors = (values - targets[rows]).square() + 4.0 * (luck - surprises[rows]).square()

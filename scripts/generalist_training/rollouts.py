@@ -110,10 +110,8 @@ def play(
                 level = next_alpha(world, bandit)
             _write(world, memory, task, out, at, cells, level)
             regret, steps, at = bandit.pseudo_regret, bandit.steps, at + 1
-            rewards, leader = (
-                bandit.total_reward,
-                _true_mean(world, memory, memory.kept.tally[0].leader),
-            )
+            rewards = bandit.total_reward
+            leader = _true_mean(world, memory, memory.kept.tally[0].leader)
     return at
 
 

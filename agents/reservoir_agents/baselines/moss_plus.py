@@ -60,11 +60,9 @@ def choose(memory: Memory, seen: History) -> int:
 @inlined
 def learn(memory: Memory, seen: History, slot: int, reward: float) -> None:
     me, players = memory.state[0], memory.players
-    player, count, shares = (
-        players[me.choice],
-        me.new_arms + me.number - 1,
-        memory.shares[me.number - 1],
-    )
+    player = players[me.choice]
+    count = me.new_arms + me.number - 1
+    shares = memory.shares[me.number - 1]
     player.slot, player.pulls, player.total = slot, player.pulls + 1, player.total + reward
     before, bonus = player.score, max(0.0, math.log(me.length / (count * player.pulls)))
     player.score = player.total / player.pulls + math.sqrt(bonus / player.pulls)

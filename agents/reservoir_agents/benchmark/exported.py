@@ -45,10 +45,8 @@ def _play(
 
 
 def play_exported(policy: ExportedPolicy, card: Scorecard, tick: Tick) -> None:
-    room, size = (
-        Scratch.of(policy.network, card.problem.max_arms),
-        group_size(card.problem.max_arms),
-    )
+    size = group_size(card.problem.max_arms, len(card.seeds))
+    room = Scratch.of(policy.network, card.problem.max_arms, size)
     for first in range(0, len(card.seeds), size):
         _play_group(policy, room, card, slice(first, first + size), tick)
 
@@ -63,10 +61,8 @@ def _play_group(
     most = max(1, _ARMS_PER_CALL // (problem.max_arms * len(seeds)))
     for done in range(0, problem.horizon, most):
         block = min(most, problem.horizon - done)
-        luck, regrets = (
-            np.stack([rng.random(block) for rng in rngs], 1),
-            np.empty((len(seeds), block)),
-        )
+        luck = np.stack([rng.random(block) for rng in rngs], 1)
+        regrets = np.empty((len(seeds), block))
         batch.extend_schedule(block)
         _play(batch.world, batch.view, policy.network, room, policy.greedy, luck, actions, regrets)
         if (actions == BROKEN).any():

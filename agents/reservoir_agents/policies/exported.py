@@ -87,9 +87,10 @@ class ExportedPolicy(PolicyAgent):
             raise BadOutput(
                 f"an observation of shape {np.shape(observations)} does not fit its mask"
             )
-        actions, room = np.zeros(len(masks), np.int64), Scratch.of(self.network, masks.shape[1] - 1)
+        slots, actions = masks.shape[1] - 1, np.zeros(len(masks), np.int64)
         seen = np.ascontiguousarray(observations, np.float32), np.ascontiguousarray(masks, np.int8)
-        size = group_size(masks.shape[1] - 1)
+        size = group_size(slots, len(masks))
+        room = Scratch.of(self.network, slots, size)
         for group in (slice(first, first + size) for first in range(0, len(masks), size)):
             shown, allowed = (each[group] for each in seen)
             fill_actions(

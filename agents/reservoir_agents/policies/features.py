@@ -75,9 +75,8 @@ class Sheet(NamedTuple):
     @classmethod
     def blank(cls, bandits: int, rows: int, width: int = CONTEXT_FEATURES) -> "Sheet":
         starts, slot, leader = (np.zeros(size, np.int64) for size in (bandits + 1, rows, bandits))
-        columns, context = (
-            np.zeros(s, np.float32) for s in ((ARM_FEATURES, rows), (bandits, width))
-        )
+        columns = np.zeros((ARM_FEATURES, rows), np.float32)
+        context = np.zeros((bandits, width), np.float32)
         return cls(starts, slot, columns, context, leader, *np.zeros((6, rows)))
 
 
@@ -85,10 +84,8 @@ def features_of(observations: np.ndarray) -> Features:
     observations = np.ascontiguousarray(observations, dtype=np.float32)
     bandit, index = np.nonzero(observations[:, PULLS:-TOTALS:PER_SLOT])
     sheet = Sheet.blank(len(observations), len(bandit))
-    sheet.starts[:], sheet.slot[:] = (
-        np.searchsorted(bandit, np.arange(len(sheet.starts))),
-        index + 1,
-    )
+    sheet.starts[:] = np.searchsorted(bandit, np.arange(len(sheet.starts)))
+    sheet.slot[:] = index + 1
     fill(observations, sheet)
     return Features(sheet.context, sheet.columns.T.copy(), np.ascontiguousarray(bandit), sheet.slot)
 
@@ -141,11 +138,9 @@ def _gather(seen: np.ndarray, sheet: Sheet, i: int) -> None:
     sheet.leader[i], lead_pulls = lead, sheet.pulls[lead]
     lead_mean = (sheet.mean[lead] * lead_pulls + 1.0) / (lead_pulls + 2.0)
     for row in rows_of(sheet, i):
-        sheet.lead_pulls[row], sheet.lead_mean[row], columns[_IS_LEADER, row] = (
-            lead_pulls,
-            lead_mean,
-            row == lead,
-        )
+        sheet.lead_pulls[row] = lead_pulls
+        sheet.lead_mean[row] = lead_mean
+        columns[_IS_LEADER, row] = row == lead
 
 
 @inlined
@@ -159,10 +154,8 @@ def _compare_with_leaders(sheet: Sheet, rows: int) -> None:
         columns[_OVER_HALF, row] = 2.0 * _squash((mean[row] - 0.5) * pulls[row] / 4.0)
     for row in range(rows):
         smoothed = (mean[row] * pulls[row] + 1.0) / (pulls[row] + 2.0)
-        columns[_SMOOTHED_MEAN, row], columns[_OVER_LEADER, row] = (
-            4.0 * smoothed - 2.0,
-            4.0 * (smoothed - lead_mean[row]),
-        )
+        columns[_SMOOTHED_MEAN, row] = 4.0 * smoothed - 2.0
+        columns[_OVER_LEADER, row] = 4.0 * (smoothed - lead_mean[row])
     for row in range(rows):
         surplus = (mean[row] - lead_mean[row]) * pulls[row]  # its reward beyond the leader's rate
         unsureness = 1.0 + pulls[row] / sheet.lead_pulls[row]

@@ -52,20 +52,17 @@ class Scratch(NamedTuple):
     logits: np.ndarray
 
     @classmethod
-    def of(cls, network: Network, slots: int) -> "Scratch":
-        arm, context, group = (
-            network.arm_in.shape[1],
-            network.context_in.shape[1],
-            group_size(slots),
-        )
+    def of(cls, network: Network, slots: int, group: int) -> "Scratch":
+        arm = network.arm_in.shape[1]
+        context = network.context_in.shape[1]
         rows, bandits = group * slots + ROWS, group + ROWS
         shapes = [(rows, arm)] * 2 + [(bandits, context)] * 2 + [(bandits, arm), (slots + 1,)]
         sheet = Sheet.blank(bandits, rows, CONTEXT_FEATURES + arm)
         return cls(sheet, *(np.zeros(shape, np.float32) for shape in shapes))
 
 
-def group_size(slots: int) -> int:
-    return max(1, min(_MOST_BANDITS, _MOST_ARMS // slots))
+def group_size(slots: int, runs: int) -> int:
+    return max(1, min(runs, _MOST_BANDITS, _MOST_ARMS // slots))
 
 
 @vectorised
