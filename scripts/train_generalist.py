@@ -26,6 +26,7 @@ def main(
     seed: int = 0,
     effort: float = 1.0,
     uniform_regret: float = 65.7,
+    odds_shift: float = -0.25,
 ) -> None:
     """Train on one core.
 
@@ -35,6 +36,7 @@ def main(
         effort: below 1, it takes fewer rounds and tasks.
         uniform_regret: populations are weighted against types just enough to reach this regret
             on InfiniteArmedBandit-v0. A higher one trains an agent that is better on types.
+        odds_shift: added at the end to its prior log-odds of a population. Less favours types.
     """
     torch.set_num_threads(1)
     start, rounds, lean, miss = time.monotonic(), math.ceil(_ROUNDS * effort), _FIRST_LEAN, 0.0
@@ -53,6 +55,9 @@ def main(
             regrets = ", ".join(f"{env} {validated(out, env, done):.1f}" for env in ids)
             minutes = (time.monotonic() - start) / 60
             print(f"round {done}, {minutes:.1f} min, lean {lean:.2f}: {regrets}", flush=True)
+    arrays, settings["odds_shift"] = trainer.arrays(), odds_shift
+    arrays["populations_chance"] = arrays["populations_chance"] * math.exp(odds_shift)
+    generalist.FORMAT.write_arrays(out, {"settings": settings}, arrays)
 
 
 def validated(weights: Path, env: str, done: int) -> float:

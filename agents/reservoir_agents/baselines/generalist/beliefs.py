@@ -27,7 +27,7 @@ class Hypotheses(NamedTuple):
     depths: np.ndarray  # [band], but for the last: -ln P(the first arm lies below that band)
     decays: np.ndarray  # of those depths: [with the number of the draw, with the step]
     blur: np.ndarray  # the variance of the log-odds within a band
-    chance: np.ndarray  # before any play
+    chance: np.ndarray  # before any play. The sums of two kinds give their odds
 
 
 def beliefs_in(kinds: Sequence[Hypotheses], listed: int) -> np.ndarray:
