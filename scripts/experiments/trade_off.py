@@ -7,6 +7,7 @@ from reservoir_agents.benchmark.statistics import margin
 from reservoir_agents.built_in import AGENTS
 
 _AGENTS = ("generalist", "learned-random", "posterior", "pool-greedy", "empirical-cbt")
+_LABELLED_BELOW = ("generalist", "learned-random")
 _ENVS = {
     "ReservoirBandit-v0": ("default env", "informed"),
     "RandomReservoirBandit-v0": ("random env", "informed"),
@@ -28,7 +29,13 @@ def trade_off(effort: float) -> Figure:
             place = results[env].mean, results[uniform].mean
             colour = AGENTS[name].colour if name in AGENTS else "black"
             axes.errorbar(*place, halves[uniform], halves[env], "o", color=colour, capsize=2)
-            axes.annotate(name, place, (6, 5), textcoords="offset points", color=colour)
+            axes.annotate(
+                name,
+                place,
+                (6, -14 if name in _LABELLED_BELOW else 5),
+                textcoords="offset points",
+                color=colour,
+            )
     for axes, env in zip(panels, typed, strict=True):
         axes.set(xlabel=f"mean pseudo-regret on the {_ENVS[env][0]}")
         axes.set_xlim(0, axes.get_xlim()[1] * 1.2)

@@ -54,7 +54,7 @@ def overview(results: StudyResults) -> str:
     shades = ", ".join(f"rgb{colour}" for _, colour in _SHADES)
     key = f'0<span class=key style="background: linear-gradient(to right, {shades})"></span>1'
     caption = (
-        f"Overall scores with 95% intervals, and each scenario's score from {key}. "
+        f"Overall scores with 95% intervals, and a heat map of the scenarios ({key}). "
         f"{scale_of(results)}. ▶ marks your own agents, and × a scenario with no score."
     )
     return "\n".join([
