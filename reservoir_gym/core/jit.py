@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.types.misc import unliteral
 
 from reservoir_gym.lazy import collector_paused
 
@@ -91,6 +92,9 @@ def _compile(function: F, **options: Any) -> F:
         return numba.njit(**settings)(function)
     # A cache that cannot be read or written, as on a full disk, costs time and nothing else.
     dispatcher._cache._guard_against_spurious_io_errors = partial(suppress, Exception)
+    # numba would compile it anew for each constant that a kernel passes, as in `uniform(key, 3)`.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: template([*map(unliteral, kinds)], named)
     return dispatcher
 
 

@@ -1,7 +1,7 @@
 """The arms that `generalist` still considers, and the three of them that it chooses among."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,11 +44,11 @@ def forget(kept: Shortlist) -> None:
     tally.listed, tally.leader, tally.noise = 0, 0, 1.0
     for belief in kept.kinds:
         beliefs.forget(belief)
-    _foresee(kept, np.int64(1), np.int64(1))  # literals would compile its kernels again
+    _foresee(kept, 1, 1)
 
 
 @spliced
-def _foresee(kept: Shortlist, draw_number: Any, step: Any) -> None:
+def _foresee(kept: Shortlist, draw_number: int, step: int) -> None:
     kept.tally[0].foreseen_draw, kept.tally[0].foreseen_step = draw_number, step
     for belief in kept.kinds:
         beliefs.foresee(belief, draw_number, step)
@@ -103,7 +103,7 @@ def blend(tally: Record, if_types: float, if_population: float) -> float:
 
 
 @inlined
-def _estimate(kept: Shortlist, place: Any, average: float) -> None:
+def _estimate(kept: Shortlist, place: int, average: float) -> None:
     if_types = beliefs.moments(kept.kinds[TYPES], place)
     if_population = beliefs.moments(kept.kinds[POPULATIONS], place)
     shift = blend(kept.tally[0], if_types[0], if_population[0])
@@ -117,7 +117,7 @@ def rank(kept: Shortlist, seen: History) -> None:
     tally, arms = kept.tally[0], kept.arms
     tally.leader = tally.latest = tally.hopeful = NOBODY
     surest = hope = -math.inf
-    _estimate(kept, np.int64(NOBODY), 0.0)
+    _estimate(kept, NOBODY, 0.0)
     for place in range(tally.listed):
         arm, counts = arms[place], seen.arms[arms[place].slot]
         _estimate(kept, place, counts.total_reward / counts.pulls)
