@@ -12,6 +12,7 @@ from generalist_training import tasks
 from generalist_training.ppo import Trainer
 from reservoir_agents import evaluate
 from reservoir_agents.baselines import generalist
+from reservoir_gym import checks
 
 _ROUNDS, _TASKS, _CLUSTERED = 900, 16_000, 30_000
 _RATE, _ENTROPY = 1.8e-3, 4e-4  # both fall to 0
@@ -38,6 +39,13 @@ def main(
             on InfiniteArmedBandit-v0. A higher one trains an agent that is better on types.
         odds_shift: added at the end to its prior log-odds of a population. Less favours types.
     """
+    try:
+        checks.count("seed", seed, 0)
+        checks.number("effort", effort, 0, 100, "(]")
+        checks.number("uniform_regret", uniform_regret, 50, 500)
+        checks.number("odds_shift", odds_shift, -10, 10)
+    except checks.ArgumentError as error:
+        raise SystemExit(f"error: {error}") from None
     torch.set_num_threads(1)
     start, rounds, lean, miss = time.monotonic(), math.ceil(_ROUNDS * effort), _FIRST_LEAN, 0.0
     trainer = Trainer(seed, math.ceil(_TASKS * effort), max(math.ceil(_CLUSTERED * effort), 3000))
