@@ -34,7 +34,7 @@ test-install: install
 	$(BIN)/pytest -m install
 
 test-trainers: $(TRAINERS)/.installed
-	$(TRAINERS)/bin/pytest -m trainers tests/test_docs.py tests/test_any_policy.py
+	$(TRAINERS)/bin/pytest -m trainers tests/test_project/test_docs.py tests/test_agents/policies/test_any_policy.py
 
 $(TRAINERS)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(TRAINERS)

@@ -4,23 +4,23 @@ from typing import TYPE_CHECKING
 
 import gymnasium
 
-from reservoir_gym.lazy import lazy_names
+from reservoir_gym._support.lazy_imports import lazy_names
 
 if TYPE_CHECKING:
     from reservoir_gym.core.observation import decode_observation
-    from reservoir_gym.env import (
+    from reservoir_gym.envs.single import (
         RandomReservoirBanditEnv,
         ReservoirBanditEnv,
         WideReservoirBanditEnv,
     )
-    from reservoir_gym.fitting.fit import fit_population
-    from reservoir_gym.instance import Instance
-    from reservoir_gym.population import Population
-    from reservoir_gym.vector import (
+    from reservoir_gym.envs.vector import (
         RandomReservoirBanditVectorEnv,
         ReservoirBanditVectorEnv,
         WideReservoirBanditVectorEnv,
     )
+    from reservoir_gym.fitting.fit import fit_population
+    from reservoir_gym.populations.population import Population
+    from reservoir_gym.problem.instance import Instance
 
 __version__ = "0.1.0"
 __all__ = [
@@ -47,11 +47,11 @@ for _id, _class, _kwargs in (
 
 _HOMES = {
     "core.observation": "decode_observation",
-    "env": "RandomReservoirBanditEnv ReservoirBanditEnv WideReservoirBanditEnv",
+    "envs.single": "RandomReservoirBanditEnv ReservoirBanditEnv WideReservoirBanditEnv",
     "fitting.fit": "fit_population",
-    "instance": "Instance",
-    "population": "Population",
-    "vector": "RandomReservoirBanditVectorEnv ReservoirBanditVectorEnv "
+    "problem.instance": "Instance",
+    "populations.population": "Population",
+    "envs.vector": "RandomReservoirBanditVectorEnv ReservoirBanditVectorEnv "
     "WideReservoirBanditVectorEnv",
 }
 __getattr__ = lazy_names(__name__, _HOMES)

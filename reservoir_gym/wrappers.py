@@ -9,9 +9,9 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from reservoir_gym import checks
+from reservoir_gym._support import checks
 from reservoir_gym.core.records import OwnsArrays
-from reservoir_gym.layers import mask_reader
+from reservoir_gym.envs.wrapper_stack import mask_reader
 
 __all__ = [
     "MaskInObservation",

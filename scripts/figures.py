@@ -11,8 +11,8 @@ from experiments.open_question import best_agent_map, regret_by_horizon, two_gap
 from experiments.phase_transition import phase_transition
 from experiments.populations import populations
 from experiments.trade_off import trade_off
-from reservoir_agents.reporting import plots
-from reservoir_gym import checks
+from reservoir_agents.comparison import plots
+from reservoir_gym._support import checks
 
 _DRAWN = (
     phase_transition,

@@ -12,7 +12,7 @@ from generalist_training import tasks
 from generalist_training.ppo import Trainer
 from reservoir_agents import evaluate
 from reservoir_agents.baselines import generalist
-from reservoir_gym import checks
+from reservoir_gym._support import checks
 
 _ROUNDS, _TASKS, _CLUSTERED = 900, 16_000, 30_000
 _RATE, _ENTROPY = 1.8e-3, 4e-4  # both fall to 0
@@ -40,7 +40,7 @@ def main(
         odds_shift: added at the end to its prior log-odds of a population. Less favours types.
     """
     try:
-        checks.count("seed", seed, 0)
+        checks.whole_number("seed", seed, 0)
         checks.number("effort", effort, 0, 100, "(]")
         checks.number("uniform_regret", uniform_regret, 50, 500)
         checks.number("odds_shift", odds_shift, -10, 10)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from reservoir_gym.lazy import lazy_names
+from reservoir_gym._support.lazy_imports import lazy_names
 
 if TYPE_CHECKING:
     from reservoir_agents.baselines.alg1 import ALG1
@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from reservoir_agents.benchmark.failures import AgentError
     from reservoir_agents.benchmark.result import Result
     from reservoir_agents.benchmark.statistics import Estimate
+    from reservoir_agents.comparison.comparison import Comparison, compare
     from reservoir_agents.protocol import Agent, BatchAgent, CannotPlay, Knowledge, agent_rng
-    from reservoir_agents.registry import make_agent
-    from reservoir_agents.reporting.comparison import Comparison, compare
-    from reservoir_agents.reporting.rule import Rule, switching_rule
+    from reservoir_agents.registry.building import make_agent
+    from reservoir_agents.rule.switching import Rule, switching_rule
 
 
 __all__ = [
@@ -35,8 +35,8 @@ _HOMES = {
     "benchmark.result": "Result",
     "benchmark.statistics": "Estimate",
     "protocol": "Agent BatchAgent CannotPlay Knowledge agent_rng",
-    "registry": "make_agent",
-    "reporting.comparison": "Comparison compare",
-    "reporting.rule": "Rule switching_rule",
+    "registry.building": "make_agent",
+    "comparison.comparison": "Comparison compare",
+    "rule.switching": "Rule switching_rule",
 }
 __getattr__ = lazy_names(__name__, _HOMES)

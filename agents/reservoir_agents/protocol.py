@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from reservoir_gym import checks
-from reservoir_gym.arguments import MAX_ARMS
-from reservoir_gym.batch import Batch
-from reservoir_gym.instance import Alpha, Instance
-from reservoir_gym.population import Population
+from reservoir_gym._support import checks
+from reservoir_gym.envs.batch import Batch
+from reservoir_gym.populations.population import Population
+from reservoir_gym.problem.arguments import MAX_ARMS
+from reservoir_gym.problem.instance import Alpha, Instance
 
 _OF_TYPES = ("gap", "c", "means", "alpha", "types")  # a population has none of these
 OF_THE_INSTANCE = (*_OF_TYPES, "population", "arm_means")

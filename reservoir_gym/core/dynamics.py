@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from reservoir_gym import NEW_ARM
-from reservoir_gym.core.chance import child_key, uniform
 from reservoir_gym.core.jit import inlined, kernel
 from reservoir_gym.core.quantiles import TYPES, mean_at
-from reservoir_gym.core.records import Record, fields, record
+from reservoir_gym.core.random_numbers import child_key, uniform
+from reservoir_gym.core.records import Record, fields, record_dtype
 from reservoir_gym.core.rewards import reward_of
 
 OPTIMAL = 0
@@ -37,7 +37,7 @@ COUNTS = fields(
     step_drawn=np.int32,
     draw_number=np.int32,
 )
-BANDIT = record(
+BANDIT = record_dtype(
     key=np.uint64,
     **GIVEN,
     form=np.int8,  # TYPES, or the form of its population
@@ -50,10 +50,10 @@ BANDIT = record(
     pseudo_regret=np.float64,
     regret=np.float64,
 )
-ARM = record(
+ARM = record_dtype(
     key=np.uint64, true_mean=np.float64, **COUNTS, type=np.int32, older=np.int32, newer=np.int32
 )
-TYPE = record(true_mean=np.float64, cumulative_weight=np.float64)
+TYPE = record_dtype(true_mean=np.float64, cumulative_weight=np.float64)
 
 
 class World(NamedTuple):

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from reservoir_gym.core.chance import child_key, uniform
 from reservoir_gym.core.dynamics import World
 from reservoir_gym.core.jit import inlined
 from reservoir_gym.core.quantiles import CURVE, CURVE_SIZE, TYPES
-from reservoir_gym.core.records import Record, record
+from reservoir_gym.core.random_numbers import child_key, uniform
+from reservoir_gym.core.records import Record, record_dtype
 
 LOADED, RANGED, WIDE = range(3)  # the first is whatever instance was put there
 WIDE_TYPES = 4
 _RANGE = (np.float64, 2)
-SOURCE = record(
+SOURCE = record_dtype(
     kind=np.int64, gap_range=_RANGE, mean_range=_RANGE, c_range=_RANGE, decay_range=_RANGE
 )
 

@@ -15,7 +15,7 @@ import numba
 import numpy as np
 from numba.core.types.misc import unliteral
 
-from reservoir_gym.lazy import collector_paused
+from reservoir_gym._support.lazy_imports import gc_paused
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -61,7 +61,7 @@ def entry_point(function: F) -> F:
     def call(*arguments: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            with collector_paused():  # numba imports most of itself at its first compilation
+            with gc_paused():  # numba imports most of itself at its first compilation
                 compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
         return compiled(*arguments)
 

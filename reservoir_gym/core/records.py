@@ -12,7 +12,7 @@ Record: TypeAlias = Any
 fields = dict[str, Any]  # some of a record's, to share among records
 
 
-def record(**fields: Any) -> np.dtype:
+def record_dtype(**fields: Any) -> np.dtype:
     """A dtype whose elements have named attributes, compiled or not."""
     assert not any(hasattr(np.record, name) for name in fields), (
         "uncompiled, NumPy's name would win"
@@ -20,7 +20,7 @@ def record(**fields: Any) -> np.dtype:
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
-def single(dtype: np.dtype, **values: Any) -> np.ndarray:
+def single_record(dtype: np.dtype, **values: Any) -> np.ndarray:
     """One record, in an array so that kernels can change it. Other fields are zero."""
     array = np.zeros(1, dtype)
     for name, value in values.items():
@@ -28,7 +28,7 @@ def single(dtype: np.dtype, **values: Any) -> np.ndarray:
     return array
 
 
-def part_of(records: np.ndarray, names: Iterable[str]) -> np.ndarray:
+def field_view(records: np.ndarray, names: Iterable[str]) -> np.ndarray:
     """A live view of some fields, in this order, in which the others have no name."""
     return records.view(_part(records.dtype, tuple(names)))
 

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reservoir_gym import checks
+from reservoir_gym._support import checks
+from reservoir_gym._support.lazy_imports import gc_paused
 from reservoir_gym.fitting import cells
 from reservoir_gym.fitting.columns import Columns, find_columns
 from reservoir_gym.fitting.rows import Block, Source
-from reservoir_gym.lazy import collector_paused
-from reservoir_gym.population_forms import MAX_MEANS
+from reservoir_gym.populations.forms import MAX_MEANS
 
 _TOTAL = re.compile(
     r"((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|totaal|overall|average|mean|all)( result)?:?",
@@ -41,7 +41,7 @@ def read_arms(source: Source, given: Mapping[str, Any], percent: bool, decimal: 
         raise checks.refusal("percent", percent, "left out, except for a column of means")
     tally = _Tally(source, columns, percent, decimal)
     tally.add(first, columns.start)
-    with collector_paused():  # the collector would scan the rows again and again
+    with gc_paused():  # the collector would scan the rows again and again
         for block in source.blocks:
             tally.add(block, 0)
     return tally.arms()

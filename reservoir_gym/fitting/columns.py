@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from reservoir_gym import checks
+from reservoir_gym._support import checks
 from reservoir_gym.fitting import cells
 
 ROLES = ("arm", "successes", "trials", "reward", "gold", "mean")

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from reservoir_gym import checks
+from reservoir_gym._support import checks
+from reservoir_gym._support.safe_text import encodable, escape_controls
 from reservoir_gym.fitting import models
 from reservoir_gym.fitting.arms import Arms, read_arms
 from reservoir_gym.fitting.rows import opened
-from reservoir_gym.legible import legible, printable
-from reservoir_gym.population import Population
+from reservoir_gym.populations.population import Population
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,15 +34,15 @@ class FittedPopulation(Population):
             ["raw rates", *(f"{x:.4f}" for x in (*np.quantile(rates, _QUANTILES), rates.mean()))],
         ]
         table = [row[0].ljust(9) + "".join(cell.rjust(9) for cell in row[1:]) for row in rows]
-        self._lines = [*map(printable, lines), "", *table[: 2 if model == "means" else 3]]
+        self._lines = [*map(escape_controls, lines), "", *table[: 2 if model == "means" else 3]]
 
     @property
     def report(self) -> str:
-        return legible("\n".join(self._lines))
+        return encodable("\n".join(self._lines))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The raw rates, the fit, and the raw rates that the fit predicts."""
-        from reservoir_gym.fitting.picture import draw_fit
+        from reservoir_gym.fitting.plot import draw_fit
 
         return draw_fit(self, self._arms, ax)
 
@@ -78,7 +78,7 @@ def fit_population(
         encoding, sheet: of a text file or a workbook, where it cannot be told.
     """
     model = checks.choice("model", model, ("auto", "beta", "free"))
-    least = 1 if min_trials is None else checks.count("min_trials", min_trials, 1)
+    least = 1 if min_trials is None else checks.whole_number("min_trials", min_trials, 1)
     decimal = decimal and checks.choice("decimal", decimal, (".", ","))
     columns = {
         "successes": successes,
@@ -89,7 +89,7 @@ def fit_population(
         "mean": mean,
     }
     with opened(data, encoding, sheet) as source:
-        arms = read_arms(source, columns, checks.flag("percent", percent), decimal)
+        arms = read_arms(source, columns, checks.boolean("percent", percent), decimal)
     if arms.shape == "means" and (min_trials is not None or model != "auto"):
         raise checks.ArgumentError(
             "a table of means has no trials, so it takes no min_trials or model"

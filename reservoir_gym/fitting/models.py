@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from reservoir_gym.families import beta_mixture
-from reservoir_gym.population import Population
-from reservoir_gym.population_forms import FROM_THE_TOP
-from reservoir_gym.waiting import progress_of
+from reservoir_gym._support.progress import progress_reporter
+from reservoir_gym.populations.families import beta_mixture
+from reservoir_gym.populations.forms import FROM_THE_TOP
+from reservoir_gym.populations.population import Population
 
 FOLDS = 5
 MOST_FREE = 50_000  # arms; the free-form fit and the choice of model use a sample of more
@@ -121,7 +121,7 @@ def lead_of_free(counts: Counts) -> float:
     records = np.repeat(np.arange(len(counts.arms)), counts.arms)
     rng, repeats = np.random.default_rng(0), 4 if len(records) < 1000 else 1  # few arms are noisy
     folds = [f for _ in range(repeats) for f in np.array_split(rng.permutation(records), FOLDS)]
-    lead, reach = 0.0, progress_of("comparing the two models", len(folds))
+    lead, reach = 0.0, progress_reporter("comparing the two models", len(folds))
     for done, fold in enumerate(folds, 1):
         held = np.bincount(fold, minlength=len(counts.arms))
         rest, held_out = (

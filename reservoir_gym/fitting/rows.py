@@ -13,9 +13,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from reservoir_gym import checks
-from reservoir_gym.text_files import encoding_of
-from reservoir_gym.waiting import progress_of
+from reservoir_gym._support import checks
+from reservoir_gym._support.encodings import encoding_of
+from reservoir_gym._support.progress import progress_reporter
 
 MAX_BYTES, MAX_FRAME_ROWS = 2 * 10**9, 10**8
 MAX_WORKBOOK_BYTES = 5 * 10**8  # unpacked
@@ -57,10 +57,10 @@ def opened(data: Any, encoding: str | None, sheet: str | None) -> Iterator[Sourc
     if encoding is not None and (is_frame or is_workbook):
         raise checks.refusal("encoding", encoding, "left out, since the data is no text file")
     if path is None:
-        checks.count("the DataFrame's rows", len(data), 0, MAX_FRAME_ROWS)
+        checks.whole_number("the DataFrame's rows", len(data), 0, MAX_FRAME_ROWS)
         yield Source(_frame_blocks(data), "frame")
         return
-    checks.count(f"the bytes in {path.name}", path.stat().st_size, 1, MAX_BYTES)
+    checks.whole_number(f"the bytes in {path.name}", path.stat().st_size, 1, MAX_BYTES)
     with path.open("rb") as file:
         yield _workbook(file, sheet) if is_workbook else _text(file, path, encoding)
 
@@ -73,7 +73,7 @@ def _as_text(value: Any) -> str:
 
 def _frame_blocks(frame: Any) -> Iterator[Block]:
     yield Block(0, [list(map(str, frame.columns))])
-    reach = progress_of("reading the DataFrame", len(frame) or 1)
+    reach = progress_reporter("reading the DataFrame", len(frame) or 1)
     for first in range(0, len(frame), _BLOCK):
         part = frame[first : first + _BLOCK]
         rows = part.itertuples(index=False) if hasattr(part, "itertuples") else part.iter_rows()
@@ -85,7 +85,7 @@ def _workbook(file: Any, sheet: str | None) -> Source:
     import openpyxl
 
     unpacked = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
-    checks.count("the workbook's unpacked bytes", unpacked, 1, MAX_WORKBOOK_BYTES)
+    checks.whole_number("the workbook's unpacked bytes", unpacked, 1, MAX_WORKBOOK_BYTES)
     try:
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
     except Exception as error:
@@ -94,7 +94,7 @@ def _workbook(file: Any, sheet: str | None) -> Source:
     if sheet is None and len(filled) != 1:
         raise checks.refusal("sheet", sheet, f"one of the workbook's sheets with data, {filled}")
     chosen = book[filled[0] if sheet is None else checks.choice("sheet", sheet, book.sheetnames)]
-    reach = progress_of("reading the workbook", chosen.max_row or 1)
+    reach = progress_reporter("reading the workbook", chosen.max_row or 1)
     chosen.reset_dimensions()  # some programs write wrong ones
 
     def cell_text(cell: Any) -> str:
@@ -121,11 +121,11 @@ def _text(file: Any, path: Path, encoding: str | None) -> Source:
         raise checks.refusal("encoding", encoding, f"one that {path.name} can be read in")
     text = io.TextIOWrapper(file, encoding)  # any line ending becomes \n
     sample = text.read(_SAMPLE).lstrip("\ufeff")
-    declared = re.match(r'"?sep=(.)"?\n', sample, re.IGNORECASE)
-    delimiter = declared[1] if declared else _delimiter(sample)
+    declared_arguments = re.match(r'"?sep=(.)"?\n', sample, re.IGNORECASE)
+    delimiter = declared_arguments[1] if declared_arguments else _delimiter(sample)
     text.seek(0)
     reader = csv.reader(text, delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=False)
-    reach = progress_of(f"reading {path.name}", path.stat().st_size)
+    reach = progress_reporter(f"reading {path.name}", path.stat().st_size)
 
     def blocks() -> Iterator[Block]:
         try:

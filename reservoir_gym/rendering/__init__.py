@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from reservoir_gym.batch import Batch
+from reservoir_gym.envs.batch import Batch
 from reservoir_gym.rendering.scene import scene_of
 from reservoir_gym.rendering.text import describe
 
 if TYPE_CHECKING:
-    from reservoir_gym.rendering.picture import Picture
+    from reservoir_gym.rendering.image import Picture
 
 
 class Renderer:
@@ -25,7 +25,7 @@ class Renderer:
         if self._mode == "ansi":
             return describe(scene)
         if self._picture is None:
-            from reservoir_gym.rendering.picture import Picture
+            from reservoir_gym.rendering.image import Picture
 
             self._picture = Picture(window=self._mode == "human")
         if self._mode == "rgb_array":

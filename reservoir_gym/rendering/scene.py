@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_gym.batch import Batch
-from reservoir_gym.instance import Instance
+from reservoir_gym.envs.batch import Batch
+from reservoir_gym.problem.instance import Instance
 
 MOST_ARMS = 32
 

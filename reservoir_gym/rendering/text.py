@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reservoir_gym.legible import legible
+from reservoir_gym._support.safe_text import encodable
 from reservoir_gym.rendering.scene import Scene
 
 _LEVELS = "▁▂▃▄▅▆▇█"
@@ -19,8 +19,8 @@ def describe(scene: Scene) -> str:
             f"{arm['true_mean']:11.3f}{note}"
         )
     for name, values in ((scene.symbol, scene.alpha), ("pseudo-regret", scene.pseudo_regret)):
-        lines.append(f"{legible(name):15}{_sparkline(values)}")
-    return legible("\n".join(lines) + "\n")
+        lines.append(f"{encodable(name):15}{_sparkline(values)}")
+    return encodable("\n".join(lines) + "\n")
 
 
 def _sparkline(values: np.ndarray) -> str:

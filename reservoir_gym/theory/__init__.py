@@ -8,8 +8,8 @@ from reservoir_gym.theory.bounds import (
     log10_beta,
     t0,
 )
+from reservoir_gym.theory.exact_regret import always_new_regret, oracle_regret
 from reservoir_gym.theory.floor import regret_floor
-from reservoir_gym.theory.yardsticks import always_new_regret, oracle_regret
 
 __all__ = [
     "alg1_regret",

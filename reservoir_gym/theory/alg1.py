@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from reservoir_gym import checks
-from reservoir_gym.arguments import MAX_HORIZON
+from reservoir_gym._support import checks
 from reservoir_gym.core.jit import inlined
-from reservoir_gym.instance import Instance
+from reservoir_gym.problem.arguments import MAX_HORIZON
+from reservoir_gym.problem.instance import Instance
 from reservoir_gym.theory.binomial import binomial
 
 MIN_DELTA = 1e-6  # below this, one epoch outlasts any horizon
@@ -41,7 +41,7 @@ def alg1_regret(instance: Instance, horizon: int, delta: float | None = None) ->
         raise checks.refusal("the instance's rewards", instance.rewards, "bernoulli")
     if instance.population:
         raise checks.refusal("the instance", instance.population, "one of types")
-    horizon = checks.count("horizon", horizon, 1, MAX_HORIZON)
+    horizon = checks.whole_number("horizon", horizon, 1, MAX_HORIZON)
     delta = checked_delta(instance, delta, most=1.0)
     m = int(pulls_per_arm(horizon, delta))
     means = np.array(instance.means)

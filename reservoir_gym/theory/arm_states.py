@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reservoir_gym.core.jit import inlined, kernel
-from reservoir_gym.population import Atoms
+from reservoir_gym.populations.population import Atoms
 
 _SPACING = 0.2  # in standard deviations
 _REACH = 5.5  # standard deviations, past which nothing happens

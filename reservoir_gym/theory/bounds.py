@@ -9,8 +9,8 @@ import math
 
 from scipy import special
 
-from reservoir_gym import checks
-from reservoir_gym.instance import Instance
+from reservoir_gym._support import checks
+from reservoir_gym.problem.instance import Instance
 from reservoir_gym.theory.alg1 import checked_delta
 
 _LN10 = math.log(10)

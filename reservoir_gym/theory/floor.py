@@ -9,13 +9,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from reservoir_gym import checks
-from reservoir_gym.arguments import MAX_HORIZON
+from reservoir_gym._support import checks
 from reservoir_gym.core.jit import kernel
-from reservoir_gym.instance import Instance
+from reservoir_gym.problem.arguments import MAX_HORIZON
+from reservoir_gym.problem.instance import Instance
 from reservoir_gym.theory.binomial import binomial
+from reservoir_gym.theory.exact_regret import oracle_regret
 from reservoir_gym.theory.stopping import base_of
-from reservoir_gym.theory.yardsticks import oracle_regret
 
 _PRICES = 8  # tried at once
 _ROUNDS = 4
@@ -27,7 +27,7 @@ def regret_floor(instance: Instance, horizon: int) -> float:
     """No agent that learns arms' means from rewards has less, even if it knows the instance."""
     if instance.rewards != "bernoulli":
         raise checks.refusal("the instance's rewards", instance.rewards, "bernoulli")
-    return _floor(instance, checks.count("horizon", horizon, 1, MAX_HORIZON))
+    return _floor(instance, checks.whole_number("horizon", horizon, 1, MAX_HORIZON))
 
 
 @lru_cache(256)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reservoir_gym._support.progress import progress_reporter
 from reservoir_gym.core.jit import inlined, kernel
-from reservoir_gym.population import Population
+from reservoir_gym.populations.population import Population
 from reservoir_gym.theory.arm_states import Chain, chain_of
-from reservoir_gym.waiting import progress_of
 
 _PULL_GROWTH, _LEFT_GROWTH = 1.04, 1.05
 _LAST_CHECK = 2**18  # an arm that lasts this many pulls is kept for good
@@ -56,7 +56,7 @@ def _plan(population: Population, horizon: int, checks: tuple[int, ...]) -> Plan
     plan = Plan(left, chain.pulls, np.zeros((len(left), len(pulls)), np.int64), np.zeros(len(left)))
     scratch = np.zeros((2, len(chain.successes)))
     _solve_row(chain, checked, plan, 1, scratch[0], scratch[1])  # compiling is no progress to show
-    reach = progress_of(f"planning for {horizon:,} pulls", len(left))
+    reach = progress_reporter(f"planning for {horizon:,} pulls", len(left))
     for row in range(2, len(left)):
         _solve_row(chain, checked, plan, row, scratch[0], scratch[1])
         reach(row + 1)

@@ -12,8 +12,8 @@ import numpy as np
 
 from reservoir_gym.core.dynamics import alpha_at
 from reservoir_gym.core.jit import inlined, kernel
-from reservoir_gym.instance import Alpha
-from reservoir_gym.population import Atoms, Population
+from reservoir_gym.populations.population import Atoms, Population
+from reservoir_gym.problem.instance import Alpha
 
 _KNOT_RATIO = 1.01  # between the values of d at which expectations are worked out
 _NEGLIGIBLE = 1e-18

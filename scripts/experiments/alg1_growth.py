@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from experiments.common import final_regrets, horizons_for, simulate
-from reservoir_agents.reporting import plots
+from reservoir_agents.comparison import plots
 from reservoir_gym import theory
-from reservoir_gym.arguments import MAX_HORIZON
-from reservoir_gym.instance import Instance
+from reservoir_gym.problem.arguments import MAX_HORIZON
+from reservoir_gym.problem.instance import Instance
 
 _COLOURS = {0.0: "#009E73", 0.25: "#0072B2", 0.5: "#D55E00"}
 

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 
 from experiments.common import SEED
 from reservoir_agents.baselines.alg2 import ALG2
-from reservoir_agents.benchmark.arena import Arena
-from reservoir_agents.benchmark.compiled import play_compiled
-from reservoir_agents.benchmark.scorecard import Scorecard
+from reservoir_agents.benchmark.env_setup import EnvSetup
+from reservoir_agents.benchmark.recorder import Recorder
+from reservoir_agents.benchmark.routes.compiled import play_compiled
 from reservoir_agents.benchmark.seeds import run_seed
-from reservoir_agents.reporting import plots
-from reservoir_gym.problem import fixed_problem
+from reservoir_agents.comparison import plots
+from reservoir_gym.problem.definition import fixed_problem
 
 _LONGEST = 10_000
 _COLOURS = ("#CC79A7", "#E69F00", "#009E73", "#0072B2")
@@ -58,9 +58,9 @@ def _lifetimes(agent: ALG2, rewards: str, runs: int) -> np.ndarray:
     settings = {"horizon": _LONGEST, "max_arms": _LONGEST, "schedule": [1, 0], "rewards": rewards}
     problem, lives = fixed_problem(settings), np.full(runs, _LONGEST)
     for run in range(runs):
-        card = Scorecard(agent, Arena(problem), [run_seed(SEED, run)])
-        play_compiled(agent, card, lambda steps: None)
+        recorder = Recorder(agent, EnvSetup(problem), [run_seed(SEED, run)])
+        play_compiled(agent, recorder, lambda steps: None)
         # Nothing is retired, so slot 3 holds the third arm.
-        if step := card.batch.world.arms[0, 3].step_drawn:
+        if step := recorder.batch.world.arms[0, 3].step_drawn:
             lives[run] = step - 1
     return lives

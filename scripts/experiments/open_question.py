@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from experiments.common import draw_by_horizon, horizons_for, regret_curve, simulate, two_panels
-from reservoir_agents.study.plan import read_plan
-from reservoir_gym.arguments import RESERVOIRS
+from reservoir_agents.study.spec.plan import read_plan
+from reservoir_gym.problem.arguments import RESERVOIRS
 
 _PULLS = 1e8  # per point, for an agent of ordinary speed
 _SLOWER = {"pool-thompson": 8, "pool-ucb": 2, "learned": 80, "learned-random": 80}

@@ -5,10 +5,10 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from experiments.common import horizons_for
-from reservoir_agents.reporting import plots
+from reservoir_agents.comparison import plots
 from reservoir_gym import theory
-from reservoir_gym.arguments import RESERVOIRS
-from reservoir_gym.instance import Instance
+from reservoir_gym.problem.arguments import RESERVOIRS
+from reservoir_gym.problem.instance import Instance
 
 
 def phase_transition(effort: float) -> Figure:

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from experiments.common import draw_by_horizon, horizons_for, regret_curve, simulate, two_panels
 from reservoir_agents import CannotPlay
 from reservoir_agents.benchmark.statistics import estimate, with_margin
-from reservoir_agents.built_in import opponents_for
+from reservoir_agents.registry.built_in import opponents_for
 from reservoir_gym import Instance, theory
-from reservoir_gym.problem import fixed_problem
+from reservoir_gym.problem.definition import fixed_problem
 
 _AGENTS = ["alg1:delta=0.3", *opponents_for(fixed_problem({"population": "uniform"}))]
 _PULLS = 10**7  # per point

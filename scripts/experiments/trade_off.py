@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from experiments.common import horizons_for, simulate, two_panels
 from reservoir_agents.benchmark.statistics import margin
-from reservoir_agents.built_in import AGENTS
+from reservoir_agents.registry.built_in import AGENTS
 
 _AGENTS = ("generalist", "learned-random", "posterior", "pool-greedy", "empirical-cbt")
 _LABELLED_BELOW = ("generalist", "learned-random")

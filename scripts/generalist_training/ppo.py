@@ -10,10 +10,10 @@ from torch import nn
 from generalist_training import hypotheses, rollouts, tasks
 from generalist_training.rollouts import Decisions
 from reservoir_agents.baselines import generalist
-from reservoir_agents.baselines.base import History
 from reservoir_agents.baselines.generalist.features import FEATURES
-from reservoir_gym.batch import Batch, instances_of
-from reservoir_gym.problem import wide_problem
+from reservoir_agents.baselines.shared.compiled_agent import History
+from reservoir_gym.envs.batch import Batch, instances_of
+from reservoir_gym.problem.definition import wide_problem
 
 _DECISIONS = 2**17  # in a round
 _USUAL_DECISIONS = 100

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from reservoir_agents.baselines import generalist
-from reservoir_agents.baselines.base import History
 from reservoir_agents.baselines.generalist import Memory
 from reservoir_agents.baselines.generalist.features import FEATURES, squash
 from reservoir_agents.baselines.generalist.shortlist import NOBODY
+from reservoir_agents.baselines.shared.compiled_agent import History
 from reservoir_gym.core.dynamics import World, next_alpha, population_mean, pull
 from reservoir_gym.core.jit import inlined, kernel
 from reservoir_gym.core.quantiles import CELL_ENDS, CELL_MIDDLES, TYPES

@@ -4,13 +4,13 @@ import numpy as np
 
 from reservoir_agents.benchmark.seeds import first_keys
 from reservoir_gym import theory
-from reservoir_gym.batch import instances_of
-from reservoir_gym.core.records import record
+from reservoir_gym.core.records import record_dtype
 from reservoir_gym.core.rewards import BERNOULLI, MIXED
-from reservoir_gym.problem import wide_problem
+from reservoir_gym.envs.batch import instances_of
+from reservoir_gym.problem.definition import wide_problem
 
 SLOTS = (32, 2, 5)
-TASK = record(
+TASK = record_dtype(
     key=np.uint64,
     horizon=np.int64,
     slots=np.int64,

@@ -13,7 +13,7 @@ from torch import nn
 
 from reservoir_agents import evaluate
 from reservoir_agents.learning import ReservoirVecEnv
-from reservoir_gym.core.chance import uniform
+from reservoir_gym.core.random_numbers import uniform
 from reservoir_gym.core.rewards import BERNOULLI, reward_of
 
 OURS, PEER = "ReservoirBandit-v0", "CartPole-v1"

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from reservoir_agents.baselines.base import CompiledAgent, History
+from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent, History
 from reservoir_agents.protocol import Knowledge
-from reservoir_gym import NEW_ARM, checks
+from reservoir_gym import NEW_ARM
+from reservoir_gym._support import checks
 from reservoir_gym.core.jit import inlined
-from reservoir_gym.core.records import Record, record, single
+from reservoir_gym.core.records import Record, record_dtype, single_record
 from reservoir_gym.theory.alg1 import MIN_DELTA, default_delta, lead_needed, pulls_per_arm
 
 _FIRST_PHASE = 16
 _NEVER = -1
 
-STATE = record(
+STATE = record_dtype(
     delta=np.float64,
     keep_one=np.bool_,
     phase=np.int64,  # the n of the pseudo-code
@@ -79,8 +80,8 @@ class ALG1(CompiledAgent):
         self, delta: float | None = None, keep_one: bool = False, anytime: bool = False
     ) -> None:
         self.delta = None if delta is None else checks.number("delta", delta, MIN_DELTA, 1)
-        self.keep_one = checks.flag("keep_one", keep_one)
-        self.anytime = checks.flag("anytime", anytime)
+        self.keep_one = checks.boolean("keep_one", keep_one)
+        self.anytime = checks.boolean("anytime", anytime)
         needs = {"horizon": not anytime, "gap": delta is None}
         self.knows = frozenset(name for name, needed in needs.items() if needed)
         self.told = "" if delta is None else "δ"
@@ -89,4 +90,6 @@ class ALG1(CompiledAgent):
         delta = self.delta or default_delta(knowledge.gap)
         phase = _FIRST_PHASE if self.anytime else knowledge.horizon
         rule = {"delta": delta, "keep_one": self.keep_one, "m": pulls_per_arm(phase, delta)}
-        return single(STATE, **rule, phase=phase, phase_left=phase if self.anytime else _NEVER)
+        return single_record(
+            STATE, **rule, phase=phase, phase_left=phase if self.anytime else _NEVER
+        )

@@ -5,21 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_agents.baselines.base import CompiledAgent, History
-from reservoir_agents.baselines.dice import DICE, gaussian
-from reservoir_agents.baselines.ucb import ucb_index, ucb_log
+from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent, History
+from reservoir_agents.baselines.shared.random_stream import RANDOM_STREAM, next_gaussian
+from reservoir_agents.baselines.shared.ucb import ucb_index, ucb_log
 from reservoir_agents.protocol import Knowledge
-from reservoir_gym import NEW_ARM, checks
-from reservoir_gym.arguments import MAX_HORIZON
+from reservoir_gym import NEW_ARM
+from reservoir_gym._support import checks
 from reservoir_gym.core.jit import inlined
-from reservoir_gym.core.records import Record, record, single
+from reservoir_gym.core.records import Record, record_dtype, single_record
+from reservoir_gym.problem.arguments import MAX_HORIZON
 
 # The test pairs the j-th rewards of the two arms, so those of the arm that is ahead must wait.
 # When the queue is full, later rewards take the place of those that found no room. That can only
 # matter once m passes this size.
 _QUEUE = 2**22
 
-STATE = record(
+STATE = record_dtype(
     threshold=np.float64,
     noise=np.bool_,
     burn_in=np.int64,
@@ -30,7 +31,7 @@ STATE = record(
     turn=np.int64,  # which of the pair is pulled next
     ahead=np.int64,  # whose rewards wait in the queue
     waiting=np.int64,
-    **DICE,
+    **RANDOM_STREAM,
 )
 
 
@@ -75,7 +76,7 @@ def learn(memory: Memory, seen: History, slot: int, reward: float) -> None:
     me.t += 1
     m_rose = _pair_up(me, memory.queue, reward)
     if me.t == 2 and me.noise:
-        me.z = gaussian(me)
+        me.z = next_gaussian(me)
 
     if me.m < me.burn_in:
         me.turn = me.t % 2
@@ -108,13 +109,15 @@ class ALG2(CompiledAgent):
 
     def __init__(self, threshold: float = 4.0, noise: bool = True, burn_in: int = 1) -> None:
         self.threshold = checks.number("threshold", threshold, 0)
-        self.noise = checks.flag("noise", noise)
-        self.burn_in = checks.count("burn_in", burn_in, 1, MAX_HORIZON)
+        self.noise = checks.boolean("noise", noise)
+        self.burn_in = checks.whole_number("burn_in", burn_in, 1, MAX_HORIZON)
 
     def start(self, key: np.uint64, knowledge: Knowledge) -> Memory:
         options = {"threshold": self.threshold, "noise": self.noise, "burn_in": self.burn_in}
         queue = np.empty(_QUEUE) if self.memory is None else self.memory.queue
-        return Memory(single(STATE, **options, key=key), np.full(2, NEW_ARM, np.int64), queue)
+        return Memory(
+            single_record(STATE, **options, key=key), np.full(2, NEW_ARM, np.int64), queue
+        )
 
 
 class TunedALG2(ALG2):

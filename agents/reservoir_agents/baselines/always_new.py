@@ -1,6 +1,6 @@
 """Draw a new arm at every step."""
 
-from reservoir_agents.baselines.base import CompiledAgent, History
+from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent, History
 from reservoir_gym import NEW_ARM
 from reservoir_gym.core.jit import inlined
 

@@ -5,14 +5,18 @@ from functools import lru_cache
 
 import numpy as np
 
-from reservoir_agents.baselines.base import CompiledAgent, History, mean_and_variance
+from reservoir_agents.baselines.shared.compiled_agent import (
+    CompiledAgent,
+    History,
+    mean_and_variance,
+)
 from reservoir_agents.protocol import Knowledge
 from reservoir_gym import NEW_ARM
 from reservoir_gym.core.jit import inlined
-from reservoir_gym.core.records import Record, record, single
-from reservoir_gym.population import Population
+from reservoir_gym.core.records import Record, record_dtype, single_record
+from reservoir_gym.populations.population import Population
 
-STATE = record(b=np.float64, target=np.float64)
+STATE = record_dtype(b=np.float64, target=np.float64)
 
 
 def caution(horizon: int) -> float:
@@ -48,4 +52,6 @@ class CBT(CompiledAgent):
 
     def start(self, key: np.uint64, knowledge: Knowledge) -> np.ndarray:
         horizon = knowledge.horizon
-        return single(STATE, b=caution(horizon), target=target(knowledge.population, horizon))
+        return single_record(
+            STATE, b=caution(horizon), target=target(knowledge.population, horizon)
+        )

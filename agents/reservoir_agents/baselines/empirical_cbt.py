@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from reservoir_agents.baselines.base import History
 from reservoir_agents.baselines.cbt import caution, least_loss
-from reservoir_agents.baselines.index import IndexAgent
+from reservoir_agents.baselines.shared.compiled_agent import History
+from reservoir_agents.baselines.shared.index import IndexAgent
 from reservoir_agents.protocol import Knowledge
-from reservoir_gym.arguments import MAX_ARMS
 from reservoir_gym.core.jit import inlined
-from reservoir_gym.core.records import record, single
+from reservoir_gym.core.records import record_dtype, single_record
+from reservoir_gym.problem.arguments import MAX_ARMS
 
-STATE = record(b=np.float64, horizon=np.int64)
+STATE = record_dtype(b=np.float64, horizon=np.int64)
 
 
 @inlined
@@ -35,4 +35,4 @@ class EmpiricalCBT(IndexAgent):
         return max(knowledge.max_arms, min(knowledge.horizon, MAX_ARMS))
 
     def constants(self, key: np.uint64, knowledge: Knowledge) -> np.ndarray:
-        return single(STATE, b=caution(knowledge.horizon), horizon=knowledge.horizon)
+        return single_record(STATE, b=caution(knowledge.horizon), horizon=knowledge.horizon)

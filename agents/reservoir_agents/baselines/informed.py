@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_agents.baselines.base import History
-from reservoir_agents.baselines.index import IndexAgent
+from reservoir_agents.baselines.shared.compiled_agent import History
+from reservoir_agents.baselines.shared.index import IndexAgent
 from reservoir_agents.protocol import Knowledge
 from reservoir_gym.core.dynamics import alpha_at, alpha_index
 from reservoir_gym.core.jit import inlined
-from reservoir_gym.core.records import record, single
+from reservoir_gym.core.records import record_dtype, single_record
 
 _TIE = 1e-9  # log-odds this close differ by rounding alone
 _EDGE = 1e-300  # a mean of 0 or 1 makes a reward all but impossible, never quite
 
-STATE = record(
+STATE = record_dtype(
     exogenous=np.bool_,
     c=np.float64,
     decay=np.float64,
@@ -96,7 +96,7 @@ class Informed(IndexAgent):
         for kind, mean in enumerate(knowledge.means):
             fill_logs(logs, kind, mean)
         priors = np.zeros(knowledge.max_arms + 1)
-        return Beliefs(single(STATE, **law, new_odds=math.inf), priors, logs, alpha.table(1))
+        return Beliefs(single_record(STATE, **law, new_odds=math.inf), priors, logs, alpha.table(1))
 
     def prepare(self, seen: History, steps: int) -> None:
         if self._alpha.schedule is not None:

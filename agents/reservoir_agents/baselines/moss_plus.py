@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_agents.baselines.base import CompiledAgent, History
-from reservoir_agents.baselines.dice import DICE, roll
+from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent, History
+from reservoir_agents.baselines.shared.random_stream import RANDOM_STREAM, next_uniform
 from reservoir_agents.protocol import Knowledge
 from reservoir_gym import NEW_ARM
 from reservoir_gym.core.jit import inlined
-from reservoir_gym.core.records import record, single
+from reservoir_gym.core.records import record_dtype, single_record
 
-STATE = record(
+STATE = record_dtype(
     horizon=np.int64,
     rounds=np.int64,  # p
     number=np.int64,  # i, from 1
@@ -20,9 +20,9 @@ STATE = record(
     pulls=np.int64,  # in this round
     new_arms=np.int64,
     choice=np.int64,  # a player: first the new arms, then one for each earlier round
-    **DICE,
+    **RANDOM_STREAM,
 )
-PLAYER = record(slot=np.int64, pulls=np.int64, total=np.float64, score=np.float64)
+PLAYER = record_dtype(slot=np.int64, pulls=np.int64, total=np.float64, score=np.float64)
 
 
 class Memory(NamedTuple):
@@ -54,7 +54,7 @@ def choose(memory: Memory, seen: History) -> int:
     if me.choice < me.new_arms:
         return memory.players[me.choice].slot
     sums = memory.shares[me.choice - me.new_arms]
-    return np.searchsorted(sums, roll(me) * sums[-1], side="right")
+    return np.searchsorted(sums, next_uniform(me) * sums[-1], side="right")
 
 
 @inlined
@@ -91,5 +91,5 @@ class MossPlus(CompiledAgent):
     def start(self, key: np.uint64, knowledge: Knowledge) -> Memory:
         rounds, arms = rounds_for(knowledge.horizon), self.arms_needed(knowledge)
         self.work_per_step = 2**rounds
-        state = single(STATE, horizon=knowledge.horizon, rounds=rounds, key=key)
+        state = single_record(STATE, horizon=knowledge.horizon, rounds=rounds, key=key)
         return Memory(state, np.zeros(2 ** (rounds + 1), PLAYER), np.zeros((rounds, arms + 1)))

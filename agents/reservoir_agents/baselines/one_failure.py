@@ -1,6 +1,6 @@
 """The 1-failure strategy of Berry, Chen, Zame, Heath and Shepp (1997)."""
 
-from reservoir_agents.baselines.base import CompiledAgent, History
+from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent, History
 from reservoir_gym import NEW_ARM
 from reservoir_gym.core.jit import inlined
 

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_agents.baselines.base import CompiledAgent, History
+from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent, History
 from reservoir_agents.protocol import Knowledge
 from reservoir_gym import NEW_ARM
-from reservoir_gym.arguments import MAX_ARMS
 from reservoir_gym.core.jit import inlined
-from reservoir_gym.core.records import record, single
+from reservoir_gym.core.records import record_dtype, single_record
+from reservoir_gym.problem.arguments import MAX_ARMS
 from reservoir_gym.theory.stopping import best_stopping
 
-STATE = record(
+STATE = record_dtype(
     slots=np.int64,
     best=np.int64,  # a slot
     best_mean=np.float64,
@@ -67,5 +67,5 @@ class Oracle(CompiledAgent):
         means, last_draw, _ = best_stopping(
             knowledge.population, knowledge.depletion, knowledge.horizon
         )
-        state = single(STATE, slots=knowledge.max_arms, best_mean=-1.0, last_draw=1)
+        state = single_record(STATE, slots=knowledge.max_arms, best_mean=-1.0, last_draw=1)
         return Memory(state, knowledge.arm_means, (means[1:] + means[:-1]) / 2, last_draw)

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_agents.baselines.base import CompiledAgent, History
+from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent, History
 from reservoir_agents.protocol import Knowledge
 from reservoir_gym import NEW_ARM
 from reservoir_gym.core.jit import inlined
-from reservoir_gym.core.records import record, single
+from reservoir_gym.core.records import record_dtype, single_record
 from reservoir_gym.theory.planning import Plan, plan_for
 
-STATE = record(horizon=np.int64, row=np.int64, check=np.int64, action=np.int64)
+STATE = record_dtype(horizon=np.int64, row=np.int64, check=np.int64, action=np.int64)
 
 
 class Memory(NamedTuple):
@@ -50,7 +50,7 @@ class Planner(CompiledAgent):
 
     def start(self, key: np.uint64, knowledge: Knowledge) -> Memory:
         plan = self.plan(knowledge)
-        return Memory(single(STATE, horizon=knowledge.horizon, row=len(plan.left) - 1), plan)
+        return Memory(single_record(STATE, horizon=knowledge.horizon, row=len(plan.left) - 1), plan)
 
 
 class TableOfChecks(Planner):

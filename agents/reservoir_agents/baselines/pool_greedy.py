@@ -2,8 +2,8 @@
 
 import math
 
-from reservoir_agents.baselines.base import History
-from reservoir_agents.baselines.pool import Pool
+from reservoir_agents.baselines.shared.compiled_agent import History
+from reservoir_agents.baselines.shared.pool import Pool
 from reservoir_agents.protocol import Knowledge
 from reservoir_gym.core.jit import inlined
 

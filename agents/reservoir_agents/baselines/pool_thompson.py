@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_agents.baselines.base import History
-from reservoir_agents.baselines.gammas import SHAPE, Gammas, fill_gammas, set_shape
-from reservoir_agents.baselines.index import Memory
-from reservoir_agents.baselines.pool import Pool, draws
+from reservoir_agents.baselines.shared.compiled_agent import History
+from reservoir_agents.baselines.shared.gamma_variates import SHAPE, Gammas, fill_gammas, set_shape
+from reservoir_agents.baselines.shared.index import Memory
+from reservoir_agents.baselines.shared.pool import Pool, draws
 from reservoir_agents.protocol import Knowledge
 from reservoir_gym import NEW_ARM
 from reservoir_gym.core.jit import inlined

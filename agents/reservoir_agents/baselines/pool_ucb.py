@@ -1,8 +1,8 @@
 """Draw ⌈ln n / c⌉ arms, then run UCB1."""
 
-from reservoir_agents.baselines.base import History
-from reservoir_agents.baselines.pool import Pool
-from reservoir_agents.baselines.ucb import ucb_index, ucb_log
+from reservoir_agents.baselines.shared.compiled_agent import History
+from reservoir_agents.baselines.shared.pool import Pool
+from reservoir_agents.baselines.shared.ucb import ucb_index, ucb_log
 from reservoir_gym.core.jit import inlined
 
 

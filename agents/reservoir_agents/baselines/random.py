@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from reservoir_agents.baselines.base import CompiledAgent, History
-from reservoir_agents.baselines.dice import DICE, roll
+from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent, History
+from reservoir_agents.baselines.shared.random_stream import RANDOM_STREAM, next_uniform
 from reservoir_agents.protocol import Knowledge
 from reservoir_gym.core.jit import inlined
-from reservoir_gym.core.records import record, single
+from reservoir_gym.core.records import record_dtype, single_record
 
-STATE = record(**DICE)
+STATE = record_dtype(**RANDOM_STREAM)
 
 
 @inlined
 def choose(memory: np.ndarray, seen: History) -> int:
-    return int(roll(memory[0]) * (seen.clock[0].held + 1))
+    return int(next_uniform(memory[0]) * (seen.clock[0].held + 1))
 
 
 class RandomAgent(CompiledAgent):
     choose = staticmethod(choose)
 
     def start(self, key: np.uint64, knowledge: Knowledge) -> np.ndarray:
-        return single(STATE, key=key)
+        return single_record(STATE, key=key)

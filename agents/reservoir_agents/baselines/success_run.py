@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from reservoir_agents.baselines.base import CompiledAgent, History
+from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent, History
 from reservoir_agents.protocol import Knowledge
 from reservoir_gym import NEW_ARM
 from reservoir_gym.core.jit import inlined

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from reservoir_agents.baselines.base import CompiledAgent, History
+from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent, History
 from reservoir_agents.protocol import CannotPlay, Knowledge
-from reservoir_gym import NEW_ARM, checks
+from reservoir_gym import NEW_ARM
+from reservoir_gym._support import checks
 from reservoir_gym.core.jit import inlined
-from reservoir_gym.core.records import record, single
+from reservoir_gym.core.records import record_dtype, single_record
 
-TARGETS = record(m=np.int64, first=np.float64, second=np.float64)
+TARGETS = record_dtype(m=np.int64, first=np.float64, second=np.float64)
 
 
 @inlined
@@ -32,7 +33,7 @@ class TwoTarget(CompiledAgent):
     choose = staticmethod(choose)
 
     def __init__(self, m: int = 3) -> None:
-        self.m = checks.count("m", m, 2, 10**6)
+        self.m = checks.whole_number("m", m, 2, 10**6)
 
     def arms_needed(self, knowledge: Knowledge) -> int:
         if knowledge.population.tail is None:
@@ -43,4 +44,4 @@ class TwoTarget(CompiledAgent):
         alpha, beta = knowledge.population.tail or (0, 0)
         u = alpha * knowledge.horizon / (beta + 1)
         first, second = _floor(u ** (1 / (beta + 2))), _floor(self.m * u ** (1 / (beta + 1)))
-        return single(TARGETS, m=self.m, first=first, second=second)
+        return single_record(TARGETS, m=self.m, first=first, second=second)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from reservoir_agents.baselines.base import History, mean_and_variance
-from reservoir_agents.baselines.index import IndexAgent
+from reservoir_agents.baselines.shared.compiled_agent import History, mean_and_variance
+from reservoir_agents.baselines.shared.index import IndexAgent
 from reservoir_agents.protocol import CannotPlay, Knowledge
-from reservoir_gym import checks
+from reservoir_gym._support import checks
 from reservoir_gym.core.jit import inlined
 
 

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import gymnasium
 
 from reservoir_agents.benchmark.failures import blamed_on_agent
-from reservoir_agents.benchmark.scorecard import Scorecard, Tick
+from reservoir_agents.benchmark.recorder import Recorder, StepListener
 from reservoir_agents.policies.agent import OneAtATime, PolicyAgent
+from reservoir_agents.policies.wrapped_envs import EnvInterface, bare_env_of
 from reservoir_agents.protocol import Agent, CannotPlay, Traits, agent_rng, follows
-from reservoir_agents.registry import make_agent
-from reservoir_agents.wrapping import Effect, core_of
-from reservoir_gym.env import ReservoirBanditEnv
-from reservoir_gym.layers import mask_reader
+from reservoir_agents.registry.building import make_agent
+from reservoir_gym.envs.single import ReservoirBanditEnv
+from reservoir_gym.envs.wrapper_stack import mask_reader
 
 _STEPS_PER_TICK = 256
 
@@ -29,7 +29,7 @@ class Game:
     def __init__(self, env: gymnasium.Env, seed: int | None) -> None:
         self.env, self._read_mask = env, mask_reader(env)
         self.observation, info = env.reset(seed=seed)
-        self.mask, self.ended, self.batch = self._read_mask(info), False, core_of(env).batch
+        self.mask, self.ended, self.batch = self._read_mask(info), False, bare_env_of(env).batch
 
     def step(self, action: Any) -> tuple[int, float]:
         """The slot pulled, and the reward."""
@@ -47,23 +47,23 @@ class Game:
 class ScoredGame(Game):
     """One of a scorecard's runs. Its regret is read at the bare env, whatever the wrappers do."""
 
-    def __init__(self, card: Scorecard, run: int, tick: Tick) -> None:
-        env = card.copy_of_env() if card.copy_of_env else None
-        env = env or ReservoirBanditEnv._of(card.seat(run)[0].problem)
-        core = core_of(env)
+    def __init__(self, recorder: Recorder, run: int, on_steps: StepListener) -> None:
+        env = recorder.copy_of_env() if recorder.copy_of_env else None
+        env = env or ReservoirBanditEnv._of(recorder.start_run(run)[0].problem)
+        core = bare_env_of(env)
         bare_step, bandit, horizon = core.step, core.batch.world.bandits[0], core.horizon
 
         def step(action: Any) -> Any:
             outcome = bare_step(action)
             steps = horizon - core._steps_left
-            if steps in card.column_of:
-                card.curves[run, card.column_of[steps]] = bandit.pseudo_regret
+            if steps in recorder.column_of:
+                recorder.curves[run, recorder.column_of[steps]] = bandit.pseudo_regret
             if steps % _STEPS_PER_TICK == 0 or steps == horizon:
-                tick(steps % _STEPS_PER_TICK or _STEPS_PER_TICK)
+                on_steps(steps % _STEPS_PER_TICK or _STEPS_PER_TICK)
             return outcome
 
-        vars(core)["step"], self._card, self._run = step, card, run
-        super().__init__(env, card.seeds[run])
+        vars(core)["step"], self._card, self._run = step, recorder, run
+        super().__init__(env, recorder.seeds[run])
 
     def close(self) -> None:
         bandit, horizon = self.batch.world.bandits[0], self._card.problem.horizon
@@ -74,24 +74,26 @@ class ScoredGame(Game):
             )
         if bandit.key != self._card.keys[self._run]:
             raise CannotPlay("a wrapper changed the seed or reset again, so no runs would pair up")
-        self._card.close(self.batch)
-        del vars(core_of(self.env))["step"]  # a cycle would keep the env until the next collection
+        self._card.finish_run(self.batch)
+        del vars(bare_env_of(self.env))[
+            "step"
+        ]  # a cycle would keep the env until the next collection
 
 
 def run_episode(env: gymnasium.Env, agent: Any, seed: int | None = None) -> Episode:
     """Play one episode with an agent, or with anything that `make_agent` takes."""
-    core, player = core_of(env), make_agent(agent)
+    core, player = bare_env_of(env), make_agent(agent)
     if isinstance(player, PolicyAgent):
-        player = player.fitted(Effect.of(env))
+        player = player.fitted(EnvInterface.of(env))
     stepped = player if follows(Agent, player) else OneAtATime(player)
     Game(env, seed).play(stepped, Traits.of(player), seed)
     kept = ["pseudo_regret", "regret", "drawn", "invalid_actions"]
     return Episode(*core.batch.world.bandits[kept].item())
 
 
-def play_step_by_step(agent: Agent, card: Scorecard, tick: Tick) -> None:
-    for run, seed in enumerate(card.seeds):
+def play_step_by_step(agent: Agent, recorder: Recorder, on_steps: StepListener) -> None:
+    for run, seed in enumerate(recorder.seeds):
         with blamed_on_agent([seed]):
-            game = ScoredGame(card, run, tick)
-            game.play(agent, card.traits, seed)
+            game = ScoredGame(recorder, run, on_steps)
+            game.play(agent, recorder.traits, seed)
         game.close()

@@ -8,21 +8,21 @@ from typing import Any, NamedTuple, Self
 import cloudpickle
 
 from reservoir_agents.benchmark import workers as pools
-from reservoir_agents.benchmark.arena import FIXED_ENV, Arena, arena_of
-from reservoir_agents.benchmark.packing import call_packed, packed
+from reservoir_agents.benchmark.env_setup import FIXED_ENV, EnvSetup, env_setup_of
+from reservoir_agents.benchmark.pickling import pickle_call, run_pickled_call
+from reservoir_agents.benchmark.recorder import StepListener
 from reservoir_agents.benchmark.result import Result, joined
-from reservoir_agents.benchmark.routes import play_runs, rehearse, route_of
-from reservoir_agents.benchmark.scorecard import Tick
+from reservoir_agents.benchmark.routes.selection import check_playable, play_runs, route_of
 from reservoir_agents.benchmark.seeds import run_seed
 from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.registry import make_agent, name_of
-from reservoir_gym import checks
+from reservoir_agents.registry.building import make_agent, name_of
+from reservoir_gym._support import checks
 
 MAX_RUNS = 10**6
 _CHUNKS_PER_WORKER = 16
 
 
-class Series(NamedTuple):
+class RunPlan(NamedTuple):
     """Which runs to play, and how."""
 
     seed: int
@@ -34,11 +34,14 @@ class Series(NamedTuple):
     def checked(
         cls, runs: int, seed: int, workers: int, first_run: int = 0, greedy: bool = False
     ) -> Self:
-        runs = checks.count("runs", runs, 1, MAX_RUNS)
-        seed, first = checks.count("seed", seed, 0), checks.count("first_run", first_run, 0)
-        workers = min(checks.count("workers", workers, 1, pools.MAX_WORKERS), runs)
+        runs = checks.whole_number("runs", runs, 1, MAX_RUNS)
+        seed, first = (
+            checks.whole_number("seed", seed, 0),
+            checks.whole_number("first_run", first_run, 0),
+        )
+        workers = min(checks.whole_number("workers", workers, 1, pools.MAX_WORKERS), runs)
         seeds = [run_seed(seed, run) for run in range(first, first + runs)]
-        return cls(seed, seeds, workers, checks.flag("greedy", greedy))
+        return cls(seed, seeds, workers, checks.boolean("greedy", greedy))
 
 
 def evaluate(
@@ -67,30 +70,30 @@ def evaluate(
         greedy: a model takes its most likely action, and samples none.
         progress: called often with the number of steps taken since its last call.
     """
-    series = Series.checked(runs, seed, workers, first_run, greedy)
-    arena, tick = arena_of(env, env_kwargs), progress or (lambda steps: None)
-    return replace(evaluate_in(arena, make_agent(agent), series, tick), agent=name_of(agent))
+    series = RunPlan.checked(runs, seed, workers, first_run, greedy)
+    setup, on_steps = env_setup_of(env, env_kwargs), progress or (lambda steps: None)
+    return replace(evaluate_in(setup, make_agent(agent), series, on_steps), agent=name_of(agent))
 
 
-def evaluate_in(arena: Arena, agent: Any, series: Series, tick: Tick) -> Result:
+def evaluate_in(setup: EnvSetup, agent: Any, series: RunPlan, on_steps: StepListener) -> Result:
     if series.greedy and isinstance(agent, PolicyAgent):
-        agent = agent.but(greedy=True)
-    route, seeds, workers = route_of(agent, arena), series.seeds, series.workers
-    arena = route.arena
+        agent = agent.with_attributes(greedy=True)
+    route, seeds, workers = route_of(agent, setup), series.seeds, series.workers
+    setup = route.setup
     size = route.runs_at_once or -(-len(seeds) // (workers * _CHUNKS_PER_WORKER))
     chunks = [seeds[first : first + size] for first in range(0, len(seeds), size)]
     workers = min(workers, len(chunks))
     workers = workers if route.in_threads else pools.usable_processes(workers)
     if workers == 1:
-        return play_runs(agent, arena, seeds, tick)
+        return play_runs(agent, setup, seeds, on_steps)
     if route.in_threads:
-        rehearse(agent, arena, seeds[0])
-        with pools.thread_pool(workers, tick) as (threads, guarded):
-            return joined([*threads.map(lambda c: play_runs(agent, arena, c, guarded), chunks)])
-    payload = packed(play_runs, agent, arena)
+        check_playable(agent, setup, seeds[0])
+        with pools.thread_pool(workers, on_steps) as (threads, guarded):
+            return joined([*threads.map(lambda c: play_runs(agent, setup, c, guarded), chunks)])
+    payload = pickle_call(play_runs, agent, setup)
     with pools.process_pool(workers) as processes:
-        futures = {processes.submit(call_packed, payload, chunk): chunk for chunk in chunks}
+        futures = {processes.submit(run_pickled_call, payload, chunk): chunk for chunk in chunks}
         for future in as_completed(futures):
             future.result()
-            tick(len(futures[future]) * arena.problem.horizon)
+            on_steps(len(futures[future]) * setup.problem.horizon)
         return joined([cloudpickle.loads(future.result()) for future in futures])

@@ -7,9 +7,9 @@ from typing import Annotated, Any, get_args, get_origin
 import numpy as np
 
 from reservoir_agents.benchmark.statistics import Estimate, estimate, rests_on_few, with_margin
-from reservoir_gym import checks
-from reservoir_gym.instance import Instance
-from reservoir_gym.legible import legible
+from reservoir_gym._support import checks
+from reservoir_gym._support.safe_text import encodable
+from reservoir_gym.problem.instance import Instance
 
 
 def checkpoints(horizon: int) -> np.ndarray:
@@ -44,7 +44,7 @@ class Result:
     def __repr__(self) -> str:
         regret = with_margin(estimate(self.final_regret)) + " (fragile)" * self.fragile
         runs = f"{len(self.seeds):,} runs of {self.steps[-1]:,} steps"
-        return legible(
+        return encodable(
             f"Result({self.agent!r}: pseudo-regret {regret}, {runs}, knows {self.knows})"
         )
 

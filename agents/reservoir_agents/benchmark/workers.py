@@ -35,7 +35,7 @@ def usable_cores() -> int:
 
 @contextmanager
 def thread_pool(
-    workers: int, tick: Callable[[int], None]
+    workers: int, on_steps: Callable[[int], None]
 ) -> Iterator[tuple[ThreadPoolExecutor, Callable[[int], None]]]:
     """A pool, and a tick for its tasks that ends them once the caller has left."""
     stopping, lock = threading.Event(), threading.Lock()
@@ -44,7 +44,7 @@ def thread_pool(
         if stopping.is_set():
             raise _Stopped
         with lock:
-            tick(steps)
+            on_steps(steps)
 
     pool = ThreadPoolExecutor(workers)
     try:

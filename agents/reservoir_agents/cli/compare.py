@@ -6,16 +6,16 @@ from typing import Annotated, Any
 
 import tyro
 
-from reservoir_agents import files
+from reservoir_agents._support import folders
 from reservoir_agents.cli.console import Bar, note, show
 from reservoir_agents.cli.env_flags import Count, EnvFlags
 from reservoir_agents.cli.outputs import STANDARD_OUTPUT, OutputFile, check_outputs, write
-from reservoir_agents.reporting import plots
-from reservoir_agents.reporting.comparison import Comparison, compare
-from reservoir_agents.reporting.tables import as_csv
-from reservoir_gym import checks, storage
+from reservoir_agents.comparison import plots
+from reservoir_agents.comparison.comparison import Comparison, compare
+from reservoir_agents.comparison.tables import as_csv
+from reservoir_gym._support import checks, file_formats
 
-FORMAT = storage.Format("reservoir-gym comparison", 1)
+FORMAT = file_formats.Format("reservoir-gym comparison", 1)
 
 
 @dataclass(frozen=True)
@@ -83,10 +83,10 @@ class Compare:
 
     def _document(self, comparison: Comparison) -> dict[str, Any]:
         return {
-            "versions": files.package_versions(),
+            "versions": folders.package_versions(),
             "env": self.env.id,
             "env_kwargs": self.env.kwargs(),
-            "seed": checks.count("seed", self.seed, 0),
+            "seed": checks.whole_number("seed", self.seed, 0),
             "greedy": self.greedy,
             "floor": comparison.floor,
             "agents": comparison.table(),

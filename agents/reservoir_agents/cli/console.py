@@ -6,13 +6,13 @@ from contextlib import ExitStack
 from rich import progress
 from rich.console import Console
 
-from reservoir_agents.reporting.tables import Table
-from reservoir_gym.legible import printable
-from reservoir_gym.waiting import heard_by
+from reservoir_agents.comparison.tables import Table
+from reservoir_gym._support.progress import redirect_progress
+from reservoir_gym._support.safe_text import escape_controls
 
 
 def note(text: str) -> None:
-    print(printable(text), file=sys.stderr, flush=True)
+    print(escape_controls(text), file=sys.stderr, flush=True)
 
 
 def show(table: Table) -> None:
@@ -34,7 +34,7 @@ class Bar(progress.Progress):
     def start(self) -> None:
         super().start()
         if not self.disable:
-            self._aside.enter_context(heard_by(self._update))
+            self._aside.enter_context(redirect_progress(self._update))
 
     def stop(self) -> None:
         self._aside.close()
@@ -47,4 +47,4 @@ class Bar(progress.Progress):
             note(f"{10 * self._tenths:3d}%  {label}")
 
     def _update(self, label: str, done: int, total: int) -> None:
-        self.update(self._task, description=printable(label), completed=done, total=total)
+        self.update(self._task, description=escape_controls(label), completed=done, total=total)

@@ -6,10 +6,17 @@ from typing import Annotated, Any
 
 import tyro
 
-from reservoir_agents.benchmark.arena import FIXED_ENV, env_id
-from reservoir_gym import checks
-from reservoir_gym.arguments import Argument, Numbers, PopulationLike, Range, Sampler, declared
-from reservoir_gym.schedule import ScheduleLike
+from reservoir_agents.benchmark.env_setup import FIXED_ENV, env_id
+from reservoir_gym._support import checks
+from reservoir_gym.problem.arguments import (
+    Argument,
+    Numbers,
+    PopulationLike,
+    Range,
+    Sampler,
+    declared_arguments,
+)
+from reservoir_gym.problem.schedule import ScheduleLike
 
 
 def optional(metavar: str | None, words: str | None = None) -> Any:
@@ -54,7 +61,11 @@ class _Flags:
 _ID = Argument("random, infinite, wide, or module:YourId-v0", FIXED_ENV)
 EnvFlags: Any = make_dataclass(
     "EnvFlags",
-    [_flag(*item) for item in {"env": _ID, **declared()}.items() if item[0] != "render_mode"],
+    [
+        _flag(*item)
+        for item in {"env": _ID, **declared_arguments()}.items()
+        if item[0] != "render_mode"
+    ],
     bases=(_Flags,),
     namespace={"__doc__": "The env. What is left out keeps the env's own default."},
     frozen=True,
@@ -64,9 +75,9 @@ EnvFlags: Any = make_dataclass(
 def parsed(value: Any) -> Any:
     if isinstance(value, tuple):
         is_name = len(value) == 1 and not all(
-            isinstance(parsed(x), int | float) for x in checks.listed(value[0])
+            isinstance(parsed(x), int | float) for x in checks.as_list(value[0])
         )
-        return value[0] if is_name else list(map(parsed, checks.listed(" ".join(value))))
+        return value[0] if is_name else list(map(parsed, checks.as_list(" ".join(value))))
     with suppress(ValueError):
         if isinstance(value, str):
             value = float(value)

@@ -9,12 +9,12 @@ import tyro
 from reservoir_agents.cli.console import Bar, note, show
 from reservoir_agents.cli.env_flags import Count, Name, OptionalCount, optional, parsed
 from reservoir_agents.cli.outputs import STANDARD_OUTPUT, OutputFile, check_outputs, write
-from reservoir_agents.cli.words import quoted
-from reservoir_agents.reporting import plots
-from reservoir_agents.reporting.rule import switching_rule
-from reservoir_agents.reporting.tables import as_csv
-from reservoir_gym import checks
-from reservoir_gym.legible import literal
+from reservoir_agents.cli.shell_words import quoted
+from reservoir_agents.comparison import plots
+from reservoir_agents.comparison.tables import as_csv
+from reservoir_agents.rule.switching import switching_rule
+from reservoir_gym._support import checks
+from reservoir_gym._support.safe_text import plot_label
 
 Column = Annotated[str | None, optional("COL")]
 
@@ -70,7 +70,7 @@ class Fit:
         population.save(self.out)
         figure = plots.new_figure()
         population.plot(figure.subplots()).set_title(
-            literal(f"{self.data.name}: {population}"), fontsize=10
+            plot_label(f"{self.data.name}: {population}"), fontsize=10
         )
         plots.save(figure, plot)
         note(f"saved {self.out} and {plot}")

@@ -24,17 +24,17 @@ def _run(arguments: list[str]) -> int:
     # Imported here, so that Ctrl-C during start-up is quiet too.
     import tyro
 
+    from reservoir_agents._support.extras import MissingExtra
     from reservoir_agents.benchmark.failures import AgentError
     from reservoir_agents.benchmark.workers import WorkerDied
     from reservoir_agents.cli.compare import Compare
     from reservoir_agents.cli.console import note
     from reservoir_agents.cli.fit import Fit, Rule
+    from reservoir_agents.cli.shell_words import checked_words
     from reservoir_agents.cli.study import Report, Study
     from reservoir_agents.cli.train import Export, Train
-    from reservoir_agents.cli.words import checked_words
-    from reservoir_agents.extras import MissingExtra
     from reservoir_gym import __version__
-    from reservoir_gym.checks import ArgumentError
+    from reservoir_gym._support.checks import ArgumentError
 
     if arguments == ["--version"]:
         print(__version__)

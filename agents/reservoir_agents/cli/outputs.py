@@ -7,8 +7,8 @@ from typing import Annotated
 import tyro
 
 from reservoir_agents.cli.console import note
-from reservoir_agents.reporting import plots
-from reservoir_gym import checks, storage
+from reservoir_agents.comparison import plots
+from reservoir_gym._support import checks, file_formats
 
 STANDARD_OUTPUT = Path("-")
 OutputFile = Annotated[Path | None, tyro.conf.arg(metavar="FILE")]
@@ -34,5 +34,5 @@ def write(path: Path, text: str) -> None:
     if path == STANDARD_OUTPUT:
         print(text, end="")
     else:
-        storage.write_atomically(path, text)
+        file_formats.write_atomically(path, text)
         note(f"saved {path}")

@@ -10,12 +10,12 @@ import tyro
 
 from reservoir_agents.cli.console import Bar, note, show
 from reservoir_agents.cli.env_flags import Name, OptionalCount
-from reservoir_agents.cli.words import quoted
-from reservoir_agents.registry import labelled
+from reservoir_agents.cli.shell_words import quoted
+from reservoir_agents.registry.building import labelled
 from reservoir_agents.study import run_study, write_report
-from reservoir_agents.study.leaderboard import leaderboard
-from reservoir_agents.study.plan import read_plan
-from reservoir_gym import checks
+from reservoir_agents.study.report.leaderboard import leaderboard
+from reservoir_agents.study.spec.plan import read_plan
+from reservoir_gym._support import checks
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 import tyro
 
+from reservoir_agents._support.extras import require_extra
 from reservoir_agents.cli.console import Bar, note
 from reservoir_agents.cli.env_flags import EnvFlags, Name, OptionalCount
-from reservoir_agents.cli.words import quoted
-from reservoir_agents.extras import require_extra
+from reservoir_agents.cli.shell_words import quoted
 from reservoir_agents.learning.settings import Settings
-from reservoir_agents.registry import model_file
-from reservoir_gym import checks
+from reservoir_agents.registry.building import model_file
+from reservoir_gym._support import checks
 
 
 @dataclass(frozen=True)

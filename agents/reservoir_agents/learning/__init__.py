@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from reservoir_agents.extras import require_extra
-from reservoir_gym.lazy import lazy_names
+from reservoir_agents._support.extras import require_extra
+from reservoir_gym._support.lazy_imports import lazy_names
 
 if TYPE_CHECKING:
     from reservoir_agents.learning.slot_policy import SlotPolicy, export_policy

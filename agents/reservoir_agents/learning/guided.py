@@ -14,11 +14,11 @@ from reservoir_agents.learning.learner import Learner
 from reservoir_agents.learning.settings import Settings
 from reservoir_agents.learning.slot_policy import SlotPolicy
 from reservoir_agents.learning.teacher import HIDDEN_FEATURES, advise
-from reservoir_agents.policies.exported import ExportedPolicy
-from reservoir_agents.policies.features import CONTEXT_FEATURES, features_of
 from reservoir_agents.policies.outputs import sample_actions
-from reservoir_agents.policies.slot_network import SlotNetwork
-from reservoir_gym.instance import Instance
+from reservoir_agents.policies.slot_network.exported import ExportedPolicy
+from reservoir_agents.policies.slot_network.features import CONTEXT_FEATURES, features_of
+from reservoir_agents.policies.slot_network.torch_module import SlotNetwork
+from reservoir_gym.problem.instance import Instance
 
 _DISCOUNT = 0.999
 _LAMBDA = 0.92

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from torch.utils.tensorboard import SummaryWriter
 
-from reservoir_agents.reporting import plots
+from reservoir_agents.comparison import plots
 
 _REGRET_TAG = "validation/pseudo_regret"
 

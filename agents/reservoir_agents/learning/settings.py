@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
-from reservoir_agents.benchmark.arena import arena_of, env_id
-from reservoir_agents.benchmark.storable import storable
-from reservoir_gym import checks
-from reservoir_gym.instance import Instance
+from reservoir_agents.benchmark.env_kwargs_json import env_kwargs_as_json
+from reservoir_agents.benchmark.env_setup import env_id, env_setup_of
+from reservoir_gym._support import checks
+from reservoir_gym.problem.instance import Instance
 
 MAX_ARMS = 1024  # a rollout holds 32,768 observations
 
@@ -36,10 +36,10 @@ class Settings:
     def checked(cls, recipe: str, env: str, env_kwargs: Any, steps: int | None, seed: int) -> Self:
         recipe, env = checks.choice("recipe", recipe, RECIPES), env_id(env)
         chosen = RECIPES[recipe]
-        if not isinstance(env, str) or (arena := arena_of(env, env_kwargs)).wrapped is not None:
+        if not isinstance(env, str) or (setup := env_setup_of(env, env_kwargs)).wrapped is not None:
             raise checks.refusal("env", env, "an id that is free of wrappers and rules of its own")
-        problem = arena.problem
-        checks.count("max_arms in training", problem.max_arms, 2, MAX_ARMS)
+        problem = setup.problem
+        checks.whole_number("max_arms in training", problem.max_arms, 2, MAX_ARMS)
         if steps is None:
             fixed = isinstance(problem.source, Instance)
             steps = chosen.fixed_env_steps if fixed else chosen.random_env_steps
@@ -47,6 +47,9 @@ class Settings:
             if callable(value):
                 allowed = "storable as JSON to train on (name it as 'module:function')"
                 raise checks.refusal(name, value, allowed)
-        stored = storable(env_kwargs or {})
-        steps, seed = checks.count("steps", steps, 1), checks.count("seed", seed, 0, 2**32 - 1)
+        stored = env_kwargs_as_json(env_kwargs or {})
+        steps, seed = (
+            checks.whole_number("steps", steps, 1),
+            checks.whole_number("seed", seed, 0, 2**32 - 1),
+        )
         return cls(recipe, env, stored, steps, seed)

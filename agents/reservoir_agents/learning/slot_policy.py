@@ -10,10 +10,10 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
-from reservoir_agents.policies.features import features_of
 from reservoir_agents.policies.sb3 import SB3Agent
-from reservoir_agents.policies.slot_network import SlotNetwork
-from reservoir_gym import checks
+from reservoir_agents.policies.slot_network.features import features_of
+from reservoir_agents.policies.slot_network.torch_module import SlotNetwork
+from reservoir_gym._support import checks
 from reservoir_gym.core.observation import observation_size
 
 
@@ -56,8 +56,8 @@ class SlotPolicy(MaskableActorCriticPolicy):
         self._actions = int(getattr(action_space, "n", 0))
         if observation_space.shape != (observation_size(self._actions - 1),):
             raise checks.refusal("observation_space", observation_space, "the env's own flat Box")
-        self.arm_width = checks.count("arm_width", arm_width, 1, 4096)
-        self.context_width = checks.count("context_width", context_width, 1, 4096)
+        self.arm_width = checks.whole_number("arm_width", arm_width, 1, 4096)
+        self.context_width = checks.whole_number("context_width", context_width, 1, 4096)
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
     @property

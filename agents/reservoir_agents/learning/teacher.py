@@ -9,14 +9,14 @@ import numpy as np
 
 from reservoir_agents.baselines.informed import evidence, fill_logs, logit, prefers_new
 from reservoir_gym import NEW_ARM
-from reservoir_gym.batch import Batch
 from reservoir_gym.core.dynamics import World, alpha_at, alpha_index, next_alpha, population_mean
 from reservoir_gym.core.jit import inlined, kernel
 from reservoir_gym.core.quantiles import CELL_ENDS, CELL_MIDDLES, TYPES
-from reservoir_gym.core.records import Record, record
+from reservoir_gym.core.records import Record, record_dtype
+from reservoir_gym.envs.batch import Batch
 
 HIDDEN_FEATURES = 26
-_CELL = record(value=np.float64, log_win=np.float64, log_loss=np.float64)
+_CELL = record_dtype(value=np.float64, log_win=np.float64, log_loss=np.float64)
 
 
 class Advice(NamedTuple):

@@ -18,8 +18,8 @@ import numpy as np
 import torch
 from stable_baselines3.common.utils import set_random_seed
 
-from reservoir_agents import files
-from reservoir_agents.benchmark.arena import FIXED_ENV
+from reservoir_agents._support import folders
+from reservoir_agents.benchmark.env_setup import FIXED_ENV
 from reservoir_agents.benchmark.evaluation import evaluate
 from reservoir_agents.benchmark.statistics import Estimate, estimate
 from reservoir_agents.benchmark.workers import ONE_BLAS_THREAD
@@ -29,10 +29,10 @@ from reservoir_agents.learning.settings import RECIPES, Settings
 from reservoir_agents.learning.slot_policy import SlotPolicy
 from reservoir_agents.policies.sb3 import ABOUT, SB3Agent
 from reservoir_agents.protocol import CannotPlay
-from reservoir_gym import checks, storage
+from reservoir_gym._support import checks, file_formats
 
-SETTINGS = storage.Format("reservoir-gym training", 1)
-CHECKPOINT = storage.Format("reservoir-gym checkpoint", 1)
+SETTINGS = file_formats.Format("reservoir-gym training", 1)
+CHECKPOINT = file_formats.Format("reservoir-gym checkpoint", 1)
 VALIDATION_SEED = 2**40  # the best model is chosen on these runs, so never report on them
 _VALIDATIONS = 10
 _VALIDATION_STEPS = 10**6  # for each; fewer in a brief training
@@ -57,20 +57,20 @@ def train(
     Ctrl-C writes a checkpoint before it raises, and `resume` goes on from there.
     """
     settings, folder = Settings.checked(recipe, env, env_kwargs, steps, seed), Path(out)
-    with files.locked(folder):
-        if files.contents(folder):
+    with folders.locked(folder):
+        if folders.contents(folder):
             allowed = "a new or empty folder (to go on with a run in it, use --resume)"
             raise checks.refusal("out", str(folder), allowed)
-        versions = files.package_versions("torch", "stable-baselines3", "sb3-contrib")
+        versions = folders.package_versions("torch", "stable-baselines3", "sb3-contrib")
         about = {"settings": asdict(settings), "versions": versions}
-        storage.write_atomically(folder / "training.json", SETTINGS.json(about))
+        file_formats.write_atomically(folder / "training.json", SETTINGS.json(about))
         return _run(folder, progress)
 
 
 def resume(out: str | os.PathLike[str], progress: Progress | None = None) -> Path:
     """Finish the run in `out`, with the very result that it would have had uninterrupted."""
     stored_settings(Path(out))
-    with files.locked(Path(out)):
+    with folders.locked(Path(out)):
         return _run(Path(out), progress)
 
 
@@ -170,9 +170,9 @@ class _Run:
             setattr(model, ABOUT, {**self.about, "validation": entry})
             archive = io.BytesIO()
             model.save(archive)
-            storage.write_atomically(self.folder / "last.zip", archive.getvalue())
+            file_formats.write_atomically(self.folder / "last.zip", archive.getvalue())
             if all(score.mean <= earlier["mean"] for earlier in self.history):
-                storage.write_atomically(self.folder / "best.zip", archive.getvalue())
+                file_formats.write_atomically(self.folder / "best.zip", archive.getvalue())
                 if exportable:
                     SB3Agent(model).exported().save(self.folder / "best.npz")
             self.history.append(entry)

@@ -10,12 +10,12 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from reservoir_agents.benchmark.arena import FIXED_ENV, env_id
-from reservoir_gym import checks
-from reservoir_gym.batch import INFO_KEYS
-from reservoir_gym.fixed import warn_of_options, with_fixed_arguments
-from reservoir_gym.lazy import collector_paused
-from reservoir_gym.vector import ReservoirBanditVectorEnv
+from reservoir_agents.benchmark.env_setup import FIXED_ENV, env_id
+from reservoir_gym._support import checks
+from reservoir_gym._support.lazy_imports import gc_paused
+from reservoir_gym.envs.batch import INFO_KEYS
+from reservoir_gym.envs.read_only_arguments import warn_of_options, with_read_only_arguments
+from reservoir_gym.envs.vector import ReservoirBanditVectorEnv
 from reservoir_gym.wrappers import VectorPseudoRegretReward
 
 
@@ -28,7 +28,7 @@ class Transition(NamedTuple):
     last_observations: np.ndarray  # before any reset
 
 
-@with_fixed_arguments
+@with_read_only_arguments
 class ReservoirVecEnv(VecEnv):
     """Behaves as a `DummyVecEnv` of `gym.make(env, **env_kwargs)` does.
 
@@ -55,13 +55,13 @@ class ReservoirVecEnv(VecEnv):
         if not checks.is_sequence(info_keys):
             raise checks.refusal("info_keys", info_keys, f"a list of keys from {INFO_KEYS}")
         self._info_keys = [checks.choice("a key in info_keys", key, INFO_KEYS) for key in info_keys]
-        self._stagger = checks.flag("stagger", stagger)
+        self._stagger = checks.boolean("stagger", stagger)
         env_kwargs = dict(autoreset_mode=AutoresetMode.DISABLED, copy=True, **env_kwargs)
         made = gymnasium.make_vec(env_id(env), num_envs, "vector_entry_point", **env_kwargs)
         if not isinstance(made, ReservoirBanditVectorEnv):
             raise checks.refusal("env", env, "an id with a reservoir bandit's vector entry point")
         self.core, self.batch = made, made.batch
-        shaped = checks.flag("pseudo_regret_reward", pseudo_regret_reward)
+        shaped = checks.boolean("pseudo_regret_reward", pseudo_regret_reward)
         self._outer = VectorPseudoRegretReward(made) if shaped else made
         self._cut_at = np.zeros(made.num_envs, np.int64)  # 0: never
         super().__init__(made.num_envs, made.single_observation_space, made.single_action_space)
@@ -151,7 +151,7 @@ class ReservoirVecEnv(VecEnv):
 
 
 def _by_env(columns: dict[str, np.ndarray]) -> list[Any]:
-    with collector_paused():
+    with gc_paused():
         return _transposer(*columns)(*(c.tolist() if c.ndim == 1 else c for c in columns.values()))
 
 

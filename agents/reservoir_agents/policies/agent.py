@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 
 from reservoir_agents.policies.outputs import best_logits, checked_actions, sample_actions, stacked
+from reservoir_agents.policies.wrapped_envs import EnvInterface
 from reservoir_agents.protocol import CannotPlay, Knowledge
-from reservoir_agents.wrapping import Effect
-from reservoir_gym import checks
+from reservoir_gym._support import checks
 
 _LUCK_AHEAD = 256
 
@@ -38,7 +38,7 @@ class PolicyAgent(OneAtATime):
     slots: int | None = None  # None if it plays any `max_arms`
 
     def __init__(self, greedy: bool) -> None:
-        self.greedy = checks.flag("greedy", greedy)
+        self.greedy = checks.boolean("greedy", greedy)
 
     @property
     def _agent(self) -> Self:
@@ -48,12 +48,12 @@ class PolicyAgent(OneAtATime):
         """[run, action], up to a constant in each row."""
         raise NotImplementedError
 
-    def fitted(self, effect: Effect) -> Self:
+    def fitted(self, interface: EnvInterface) -> Self:
         """The agent as it must play behind these wrappers; or `CannotPlay`, with the remedy."""
-        if effect.changes_observation or effect.changes_action:
+        if interface.changes_observation or interface.changes_action:
             raise CannotPlay(
                 "this policy reads the env's own observation and chooses among its own actions, "
-                f"which {', '.join(effect.wrappers)} changes: play it without that wrapper"
+                f"which {', '.join(interface.wrappers)} changes: play it without that wrapper"
             )
         return self
 
@@ -66,7 +66,7 @@ class PolicyAgent(OneAtATime):
             return (logits == best_logits(logits)).argmax(axis=1)
         return sample_actions(logits, luck)
 
-    def but(self, **changes: Any) -> Self:
+    def with_attributes(self, **changes: Any) -> Self:
         other = copy.copy(self)
         vars(other).update(changes)
         return other

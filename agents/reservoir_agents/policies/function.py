@@ -11,8 +11,8 @@ import numpy as np
 
 from reservoir_agents.policies.agent import PolicyAgent
 from reservoir_agents.policies.outputs import as_numpy, checked_actions
+from reservoir_agents.policies.wrapped_envs import EnvInterface
 from reservoir_agents.protocol import Traits
-from reservoir_agents.wrapping import Effect
 
 
 def accepts(function: Callable[..., Any], *arguments: Any, **options: Any) -> bool:
@@ -33,8 +33,8 @@ class FunctionAgent(PolicyAgent):
         self.function, traits = function, Traits.of(function)
         self.knows, self.told = frozenset(traits.knows), traits.told
 
-    def fitted(self, effect: Effect) -> Self:
-        if effect.blank_normaliser:
+    def fitted(self, interface: EnvInterface) -> Self:
+        if interface.blank_normaliser:
             warnings.warn(
                 "the env's normaliser has seen no observation, so each run starts it afresh. If "
                 "the function was trained behind one, pass the env that it was trained on",

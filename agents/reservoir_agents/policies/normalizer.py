@@ -9,7 +9,7 @@ from typing import Any
 import gymnasium
 from stable_baselines3.common.vec_env import VecNormalize
 
-from reservoir_gym import checks
+from reservoir_gym._support import checks
 
 _KEPT = ("norm_obs", "norm_obs_keys", "obs_rms", "epsilon", "clip_obs", "observation_space")
 

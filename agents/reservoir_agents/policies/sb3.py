@@ -14,16 +14,16 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.utils import ConstantSchedule
 
 from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.policies.exported import ExportedPolicy, training_words
-from reservoir_agents.policies.features import features_of
 from reservoir_agents.policies.normalizer import Normalizer, VecNormalized
-from reservoir_agents.policies.sb3_past import Past
-from reservoir_agents.policies.slot_network import SlotNetwork
+from reservoir_agents.policies.sb3_training_env import TrainingEnv
+from reservoir_agents.policies.slot_network.exported import ExportedPolicy, training_words
+from reservoir_agents.policies.slot_network.features import features_of
+from reservoir_agents.policies.slot_network.torch_module import SlotNetwork
+from reservoir_agents.policies.wrapped_envs import EnvInterface
 from reservoir_agents.protocol import CannotPlay, Knowledge
-from reservoir_agents.wrapping import Effect
-from reservoir_gym import checks
+from reservoir_gym._support import checks
+from reservoir_gym._support.file_formats import DamagedFile
 from reservoir_gym.core.observation import observation_size
-from reservoir_gym.storage import DamagedFile
 
 ABOUT = "reservoir_gym_about"  # the attribute under which a model of ours records its training
 
@@ -42,7 +42,7 @@ class SB3Agent(PolicyAgent):
             self.policy, attributes = model, {}
         else:
             self.policy, attributes = model.policy, vars(model)
-        self.about, self._past = attributes.get(ABOUT, {}), Past.of(attributes)
+        self.about, self._training_env = attributes.get(ABOUT, {}), TrainingEnv.of(attributes)
         normalizer = normalizer or attributes.get("_vec_normalize_env")
         self._normalizer = None if normalizer is None else Normalizer(normalizer)
         if not isinstance(self.policy.action_space, spaces.Discrete):
@@ -53,11 +53,16 @@ class SB3Agent(PolicyAgent):
         self.slots = slots if self._flat and not self.any_slots else None
         self.told = training_words(self.about)
 
-    def fitted(self, effect: Effect) -> Self:
-        past, own = self._past, (self.policy.observation_space, self.policy.action_space)
-        theirs = effect.observation_space, effect.action_space
-        if not (effect.changes_observation or effect.changes_action) and self._flat:
-            fits = past.raw or own[0] == spaces.Box(0, 1, own[0].shape)  # slots are seen to later
+    def fitted(self, interface: EnvInterface) -> Self:
+        training_env, own = (
+            self._training_env,
+            (self.policy.observation_space, self.policy.action_space),
+        )
+        theirs = interface.observation_space, interface.action_space
+        if not (interface.changes_observation or interface.changes_action) and self._flat:
+            fits = training_env.raw or own[0] == spaces.Box(
+                0, 1, own[0].shape
+            )  # slots are seen to later
         else:
             fits = own == theirs
         if not fits:
@@ -67,20 +72,25 @@ class SB3Agent(PolicyAgent):
                 "observation, pass env= the env that it was trained on, with its wrappers"
             )
         normalizer = self._normalizer
-        if VecNormalized.__name__ in effect.wrappers:  # the env brings it
-            normalizer, past = None, past._replace(raw=False if past.normalised else past.raw)
-        elif past.normalised and normalizer is None:
+        if VecNormalized.__name__ in interface.wrappers:  # the env brings it
+            normalizer, training_env = (
+                None,
+                training_env._replace(raw=False if training_env.normalised else training_env.raw),
+            )
+        elif training_env.normalised and normalizer is None:
             raise CannotPlay(
                 "the model was trained on observations from a VecNormalize, which its zip does not "
                 "hold: give it the saved one, as in model.zip:normalizer=vec_normalize.pkl"
             )
         elif normalizer is not None and normalizer.norm_obs:
-            if past.raw and not past.normalised:
+            if training_env.raw and not training_env.normalised:
                 raise CannotPlay("the model's observations were not normalised: give no normalizer")
             if normalizer.observation_space != own[0] and not self.any_slots:
                 raise CannotPlay(f"the normalizer does not fit the model's observation, {own[0]}")
-        past.check(effect, isinstance(self.policy, MaskableActorCriticPolicy))
-        return self.but(_normalizer=normalizer, slots=None if effect.changes_action else self.slots)
+        training_env.check(interface, isinstance(self.policy, MaskableActorCriticPolicy))
+        return self.with_attributes(
+            _normalizer=normalizer, slots=None if interface.changes_action else self.slots
+        )
 
     def reset_batch(self, rngs: list[np.random.Generator], knowledge: list[Knowledge]) -> None:
         super().reset_batch(rngs, knowledge)
@@ -116,7 +126,7 @@ class SB3Agent(PolicyAgent):
     def exported(self) -> ExportedPolicy:
         if not self.any_slots:
             raise checks.refusal("the model's policy", type(self.policy).__name__, "SlotPolicy")
-        if self._past.normalised or self._past.raw is False:
+        if self._training_env.normalised or self._training_env.raw is False:
             raise CannotPlay(
                 "the model was trained on a changed observation, which no export holds"
             )

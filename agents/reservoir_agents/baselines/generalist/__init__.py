@@ -8,19 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_agents.baselines.base import CompiledAgent, History
-from reservoir_agents.baselines.dice import DICE, roll
 from reservoir_agents.baselines.generalist import shortlist
 from reservoir_agents.baselines.generalist.beliefs import Hypotheses, beliefs_in
 from reservoir_agents.baselines.generalist.features import FEATURES, SCRATCH_SHAPE, describe
 from reservoir_agents.baselines.generalist.shortlist import NOBODY, SHORTLIST, Shortlist
+from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent, History
+from reservoir_agents.baselines.shared.random_stream import RANDOM_STREAM, next_uniform
+from reservoir_agents.numerics.dense import lone_layer
 from reservoir_agents.protocol import Knowledge
-from reservoir_gym import NEW_ARM, storage
-from reservoir_gym.core.dense import lone_layer
+from reservoir_gym import NEW_ARM
+from reservoir_gym._support import file_formats
 from reservoir_gym.core.jit import inlined, kernel, spliced
-from reservoir_gym.core.records import record, single
+from reservoir_gym.core.records import record_dtype, single_record
 
-FORMAT = storage.Format("reservoir-gym generalist", 1)
+FORMAT = file_formats.Format("reservoir-gym generalist", 1)
 MOVES = DRAW, LEADER, LATEST, HOPEFUL = range(4)
 _UNITS = 64
 WIDTHS = (FEATURES, _UNITS, _UNITS, len(MOVES))
@@ -34,12 +35,12 @@ _SHAPES = LAYERS | {
 }
 _GROWTH = 6  # a burst adds one part in this many to an arm's pulls
 
-BURST = record(
+BURST = record_dtype(
     move=np.int64,
     place=np.int64,  # in the shortlist; NOBODY until a new arm has its slot
     length=np.int64,
     pulls=np.int64,  # so far
-    **DICE,
+    **RANDOM_STREAM,
 )
 
 
@@ -87,7 +88,7 @@ def _decide(memory: Memory, seen: History) -> None:
     places = (NOBODY, tally.leader, tally.latest, tally.hopeful)
     best = -math.inf
     for move in range(len(places)):  # the greatest logit plus Gumbel noise is a sample
-        score = values[-1, move] - math.log(-math.log(1.0 - roll(burst)))
+        score = values[-1, move] - math.log(-math.log(1.0 - next_uniform(burst)))
         if (move == DRAW or places[move] != NOBODY) and score > best:
             burst.move, best = move, score
     burst.place, burst.pulls = places[burst.move], 0
@@ -113,9 +114,11 @@ class Generalist(CompiledAgent):
         path = Path(weights) if weights else resources.files(__package__) / "generalist.npz"
         _, arrays = FORMAT.read_arrays(path)
         if {name: array.shape for name, array in arrays.items()} != _SHAPES:
-            raise storage.DamagedFile(f"{path} is damaged: its arrays are not {_SHAPES}")
+            raise file_formats.DamagedFile(f"{path} is damaged: its arrays are not {_SHAPES}")
         if not all(np.isfinite(array).all() for array in arrays.values()):
-            raise storage.DamagedFile(f"{path} is damaged: it holds a number that is not finite")
+            raise file_formats.DamagedFile(
+                f"{path} is damaged: it holds a number that is not finite"
+            )
         self.arrays = arrays
 
     def start(self, key: np.uint64, knowledge: Knowledge) -> Memory:
@@ -133,9 +136,12 @@ def blank_memory(arrays: dict[str, np.ndarray], slots: int) -> Memory:
     layers = np.zeros((len(LAYERS), _UNITS + 1, _UNITS), np.float32)
     for layer, (name, (rows, outputs)) in zip(layers, LAYERS.items(), strict=True):
         layer[: rows - 1, :outputs], layer[-1, :outputs] = arrays[name][:-1], arrays[name][-1]
-    tally, listed = single(shortlist.TALLY, slots=slots), np.zeros(SHORTLIST + 1, shortlist.LISTED)
+    tally, listed = (
+        single_record(shortlist.TALLY, slots=slots),
+        np.zeros(SHORTLIST + 1, shortlist.LISTED),
+    )
     return Memory(
-        single(BURST),
+        single_record(BURST),
         Shortlist(tally, listed, np.zeros(slots + 1, np.int64), beliefs_in(list(kinds), SHORTLIST)),
         layers,
         np.zeros((len(WIDTHS), _UNITS), np.float32),

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reservoir_gym.core.elementary import rough_exp
+from reservoir_agents.numerics.exp_log import rough_exp
 from reservoir_gym.core.jit import inlined, kernel, vectorised
-from reservoir_gym.core.records import Record, record
+from reservoir_gym.core.records import Record, record_dtype
 
 _ZERO, _ONE = np.float32(0.0), np.float32(1.0)
 # These keep every product a normal float32, and let an unlikely hypothesis recover.
@@ -40,7 +40,7 @@ def beliefs_in(kinds: Sequence[Hypotheses], listed: int) -> np.ndarray:
     def table(*shape: int) -> tuple[type, tuple[int, ...]]:
         return np.float32, (*shape, size)
 
-    dtype = record(
+    dtype = record_dtype(
         band_count=np.int64,  # how much of each table is in use
         count=np.int64,
         evidence=np.float64,  # the log-likelihood of the play under this kind

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_agents.baselines.base import History
 from reservoir_agents.baselines.generalist import beliefs
 from reservoir_agents.baselines.generalist.shortlist import (
     NOBODY,
@@ -14,6 +13,7 @@ from reservoir_agents.baselines.generalist.shortlist import (
     Shortlist,
     blend,
 )
+from reservoir_agents.baselines.shared.compiled_agent import History
 from reservoir_gym.core.jit import inlined, spliced
 
 

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_agents.baselines.base import History
 from reservoir_agents.baselines.generalist import beliefs
+from reservoir_agents.baselines.shared.compiled_agent import History
 from reservoir_gym.core.jit import inlined, spliced
-from reservoir_gym.core.records import Record, record
+from reservoir_gym.core.records import Record, record_dtype
 
 SHORTLIST = 12
 NOBODY = -1  # as a place in the beliefs, it is the next new arm
 TYPES, POPULATIONS = range(2)  # the kinds
 _HOPE = 1.5  # an arm's promise is its estimate and this many times its spread
 
-TALLY = record(
+TALLY = record_dtype(
     horizon=np.int64,
     slots=np.int64,
     listed=np.int64,
@@ -28,7 +28,7 @@ TALLY = record(
     population_odds=np.float64,  # their logarithm, against types
     population_chance=np.float64,
 )
-LISTED = record(slot=np.int64, estimate=np.float64, spread=np.float64)
+LISTED = record_dtype(slot=np.int64, estimate=np.float64, spread=np.float64)
 
 
 class Shortlist(NamedTuple):

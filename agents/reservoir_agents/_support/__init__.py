@@ -1,0 +1,1 @@
+"""Optional dependencies and output folders. Nothing about bandits."""

@@ -1,0 +1,1 @@
+"""The base classes and samplers that the baselines are built from."""

@@ -1,0 +1,1 @@
+"""Arithmetic for compiled agents, written so that it runs in vector registers."""

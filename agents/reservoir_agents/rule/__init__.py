@@ -1,0 +1,1 @@
+"""The keep-or-drop table that a person can follow."""

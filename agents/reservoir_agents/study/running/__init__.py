@@ -1,0 +1,1 @@
+"""Computing the runs that a study's folder lacks."""

@@ -1,0 +1,1 @@
+"""Argument checks, file formats, safe text, progress and imports. Nothing about bandits."""

@@ -1,0 +1,1 @@
+"""Distributions of arms' means, and the forms that they can be given in."""

@@ -1,0 +1,1 @@
+"""An env's arguments, and the instances, schedules and samplers that they describe."""

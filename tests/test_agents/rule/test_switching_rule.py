@@ -1,0 +1,80 @@
+"""The keep-or-drop table, from Python and from the command line."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from reservoir_agents import evaluate, switching_rule
+from reservoir_agents.rule import switching
+from reservoir_gym import Population
+
+
+def made_up(population, size, trials, seed=0):
+    rng = np.random.default_rng(seed)
+    counts = rng.integers(*trials, size)
+    wins = rng.binomial(counts, Population(population).ppf(rng.random(size)))
+    return pd.DataFrame({"successes": wins, "trials": counts})
+
+
+@pytest.fixture
+def brief_simulations(monkeypatch):
+    monkeypatch.setattr(switching, "_STEPS", 10**7)
+    monkeypatch.setattr(switching, "_CHOOSING_STEPS", 2 * 10**6)
+
+
+@pytest.mark.usefixtures("brief_simulations")
+def test_the_table_keeps_most_of_the_planners_gain_and_plays_as_printed():
+    table = switching_rule("beta:8.545,3.91", 1000)
+    ours, planner, greedy, never, most = (reward.mean for reward in table.rewards.values())
+    assert never < greedy < ours < planner < most
+    assert ours - never > 0.95 * (planner - never)
+    assert 8 <= len(table.rows) <= 12
+
+    class ByHand:
+        def reset(self, rng, knowledge):
+            self.action = self.pulls = self.wins = 0
+
+        def act(self, observation, action_mask):
+            return self.action
+
+        def observe(self, slot, reward):
+            self.action, self.pulls, self.wins = slot, self.pulls + 1, self.wins + reward
+            if self.wins < dict(table.rows).get(self.pulls, 0):
+                self.reset(None, None)
+
+    played = [
+        evaluate(agent, "infinite", runs=5).final_regret.tolist() for agent in (table, ByHand)
+    ]
+    assert played[0] == played[1]
+    assert "Never switch" in str(switching_rule(0.3, 100))
+
+
+@pytest.mark.usefixtures("brief_simulations")
+def test_two_commands_lead_from_a_file_to_a_rule(cli):
+    table = made_up("beta:2,3", 200, (20, 60))
+    table.insert(0, "\x1b[2J$x^$", [f"secret-{i}" for i in range(200)])
+    table.to_csv("$a^$.csv", index=False)
+    status, out, _ = cli("fit", "$a^$.csv", "--arm", 1, "--out", "arms.json")
+    assert (status, "200 arms" in out, "'trials' as --trials" in out) == (0, True, True)
+    assert Path("arms.png").read_bytes().startswith(b"\x89PNG")
+    assert json.loads(Path("arms.json").read_text())["version"] == 1
+    assert "secret" not in Path("arms.json").read_text()
+    status, _, err = cli("fit", "$a^$.csv", "--mean", "nothing")
+    assert (status, "\x1b" in err, len(err.splitlines())) == (2, False, 1)
+
+    status, out, _ = cli("rule", "--population", "arms.json", "--horizon", 200, "--csv", "rule.csv")
+    stored = pd.read_csv("rule.csv")
+    assert (
+        list(zip(stored.pulls, stored.successes_needed, strict=True))
+        == switching_rule("arms.json", 200).rows
+    )
+    assert all(
+        words in out for words in ("keep the arm if it has at least", "never switching", "assumes")
+    )
+    assert (
+        "distinct"
+        in cli("rule", "--population", "arms.json", "--horizon", 9, "--csv", "arms.json")[2]
+    )
