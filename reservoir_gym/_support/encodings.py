@@ -1,4 +1,4 @@
-"""The encoding of a text file, as people save them."""
+"""Telling the encoding of a text file from its first bytes."""
 
 import codecs
 
@@ -8,12 +8,18 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SAMPLE_BYTES = 200
 
 
 def encoding_of(start: bytes) -> str:
-    """By the file's first bytes. What shows no sign of UTF-16 or UTF-32 is taken for UTF-8."""
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS if start.startswith(mark)), None)
-    even, odd = start[:200:2].count(0), start[1:200:2].count(0)  # ASCII in UTF-16 is half zeros
-    if marked is None and 8 * max(even, odd) > len(start[:200]):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return marked or "utf-8-sig"
+    """Name the codec of a file that starts so. With no sign of UTF-16 or UTF-32, it is UTF-8."""
+    for mark, name in _BYTE_ORDER_MARKS:
+        if start.startswith(mark):
+            return name
+    # In UTF-16, every second byte of ASCII text is zero.
+    sample = start[:_SAMPLE_BYTES]
+    even_zeros = sample[::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    if 8 * max(even_zeros, odd_zeros) > len(sample):
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
+    return "utf-8-sig"

@@ -1,32 +1,27 @@
-"""Public names whose modules load on first use."""
+"""Public names whose modules load on first use, so that importing a package stays quick."""
 
-import gc
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from importlib import import_module
-from typing import Any
 
 
-@contextmanager
-def gc_paused() -> Iterator[None]:
-    """For making many objects that all live on, which the garbage collector would scan in vain."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+class LazyNames:
+    """The `__getattr__` and `__dir__` of a package.
 
+    Args:
+        package: The package's name.
+        modules: For each public name, the module that defines it, relative to the package.
+    """
 
-def lazy_names(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
-    """A package's `__getattr__`, given the public names of each module within it."""
-    module_of = {name: module for module, names in homes.items() for name in names.split()}
+    def __init__(self, package: str, modules: Mapping[str, str]) -> None:
+        self._package = package
+        self._modules = modules
 
-    def find(name: str) -> Any:
-        if name not in module_of:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        with gc_paused():
-            return getattr(import_module(f"{package}.{module_of[name]}"), name)
+    def load(self, name: str) -> object:
+        """Import a public name's module, and return what the name stands for."""
+        if name not in self._modules:
+            raise AttributeError(f"module {self._package!r} has no attribute {name!r}")
+        return getattr(import_module(f"{self._package}.{self._modules[name]}"), name)
 
-    return find
+    def names(self) -> list[str]:
+        """Return the package's names, whether they are loaded yet or not."""
+        return sorted({*vars(import_module(self._package)), *self._modules})

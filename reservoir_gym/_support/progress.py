@@ -1,20 +1,21 @@
-"""Progress for work that may take long, such as planning or reading a large file."""
+"""Progress reports for work that may take long, such as planning or reading a large file."""
 
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeAlias
 
-Listener = Callable[[str, int, int], None]
-"""Hears what is being done, how much of it is done, and how much there is."""
+ProgressListener: TypeAlias = Callable[[str, int, int], None]
+"""Called with a description of the work, the amount done, and the total amount."""
 
-_PATIENCE = 0.5  # seconds before anything is shown
-_listeners: list[Listener] = []
+_QUIET_SECONDS = 0.5  # work that ends sooner shows nothing
+_listeners: list[ProgressListener] = []
 
 
 @contextmanager
-def redirect_progress(listener: Listener) -> Iterator[None]:
-    """In place of the lines on standard error."""
+def redirect_progress(listener: ProgressListener) -> Iterator[None]:
+    """Send progress to a listener, in place of lines on standard error."""
     _listeners.append(listener)
     try:
         yield
@@ -22,18 +23,19 @@ def redirect_progress(listener: Listener) -> Iterator[None]:
         _listeners.remove(listener)
 
 
-def progress_reporter(work: str, total: int) -> Callable[[int], None]:
-    """Call the result with the amount done. Quick work shows nothing."""
-    start, tenths = time.monotonic(), -1
+def progress_reporter(description: str, total: int) -> Callable[[int], None]:
+    """Return a function to call with the amount done. It prints a line at each tenth."""
+    start = time.monotonic()
+    tenths_shown = -1
 
-    def reach(done: int) -> None:
-        nonlocal tenths
-        if time.monotonic() - start < _PATIENCE:
+    def report(done: int) -> None:
+        nonlocal tenths_shown
+        if time.monotonic() - start < _QUIET_SECONDS:
             return
         if _listeners:
-            _listeners[-1](work, done, total)
-        elif 10 * done // total > tenths:
-            tenths = 10 * done // total
-            print(f"{10 * tenths:3d}%  {work}", file=sys.stderr, flush=True)
+            _listeners[-1](description, done, total)
+        elif 10 * done // total > tenths_shown:
+            tenths_shown = 10 * done // total
+            print(f"{10 * tenths_shown:3d}%  {description}", file=sys.stderr, flush=True)
 
-    return reach
+    return report

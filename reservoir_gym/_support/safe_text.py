@@ -1,9 +1,9 @@
-"""Text that stays text: in a terminal, in a plot, and in a pipe that has no Greek letters."""
+"""Making any text safe to show: in a terminal, in a plot, or in a pipe without Greek letters."""
 
 import sys
 import textwrap
 
-_PLAIN = {
+_ASCII_STAND_INS = {
     "α": "alpha",
     "γ": "gamma",
     "δ": "delta",
@@ -13,29 +13,33 @@ _PLAIN = {
     "†": "+",
     "‡": "!",
     "×": "x",
+    **dict(zip("▁▂▃▄▅▆▇█", "_.,:-=*#", strict=True)),
 }
-_PLAIN |= dict(zip("▁▂▃▄▅▆▇█", "_.,:-=*#", strict=True))
 
 
 def encodable(text: str) -> str:
-    """The text, with stand-ins for what standard output cannot encode."""
+    """Replace each character that standard output cannot encode by an ASCII stand-in."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
 
-    def stand_in(character: str) -> str:
+    def shown(character: str) -> str:
         if character.encode(encoding, "ignore"):
             return character
-        return _PLAIN.get(character) or character.encode("ascii", "backslashreplace").decode()
+        escaped = character.encode("ascii", "backslashreplace").decode()
+        return _ASCII_STAND_INS.get(character, escaped)
 
-    return "".join(map(stand_in, text))
+    return "".join(map(shown, text))
 
 
 def escape_controls(text: str) -> str:
-    """Control characters spelt out, so that none can steer a terminal or break a row."""
+    """Spell out control characters, so that none can steer a terminal or break a row."""
     if text.isprintable():
         return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    return "".join(
+        character if character.isprintable() else character.encode("unicode_escape").decode()
+        for character in text
+    )
 
 
 def plot_label(text: str, width: int = 80) -> str:
-    """A user's words, wrapped, and safe from matplotlib's mathematics."""
+    """Wrap a user's words for matplotlib, which would read `$...$` as mathematics."""
     return textwrap.fill(escape_controls(text), width).replace("$", r"\$")

@@ -1,17 +1,18 @@
 """A table's rows, summed into each arm's successes and trials, or its mean."""
 
+import gc
 import itertools
 import operator
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from reservoir_gym._support import checks
-from reservoir_gym._support.lazy_imports import gc_paused
 from reservoir_gym.fitting import cells
 from reservoir_gym.fitting.columns import Columns, find_columns
 from reservoir_gym.fitting.rows import Block, Source
@@ -41,10 +42,22 @@ def read_arms(source: Source, given: Mapping[str, Any], percent: bool, decimal: 
         raise checks.refusal("percent", percent, "left out, except for a column of means")
     tally = _Tally(source, columns, percent, decimal)
     tally.add(first, columns.start)
-    with gc_paused():  # the collector would scan the rows again and again
+    with _gc_paused():
         for block in source.blocks:
             tally.add(block, 0)
     return tally.arms()
+
+
+@contextmanager
+def _gc_paused() -> Iterator[None]:
+    """Keep the garbage collector from scanning the rows again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _Tally:

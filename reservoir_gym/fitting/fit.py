@@ -66,16 +66,27 @@ def fit_population(
     """Fit the distribution of arms' means to past results. Columns go by name, or by number from 1.
 
     Args:
-        data: the path of a text table or an xlsx workbook, or a DataFrame.
-        successes, trials: for a table of counts. Several columns of successes are added up.
-        arm: the arm's name. Rows with the same one are summed.
-        reward: for a log with a row for each pull: 1 or 0; or the answer given, with `gold`.
-        gold: the right answer. A pull succeeds where it agrees with `reward`.
-        mean, percent: for a table of known means, and whether they run to 100.
-        min_trials: leave out arms with fewer.
+        data: The path of a text table or an xlsx workbook, or a DataFrame.
+        successes: In a table of counts, the column of successes. Several are added up.
+        trials: In a table of counts, the column of trials.
+        arm: The column of the arms' names. Rows with the same name are summed.
+        reward: In a log with a row for each pull, the column of 1 or 0; or, with `gold`, that of
+            the answer given.
+        gold: The column of the right answer. A pull succeeds where it agrees with `reward`.
+        mean: In a table of means that are already known, their column.
+        percent: Whether those means run to 100.
+        min_trials: Leave out the arms with fewer trials than this.
         model: "beta", "free", or "auto" for the one that predicts held-out arms better.
         decimal: "." or ",", where counts such as 1.000 could be read in two ways.
-        encoding, sheet: of a text file or a workbook, where it cannot be told.
+        encoding: A text file's encoding, where it cannot be told.
+        sheet: A workbook's sheet, where several hold data.
+
+    Returns:
+        A `Population`. Its `report` says what was read and fitted, with any warnings, and its
+        `plot()` draws the fit beside the raw rates.
+
+    Raises:
+        ValueError: If the table cannot be read, or can be read in more than one way.
     """
     model = checks.choice("model", model, ("auto", "beta", "free"))
     least = 1 if min_trials is None else checks.whole_number("min_trials", min_trials, 1)

@@ -18,6 +18,7 @@ _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 def package_versions(*others: str) -> dict[str, str]:
+    """Return the versions of the packages that decide a result, to store beside it."""
     names = ("gymnasium", "numpy", "numba", *others)
     return {"reservoir-gym": __version__} | {name: metadata.version(name) for name in names}
 
@@ -48,6 +49,6 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def contents(folder: Path) -> list[Path]:
-    """What a folder holds, less our lock, unfinished writes and file browsers' clutter."""
+    """List what a folder holds, less our lock, unfinished writes and file browsers' clutter."""
     passed_over = (*_CLUTTER, f"*{PARTIAL}")
     return [path for path in folder.iterdir() if not any(map(path.match, passed_over))]
