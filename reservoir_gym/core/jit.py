@@ -1,29 +1,26 @@
-"""Compilation with a cache that no edit or upgrade can outlive."""
+"""The decorators that compile kernels with numba.
 
-import ast
+A kernel may not allocate. Ours are cached on disk, under names that change with their source.
+Kernels from any other package are compiled afresh in each process: nothing can tell what their
+code depends on, so a cached one might be stale.
+"""
+
 import hashlib
-import inspect
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from functools import cache, partial
-from importlib import resources
+from collections.abc import Callable
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.types.misc import unliteral
 
-from reservoir_gym._support.lazy_imports import gc_paused
+from reservoir_gym.core import numba_internals
+from reservoir_gym.core.source_digest import is_our_module, source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_PACKAGES = ("reservoir_gym", "reservoir_agents")
-
 
 def kernel(function: F) -> F:
-    """Compile a function that allocates nothing. It releases the GIL."""
+    """Compile a function. It releases the GIL, so threads can run it side by side."""
     return _compile(function, nogil=True)
 
 
@@ -33,101 +30,69 @@ def inlined(function: F) -> F:
 
 
 def spliced(function: F) -> F:
-    """`inlined`, for one that calls large kernels: numba builds those anew at each level."""
+    """Inline a function that calls large kernels. `inlined` would compile those at each level."""
     return _compile(function, inline="always")
 
 
 def fused(function: F) -> F:
-    """`inlined`, with leave to multiply and add in one instruction."""
+    """Inline a function, and allow it to multiply and add in one instruction."""
     return _compile(function, forceinline=True, fastmath={"contract"})
 
 
 def vectorised(function: F) -> F:
-    """`inlined`, with leave to reorder sums so that its loops use vector registers."""
+    """Inline a function, and allow it to reorder sums so that its loops use vector registers."""
     return _compile(function, forceinline=True, fastmath={"reassoc", "contract", "nsz"})
 
 
 def entry_point(function: F) -> F:
-    """A kernel for Python to call at each step, always with arguments of the same types.
+    """Compile a function that Python calls at each step, always with arguments of the same types.
 
-    numba takes several times longer to look the types up than a step takes, so this does it once.
-    The caller must make sure of the types, since nothing checks them.
+    The types are looked up at the first call alone, so the caller must make sure of them.
     """
-    dispatcher: Any = _compile(function)
+    dispatcher = _compile(function)
     if numba.config.DISABLE_JIT:
         return dispatcher
     compiled = None
 
-    def call(*arguments: Any) -> Any:
+    def call(*arguments: object) -> object:
         nonlocal compiled
         if compiled is None:
-            with gc_paused():  # numba imports most of itself at its first compilation
-                compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+            compiled = numba_internals.compiled_for(dispatcher, arguments)
         return compiled(*arguments)
 
     return cast(F, call)
 
 
-def bound(template: Any, **names: Any) -> Any:
-    """A copy of a function, yet to be compiled, in which these globals have these values.
+def specialised(template: F, **values: object) -> F:
+    """Copy an uncompiled function, and give these values to some of its global names.
 
-    numba cannot cache a closure, or a function that takes a kernel as its argument.
+    This is how a kernel is handed other kernels, since numba can cache neither a closure nor a
+    function that takes a kernel as an argument.
     """
-    function = FunctionType(template.__code__, template.__globals__ | names)
-    parts = [getattr(value, "__qualname__", value) for value in names.values()]
-    function.__qualname__ += "_" + hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
-    return function
+    function = FunctionType(template.__code__, template.__globals__ | values)
+    # The name of each of our kernels holds the digest of its source, and so this name does too.
+    names = [getattr(value, "__qualname__", value) for value in values.values()]
+    function.__qualname__ += "_" + hashlib.sha256(repr(names).encode()).hexdigest()[:12]
+    for value in values.values():
+        if callable(value) and not is_our_module(value.__module__):
+            function.__module__ = value.__module__  # it holds a user's code, so it is not cached
+    return cast(F, function)
 
 
-def _compile(function: F, **options: Any) -> F:
+def _compile(function: F, **own_options: object) -> F:
     if numba.config.DISABLE_JIT:
         return np.errstate(over="ignore", divide="ignore", under="ignore")(function)
-    # numba names a cache file after the function, and watches only that function's own file.
-    function.__qualname__ += "_" + source_digest(function.__module__)
-    # Without `_nrt`, each call would count references to every array that it is handed.
-    settings = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    options = {
+        "error_model": "numpy",
+        **numba_internals.options_without_reference_counts(),
+        **own_options,
+    }
+    if not is_our_module(function.__module__):
+        return numba.njit(**options)(function)
+    function.__qualname__ += "_" + source_digest(function.__module__)  # it names the cache file
     try:
-        dispatcher = numba.njit(cache=True, **settings)(function)
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return numba.njit(**settings)(function)
-    # A cache that cannot be read or written, as on a full disk, costs time and nothing else.
-    dispatcher._cache._guard_against_spurious_io_errors = partial(suppress, Exception)
-    # numba would compile it anew for each constant that a kernel passes, as in `uniform(key, 3)`.
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda kinds, named: template([*map(unliteral, kinds)], named)
+        return numba.njit(**options)(function)
+    numba_internals.ignore_cache_errors(dispatcher)
     return dispatcher
-
-
-@cache
-def source_digest(module: str) -> str:
-    """A hash of a module's text and that of the modules of ours that it imports, at any depth."""
-    sources: dict[str, bytes] = {}
-    pending = [module, __name__]
-    if not module.startswith(_PACKAGES):  # a script's kernels: numba watches its own file
-        with suppress(OSError, TypeError):
-            pending += _imports(inspect.getsource(sys.modules.get(module, sys)).encode())
-    while pending:
-        name = pending.pop()
-        if name not in sources:
-            sources[name], imports = _read(name)
-            pending += imports
-    return hashlib.sha256(b"".join(text for _, text in sorted(sources.items()))).hexdigest()[:12]
-
-
-@cache
-def _read(module: str) -> tuple[bytes, list[str]]:
-    package, *parts = module.split(".")
-    if package in _PACKAGES:
-        for name in ("/".join([*parts, "__init__.py"]), "/".join(parts) + ".py"):
-            if (path := resources.files(package).joinpath(name)).is_file():
-                return path.read_bytes(), list(_imports(path.read_bytes()))
-    return b"", []
-
-
-def _imports(text: bytes) -> Iterator[str]:
-    for node in ast.parse(text).body:
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            yield node.module
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)

@@ -36,3 +36,88 @@ def test_it_runs_where_no_cache_can_be_written(copy_of_the_env):
     home = str(copy_of_the_env / "__pycache__")
     assert python(ONE_STEP, copy_of_the_env.parent, HOME=home, XDG_CACHE_HOME=home) == "0.7\n"
     assert not list(copy_of_the_env.parent.rglob("*.nbc"))
+
+
+USERS_AGENT = """
+import os, sys
+from reservoir_agents import evaluate
+from reservoir_agents.baselines.shared.index import IndexAgent
+from reservoir_gym.core.jit import inlined
+
+THRESHOLD = float(os.environ["THRESHOLD"])
+
+@inlined
+def index(own, seen, slot):
+    return (seen.arms[slot].total_reward + 1) / (seen.arms[slot].pulls + 2)
+
+@inlined
+def draws(own, seen, greatest_index):
+    return greatest_index < THRESHOLD
+
+class Mine(IndexAgent):
+    index, draws, steady = staticmethod(index), staticmethod(draws), True
+
+print(evaluate(Mine(), env_kwargs={"horizon": 50}, runs=9).arms_drawn.mean())
+"""
+
+
+def test_a_users_kernels_are_never_played_from_the_cache(folder):
+    """The file does not even change here, so no hash of its text could tell the two apart."""
+    Path("mine.py").write_text(USERS_AGENT)
+    draws = [python("import mine", THRESHOLD=threshold) for threshold in ("0", "1")]
+    assert draws == ["1.0\n", "50.0\n"]
+    assert not list(folder.rglob("*.nbi"))
+
+
+def test_our_kernels_are_cached_when_they_are_handed_each_other():
+    code = """
+from reservoir_agents import evaluate, make_agent
+from reservoir_agents.benchmark.routes.compiled import _loop_for
+agent = make_agent("pool-greedy")
+evaluate(agent, runs=1)
+print(sum(_loop_for(agent.choose, agent.learn, agent.restart).stats.cache_hits.values()))
+"""
+    python(code)
+    assert python(code) == "1\n"
+
+
+# Each of these takes one thing from numba, as a later release of it might.
+LOSSES = {
+    "the option for reference counts": """
+from numba.core.cpu import CPUTargetOptions
+del next(kind for kind in CPUTargetOptions.__mro__ if "_nrt" in vars(kind))._nrt
+""",
+    "the dispatcher's cache and compile": """
+import numba
+real_njit = numba.njit
+
+class Public:
+    def __init__(self, dispatcher):
+        self.__call = dispatcher
+        self._numba_type_ = numba.typeof(dispatcher)
+    def __call__(self, *arguments):
+        return self.__call(*arguments)
+
+import reservoir_gym.core.jit
+reservoir_gym.core.jit.numba = type(numba)("numba")
+vars(reservoir_gym.core.jit.numba).update(vars(numba))
+reservoir_gym.core.jit.numba.njit = lambda **options: lambda f: (
+    real_njit(**options)(f) if "forceinline" in options else Public(real_njit(**options)(f))
+)
+""",
+    "the result of compile": """
+from numba.core.dispatcher import Dispatcher
+real_compile = Dispatcher.compile
+def compile_and_return_nothing(self, signature):
+    result = real_compile(self, signature)
+    return None if sys._getframe(1).f_globals["__name__"].startswith("reservoir") else result
+Dispatcher.compile = compile_and_return_nothing
+""",
+}
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+def test_the_env_plays_without_a_private_part_of_numba(loss, tmp_path):
+    # The first loss shows only in compiling, so it gets an empty cache.
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path)} if "reference counts" in loss else {}
+    assert python("import sys" + LOSSES[loss] + ONE_STEP, **cache) == "0.7\n"

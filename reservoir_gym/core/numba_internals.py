@@ -1,0 +1,45 @@
+"""The three things that we take from outside numba's public API, each with a public fallback.
+
+A release of numba that lacks one costs us speed or robustness, and changes no number.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numba
+
+
+def options_without_reference_counts() -> dict[str, bool]:
+    """Return the options for `numba.njit` that switch reference counting off, if there are any.
+
+    Otherwise each call counts references to every array that it is handed, and `evaluate` takes
+    2.5 times as long over `alg2`.
+    """
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+
+
+def ignore_cache_errors(dispatcher: Any) -> None:
+    """Let a cache that cannot be read or written, as on a full disk, cost nothing but time.
+
+    Otherwise numba raises the OSError.
+    """
+    with suppress(AttributeError):
+        dispatcher._cache._guard_against_spurious_io_errors = partial(suppress, Exception)
+
+
+def compiled_for(dispatcher: Any, arguments: Sequence[object]) -> Callable[..., Any]:
+    """Return the dispatcher's machine code for the types of these arguments, which checks no type.
+
+    Otherwise the dispatcher looks the types up at each call, and `env.step` takes twice as long.
+    """
+    compile_for_types = getattr(dispatcher, "compile", None)
+    if compile_for_types is None:
+        return dispatcher
+    machine_code = compile_for_types(tuple(map(numba.typeof, arguments)))
+    return machine_code if callable(machine_code) else dispatcher
