@@ -9,36 +9,41 @@ from reservoir_gym import NEW_ARM
 from reservoir_gym.core.jit import inlined, kernel
 from reservoir_gym.core.quantiles import TYPES, mean_at
 from reservoir_gym.core.random_numbers import child_key, uniform
-from reservoir_gym.core.records import Record, fields, record_dtype
+from reservoir_gym.core.records import Record, record_dtype
 from reservoir_gym.core.rewards import reward_of
 
-OPTIMAL = 0
-EMPTY = -1
-_RING = 0  # arms[i, 0] holds no arm: it closes the ring that orders the slots by last pull
+OPTIMAL = 0  # the type with the best mean
+EMPTY = -1  # the type of a slot that holds no arm
+_RING = 0  # arms[i, 0] holds no arm: it closes the linked ring that orders the slots by last pull
 
-# Each is filled from the instance's attribute of that name, or else from the env's argument.
-GIVEN = fields(
-    horizon=np.int64,
-    c=np.float64,
-    decay=np.float64,
-    max_arms=np.int32,
-    type_count=np.int32,
-    family=np.int8,
-    exogenous=np.bool_,
-)
-# What anyone who watches the play can count: in all (slots 1..held are full), and for each arm.
-CLOCK = fields(
-    steps=np.int64, drawn=np.int64, held=np.int64, slot=np.int64, total_reward=np.float64
-)
-COUNTS = fields(
-    total_reward=np.float64,
-    total_square=np.float64,
-    pulls=np.int32,
-    step_drawn=np.int32,
-    draw_number=np.int32,
-)
+# The problem's parameters. Each is filled from the env's setting of that name, or the instance's.
+GIVEN = {
+    "horizon": np.int64,
+    "c": np.float64,
+    "decay": np.float64,
+    "max_arms": np.int32,
+    "type_count": np.int32,
+    "family": np.int8,  # of the rewards
+    "exogenous": np.bool_,
+}
+# The public history of a bandit, which anyone who watches the play can count.
+CLOCK = {
+    "steps": np.int64,
+    "drawn": np.int64,
+    "held": np.int64,  # the slots from 1 to this are full
+    "slot": np.int64,  # the one pulled last
+    "total_reward": np.float64,
+}
+# The public history of an arm.
+COUNTS = {
+    "total_reward": np.float64,
+    "total_square": np.float64,  # the sum of the squared rewards
+    "pulls": np.int32,
+    "step_drawn": np.int32,
+    "draw_number": np.int32,
+}
 BANDIT = record_dtype(
-    key=np.uint64,
+    key=np.uint64,  # all of the episode's luck is hashed from this
     **GIVEN,
     form=np.int8,  # TYPES, or the form of its population
     invalid_action=np.bool_,
@@ -51,7 +56,12 @@ BANDIT = record_dtype(
     regret=np.float64,
 )
 ARM = record_dtype(
-    key=np.uint64, true_mean=np.float64, **COUNTS, type=np.int32, older=np.int32, newer=np.int32
+    key=np.uint64,  # its rewards are hashed from this
+    true_mean=np.float64,
+    **COUNTS,
+    type=np.int32,
+    older=np.int32,  # its two neighbours in the ring
+    newer=np.int32,
 )
 TYPE = record_dtype(true_mean=np.float64, cumulative_weight=np.float64)
 
@@ -63,23 +73,24 @@ class World(NamedTuple):
     arms: np.ndarray  # [bandit, slot]
     types: np.ndarray  # [bandit, type], best first. For a population, only its top
     schedule: np.ndarray  # α(1), α(2), ...; empty for the power law
-    numbers: np.ndarray  # those of the bandits' populations, end to end
+    numbers: np.ndarray = np.zeros(0)  # the bandits' populations, end to end: see `quantiles`
 
 
 @inlined
 def alpha_index(exogenous: bool, step: int, arms_drawn: int) -> int:
-    """The k of α(k) for a draw at `step` that follows `arms_drawn` others."""
+    """Return the k of α(k) for a draw at `step` that follows `arms_drawn` others."""
     return step if exogenous else arms_drawn + 1
 
 
 @inlined
 def power_law(k: int, decay: float) -> float:
-    """The factor by which good arms have grown rarer at index k."""
+    """Return k^-decay, the factor by which good arms have grown rarer."""
     return float(k) ** -decay if decay else 1.0
 
 
 @inlined
 def alpha_at(c: float, decay: float, schedule: np.ndarray, k: int) -> float:
+    """Return α(k): from the schedule if there is one, or else from the power law."""
     if len(schedule):
         return schedule[min(k, len(schedule)) - 1]
     return c * power_law(k, decay)
@@ -87,13 +98,14 @@ def alpha_at(c: float, decay: float, schedule: np.ndarray, k: int) -> float:
 
 @kernel
 def fill_alphas(c: float, decay: float, schedule: np.ndarray, done: int, out: np.ndarray) -> None:
+    """Fill `out` with α(done + 1), α(done + 2), and so on."""
     for index in range(len(out)):
         out[index] = alpha_at(c, decay, schedule, done + index + 1)
 
 
 @inlined
 def next_alpha(world: World, bandit: Record) -> float:
-    """The chance that an arm drawn at the next step is optimal; or a population's d."""
+    """Return α for a draw at the next step. For a population, that is its depletion factor."""
     k = alpha_index(bandit.exogenous, bandit.steps + 1, bandit.drawn)
     return alpha_at(bandit.c, bandit.decay, world.schedule, k)
 
@@ -114,21 +126,27 @@ def start(world: World, i: int) -> None:
 
 @inlined
 def is_masked(bandit: Record, action: int) -> bool:
+    """Tell whether an action names an empty slot."""
     return action > bandit.held
 
 
 @inlined
 def count_draw(clock: Record, arm: Record, slot: int) -> None:
-    """A new arm's counts start afresh, also in the slot of one that it retires."""
+    """Count a draw in the public history. The slot's counts start afresh."""
     clock.drawn += 1
     clock.held = max(clock.held, slot)
-    arm.pulls, arm.total_reward, arm.total_square = 0, 0.0, 0.0
-    arm.step_drawn, arm.draw_number = clock.steps + 1, clock.drawn
+    arm.pulls = 0
+    arm.total_reward = 0.0
+    arm.total_square = 0.0
+    arm.step_drawn = clock.steps + 1
+    arm.draw_number = clock.drawn
 
 
 @inlined
 def count_pull(clock: Record, arm: Record, slot: int, reward: float) -> None:
-    clock.steps, clock.slot = clock.steps + 1, slot
+    """Count a pull in the public history."""
+    clock.steps += 1
+    clock.slot = slot
     clock.total_reward += reward
     arm.pulls += 1
     arm.total_reward += reward
@@ -158,6 +176,7 @@ def pull(world: World, i: int, action: int) -> float:
 
 @inlined
 def _draw(world: World, i: int) -> int:
+    """Put a new arm in the lowest empty slot, or in place of an old arm, and return the slot."""
     bandit = world.bandits[i]
     slot = bandit.held + 1
     if slot == world.arms.shape[1]:
@@ -181,6 +200,7 @@ def _draw(world: World, i: int) -> int:
 
 @inlined
 def population_mean(world: World, bandit: Record, depth: float) -> float:
+    """Return the mean at this depth, -ln F, in the bandit's population."""
     return mean_at(bandit.form, world.numbers, bandit.first_number, bandit.number_count, depth)
 
 
@@ -188,7 +208,8 @@ def population_mean(world: World, bandit: Record, depth: float) -> float:
 def _draw_type(world: World, i: int, key: np.uint64) -> int:
     bandit = world.bandits[i]
     luck = uniform(key, 0)
-    if luck < bandit.alpha_ceiling:  # spares most draws the power
+    # Most draws miss even an earlier α, and so need no power. `alg2` takes 24% longer without this.
+    if luck < bandit.alpha_ceiling:
         bandit.alpha_ceiling = next_alpha(world, bandit)
         if luck < bandit.alpha_ceiling:
             return OPTIMAL

@@ -1,27 +1,47 @@
-"""Asking the processor early for memory that a kernel will soon need. It changes no value."""
+"""`prefetch(array, row, column)` asks the processor to start loading that element.
 
-from typing import Any
+It changes no value, and the element need not exist.
+"""
+
+from collections.abc import Callable, Sequence
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-
-def _in_python(array: Any, row: int, column: int) -> None:
-    """Start loading array[row, column], which need not exist."""
-
-
-def _in_llvm(_: Any, array: Any, row: Any, column: Any) -> tuple[Any, Any]:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        kind, word = signature.args[0], ir.IntType(32)
-        view = context.make_array(kind)(context, builder, arguments[0])
-        place = cgutils.get_item_pointer(context, builder, kind, view, arguments[1:])
-        declaration = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        hint = cgutils.get_or_insert_function(builder.module, declaration, "llvm.prefetch.p0")
-        builder.call(hint, [builder.bitcast(place, cgutils.voidptr_t), word(0), word(3), word(1)])
-
-    return types.none(array, types.intp, types.intp), generate
+# The options of LLVM's intrinsic.
+_FOR_READING = 0
+_KEEP_IN_ALL_CACHES = 3
+_DATA_CACHE = 1
 
 
-prefetch: Any = _in_python if numba.config.DISABLE_JIT else intrinsic(_in_llvm)
+def _do_nothing(array: np.ndarray, row: int, column: int) -> None:
+    """Stand in for `prefetch` where kernels run as plain Python."""
+
+
+def _emit_prefetch(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> None:
+    array_type = signature.args[0]
+    array = context.make_array(array_type)(context, builder, arguments[0])
+    element = cgutils.get_item_pointer(context, builder, array_type, array, arguments[1:])
+    int32 = ir.IntType(32)
+    declaration = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
+    function = cgutils.get_or_insert_function(builder.module, declaration, "llvm.prefetch.p0")
+    options = [int32(_FOR_READING), int32(_KEEP_IN_ALL_CACHES), int32(_DATA_CACHE)]
+    builder.call(function, [builder.bitcast(element, cgutils.voidptr_t), *options])
+
+
+def _typed_prefetch(
+    typing_context: object, array: types.Array, row: types.Integer, column: types.Integer
+) -> tuple[Signature, Callable[..., None]]:
+    return types.none(array, types.intp, types.intp), _emit_prefetch
+
+
+prefetch: Callable[[np.ndarray, int, int], None] = (
+    _do_nothing if numba.config.DISABLE_JIT else intrinsic(_typed_prefetch)
+)

@@ -10,10 +10,18 @@ import numpy as np
 
 from reservoir_gym.core.jit import inlined, kernel
 
-TYPES, LIST, TABLE, CURVE = range(4)  # what a bandit's arms come from
+# The forms that a bandit's arms can come from.
+TYPES = 0  # finitely many types, and no population
+LIST = 1  # means in rising order, each as likely
+TABLE = 2  # the means at `DEPTHS`, with straight lines between them
+CURVE = 3  # a formula, whose parameters stand in this order:
 CURVE_SIZE = 5
+CENTRE, LOWER_SPREAD, UPPER_SPREAD, STEP_HEIGHT, STEP_PLACE = range(CURVE_SIZE)
+
 # A table holds the means at these depths: from the top 10^-13 down to where F underflows.
-_FIRST, _LAST, _CELLS = -30.0, 7.0, 8192
+_FIRST = -30.0  # the logarithm of the first depth
+_LAST = 7.0
+_CELLS = 8192
 DEPTHS = np.exp(np.linspace(_FIRST, _LAST, _CELLS + 1))
 # A coarse cut by depth, for training aids that weigh a whole population at each step.
 CELL_ENDS = np.append(np.geomspace(2e-4, 4.0, 15), 1e9)
@@ -22,8 +30,8 @@ CELL_MIDDLES = np.sqrt(np.append(5e-5, CELL_ENDS[:-1]) * np.append(CELL_ENDS[:-1
 
 @inlined
 def mean_at(form: int, numbers: np.ndarray, first: int, size: int, depth: float) -> float:
-    """`numbers[first : first + size]` describe the population."""
-    if form == LIST:  # in rising order, each as likely
+    """Return the mean at a depth, in the population held in `numbers[first : first + size]`."""
+    if form == LIST:
         return numbers[first + min(int(math.exp(-depth) * size), size - 1)]
     if form == CURVE:
         return curve_at(numbers, first, depth)
@@ -36,9 +44,15 @@ def mean_at(form: int, numbers: np.ndarray, first: int, size: int, depth: float)
 
 @inlined
 def curve_at(numbers: np.ndarray, first: int, depth: float) -> float:
-    """logit(mean) = centre + lower·ln 2F - upper·ln 2(1 - F) + a soft step, for two humps."""
-    centre, lower, upper = numbers[first], numbers[first + 1], numbers[first + 2]
-    step, step_at = numbers[first + 3], numbers[first + 4]
+    """Return the mean at a depth, by the curve whose parameters start at `numbers[first]`.
+
+    logit(mean) = centre + lower·ln 2F - upper·ln 2(1 - F) + a soft step, which makes two humps.
+    """
+    centre = numbers[first + CENTRE]
+    lower = numbers[first + LOWER_SPREAD]
+    upper = numbers[first + UPPER_SPREAD]
+    step = numbers[first + STEP_HEIGHT]
+    step_at = numbers[first + STEP_PLACE]
     depth = min(max(depth, 1e-13), 1e3)
     share_above = -math.expm1(-depth)
     past = 20.0 * (1.0 - share_above - step_at)
@@ -49,5 +63,6 @@ def curve_at(numbers: np.ndarray, first: int, depth: float) -> float:
 
 @kernel
 def fill_means(form: int, numbers: np.ndarray, depths: np.ndarray, means: np.ndarray) -> None:
+    """Fill `means` with one population's means at these depths."""
     for index in range(len(depths)):
         means[index] = mean_at(form, numbers, 0, len(numbers), depths[index])

@@ -13,7 +13,7 @@ _BITS_OF_ONE = np.float64(1.0).view(np.uint64)
 
 @inlined
 def child_key(key: np.uint64, index: int) -> np.uint64:
-    """The index-th output of the SplitMix64 stream that starts at `key`."""
+    """Return the index-th output of the SplitMix64 stream that starts at `key`."""
     bits = key + np.uint64(index) * _STRIDE
     bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MIX
     bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MIX
@@ -22,7 +22,7 @@ def child_key(key: np.uint64, index: int) -> np.uint64:
 
 @inlined
 def uniform(key: np.uint64, index: int) -> float:
-    """The index-th number in [0, 1) under `key`."""
+    """Return the index-th number in [0, 1) under `key`."""
     return float(np.int64(child_key(key, index) >> np.uint64(11))) * 2.0**-53
 
 
@@ -36,5 +36,5 @@ def fill_uniforms(key: np.uint64, first: int, out: np.ndarray) -> None:
 
 
 def key_from(rng: np.random.Generator) -> np.uint64:
-    """NumPy keeps only the raw stream stable across its versions."""
+    """Take a key from a generator's raw stream, which NumPy keeps the same in all versions."""
     return np.uint64(rng.bit_generator.random_raw())

@@ -5,23 +5,21 @@ from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 Record: TypeAlias = Any
-"""One element of an array made with `record`, read and written by attribute."""
-
-fields = dict[str, Any]  # some of a record's, to share among records
+"""One element of an array of a `record_dtype`. Its fields are attributes that no type can list."""
 
 
-def record_dtype(**fields: Any) -> np.dtype:
-    """A dtype whose elements have named attributes, compiled or not."""
-    assert not any(hasattr(np.record, name) for name in fields), (
-        "uncompiled, NumPy's name would win"
-    )
+def record_dtype(**fields: DTypeLike) -> np.dtype:
+    """Make a dtype whose elements have these fields as attributes, compiled or not."""
+    shadowed = [name for name in fields if hasattr(np.record, name)]
+    assert not shadowed, f"in uncompiled code, NumPy's own attributes would hide {shadowed}"
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
-def single_record(dtype: np.dtype, **values: Any) -> np.ndarray:
-    """One record, in an array so that kernels can change it. Other fields are zero."""
+def single_record(dtype: np.dtype, **values: ArrayLike) -> np.ndarray:
+    """Make one record, in an array so that kernels can change it. Other fields are zero."""
     array = np.zeros(1, dtype)
     for name, value in values.items():
         array[name] = value
@@ -29,23 +27,26 @@ def single_record(dtype: np.dtype, **values: Any) -> np.ndarray:
 
 
 def field_view(records: np.ndarray, names: Iterable[str]) -> np.ndarray:
-    """A live view of some fields, in this order, in which the others have no name."""
-    return records.view(_part(records.dtype, tuple(names)))
+    """Return a live view of these fields, in this order, through which no other can be read."""
+    return records.view(_subset_dtype(records.dtype, tuple(names)))
 
 
 @cache
-def _part(whole: np.dtype, names: tuple[str, ...]) -> np.dtype:
+def _subset_dtype(whole: np.dtype, names: tuple[str, ...]) -> np.dtype:
     return np.dtype((np.record, whole[list(names)]))
 
 
 class OwnsArrays:
-    """It copies its arrays when unpickled, since kernels would write to read-only ones too."""
+    """A base for objects whose arrays kernels write to. It copies the arrays when unpickled.
+
+    Ray and joblib hand over read-only arrays that others share, and kernels would not notice.
+    """
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: _owned(value) for name, value in state.items()})
+        vars(self).update({name: _with_arrays_copied(value) for name, value in state.items()})
 
 
-def _owned(value: Any) -> Any:
-    if isinstance(value, tuple) and hasattr(value, "_make"):
-        return value._make(map(_owned, value))
+def _with_arrays_copied(value: object) -> object:
+    if isinstance(value, tuple) and hasattr(value, "_make"):  # a named tuple
+        return value._make(map(_with_arrays_copied, value))
     return value.copy() if isinstance(value, np.ndarray) else value

@@ -8,7 +8,8 @@ BERNOULLI, BETA, UNIFORM, DETERMINISTIC, MIXED = range(len(FAMILIES))
 
 @inlined
 def reward_of(family: int, mean: float, pull_number: int, luck: float) -> float:
-    if family == MIXED:
+    """Return the reward of an arm's `pull_number`-th pull, given `luck` uniform on [0, 1)."""
+    if family == MIXED:  # an arm's pulls cycle through the other families
         family = (pull_number - 1) % MIXED
     if family == BERNOULLI:
         return 1.0 if luck < mean else 0.0

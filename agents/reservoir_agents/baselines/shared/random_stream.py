@@ -6,9 +6,9 @@ import numpy as np
 
 from reservoir_gym.core.jit import inlined
 from reservoir_gym.core.random_numbers import uniform
-from reservoir_gym.core.records import Record, fields
+from reservoir_gym.core.records import Record
 
-RANDOM_STREAM = fields(key=np.uint64, rolls=np.int64)
+RANDOM_STREAM = {"key": np.uint64, "rolls": np.int64}
 _UNSURE = 2
 
 
