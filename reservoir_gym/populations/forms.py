@@ -5,80 +5,154 @@ import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reservoir_gym._support import checks, file_formats
 from reservoir_gym.core.quantiles import DEPTHS
-from reservoir_gym.populations.families import FAMILIES
+from reservoir_gym.populations.families import DEEPEST, FAMILIES
 
 FORMAT = file_formats.Format("reservoir-gym population", 1)
 MAX_MEANS = 10**6
-_FORMS = '"uniform", "beta:1,3", something with a ppf, a list of means, or the path of a .json'
 FROM_THE_TOP = np.append(0.0, DEPTHS)
+ROUNDING = 1e-9  # how far a computed mean may stray through rounding alone
+_FORMS = '"uniform", "beta:1,3", something with a ppf, a list of means, or the path of a .json'
 
 
-def stored_form(source: Any) -> dict[str, Any]:
-    if isinstance(source, os.PathLike) or (
-        isinstance(source, str) and source.lower().endswith(".json")
-    ):
-        if not (path := Path(source).expanduser()).is_file():
-            raise checks.refusal("population", os.fspath(source), "the path of a file that exists")
-        source = {k: v for k, v in FORMAT.read_json(path).items() if k not in ("format", "version")}
+class HasPpf(Protocol):
+    """A distribution with a quantile function, such as a frozen one of scipy.stats."""
+
+    def ppf(self, chances: Any, /) -> ArrayLike:
+        """Return the value below which each of these shares of the distribution lies."""
+
+
+class PopulationData(TypedDict, total=False):
+    """Either `family` and `parameters`; or `means`, perhaps with `weights`; or `quantiles`."""
+
+    family: str
+    parameters: list[float]
+    means: np.ndarray  # rising
+    weights: np.ndarray
+    quantiles: np.ndarray  # at the depths `FROM_THE_TOP`
+
+
+def population_data(source: object) -> PopulationData:
+    """Read anything that the env's `population` takes, but for a `Population` itself."""
+    if isinstance(source, os.PathLike):
+        return _from_file(os.fspath(source))
+    if isinstance(source, str) and source.lower().endswith(".json"):
+        return _from_file(source)
     if isinstance(source, Mapping):
         return _from_dict(source)
     if hasattr(source, "ppf"):
-        return _from_ppf(source)
+        return _from_distribution(source)
     if isinstance(source, str) and source.strip()[:1].isalpha():
         name, _, parameters = source.strip().partition(":")
-        return _of_family(name, checks.as_list(parameters))
-    return {"means": np.sort(_array("population", checks.as_list(source), _FORMS))}
+        return _from_family(name, checks.split_list(parameters))
+    means = checks.as_list(source)
+    return _from_means(_checked_array("population", source if means is None else means, _FORMS))
 
 
-def _of_family(name: Any, parameters: Any) -> dict[str, Any]:
-    if (name := checks.matching_option(name, FAMILIES)) not in FAMILIES:
+def _from_file(name: str) -> PopulationData:
+    path = Path(name).expanduser()
+    if not path.is_file():
+        raise checks.refusal("population", name, "the path of a file that exists")
+    document = FORMAT.read_json(path)
+    return _from_dict({key: document[key] for key in document if key not in ("format", "version")})
+
+
+def _from_family(given_name: object, parameters: object) -> PopulationData:
+    name = checks.matching_option(given_name, FAMILIES)
+    if not isinstance(name, str) or name not in FAMILIES:
         raise checks.refusal("population", name, _FORMS, checks.suggestion(name, FAMILIES))
     count = len(inspect.signature(FAMILIES[name]).parameters) - 1
     values = checks.numbers(f"the parameters of {name}", parameters, range(count, count + 1), -1e9)
     return {"family": name, "parameters": list(values)}
 
 
-def _from_dict(source: Mapping[str, Any]) -> dict[str, Any]:
+def _from_dict(source: Mapping[str, object]) -> PopulationData:
     keys = set(source)
     if keys == {"family", "parameters"}:
-        return _of_family(source["family"], source["parameters"])
+        return _from_family(source["family"], source["parameters"])
     arrays = {
-        key: _array(f"a population's {key}", source[key], "a list of numbers") for key in keys
+        key: _checked_array(f"a population's {key}", source[key], "a list of numbers")
+        for key in keys
     }
     if keys == {"quantiles"} and len(arrays["quantiles"]) == len(FROM_THE_TOP):
-        return arrays
+        return {"quantiles": _rounded_into_range(arrays["quantiles"])}
     if keys == {"means"}:
-        return {"means": np.sort(arrays["means"])}
-    means, weights = arrays.get("means", np.zeros(0)), arrays.get("weights", np.zeros(0))
-    sound = len(means) == len(weights) and (weights >= 0).all() and 0 < weights.sum() < math.inf
-    if len(keys) == 2 and sound:
-        return {"means": np.sort(means), "weights": weights[means.argsort()]}
+        return _from_means(arrays["means"])
+    if keys == {"means", "weights"} and _are_weights_of(arrays["weights"], arrays["means"]):
+        return _from_weighted_means(arrays["means"], arrays["weights"])
     raise checks.refusal("population", dict(source), f"{_FORMS} that `fit` or `save` wrote")
 
 
-def _from_ppf(source: Any) -> dict[str, Any]:
+def _from_means(means: np.ndarray) -> PopulationData:
+    return {"means": np.sort(_rounded_into_range(means))}
+
+
+def _are_weights_of(weights: np.ndarray, means: np.ndarray) -> bool:
+    return len(weights) == len(means) and bool(
+        (weights >= 0).all() and 0 < weights.sum() < math.inf
+    )
+
+
+def _from_weighted_means(means: np.ndarray, weights: np.ndarray) -> PopulationData:
+    """Drop the highest means if they have no weight: regret is measured against a possible one."""
+    is_kept = ~(means > means[weights > 0].max())  # NaN stays, to be refused
+    means = _rounded_into_range(means[is_kept])
+    order = means.argsort()
+    return {"means": means[order], "weights": weights[is_kept][order]}
+
+
+def _from_distribution(source: Any) -> PopulationData:
+    """Keep SciPy's uniform and Beta as families, whose tails are exact. Tabulate any other."""
     name = getattr(getattr(source, "dist", None), "name", None)
-    if name in ("uniform", "beta") and source.support() == (0, 1):  # so that its tail is exact
-        shape = [*source.args, *(source.kwds[key] for key in "ab" if key in source.kwds)]
-        return _of_family(name, shape[: 2 * (name == "beta")])
-    chances = np.exp(-np.minimum(FROM_THE_TOP, 200))
+    if name == "uniform" and source.support() == (0, 1):
+        return _from_family(name, [])
+    if name == "beta" and source.support() == (0, 1):
+        by_keyword = [source.kwds[key] for key in ("a", "b") if key in source.kwds]
+        return _from_family(name, [*source.args, *by_keyword][:2])
+    quantiles = _tabulated(source)
+    quantiles[0] = _supremum(quantiles)
+    return {"quantiles": _rounded_into_range(quantiles)}
+
+
+def _tabulated(source: HasPpf) -> np.ndarray:
+    chances = np.exp(-np.minimum(FROM_THE_TOP, DEEPEST))
     try:
         try:
-            means = np.asarray(source.ppf(chances), float).reshape(chances.shape)
+            return np.array(source.ppf(chances), float).reshape(chances.shape)
         except (TypeError, ValueError):  # it may take one number at a time
-            means = np.array([source.ppf(chance) for chance in chances.tolist()], float)
+            return np.array([source.ppf(chance) for chance in chances.tolist()], float)
     except Exception as error:
         raise checks.user_code_error("the population's ppf", error) from error
-    return {"quantiles": means}
 
 
-def _array(name: str, values: Any, allowed: str) -> np.ndarray:
+def _supremum(quantiles: np.ndarray) -> float:
+    """Return the least upper bound of the means.
+
+    SciPy's ppf(1) is the declared end of the support, which for a histogram may lie past empty
+    bins. So where the quantiles have settled far short of ppf(1), their limit is taken. A thin
+    tail, such as a normal's, is still rising at the top 10^-13, and keeps ppf(1).
+    """
+    declared = quantiles[0]
+    at_13, at_10, at_7 = quantiles[np.searchsorted(FROM_THE_TOP, [1e-300, 1e-10, 1e-7])]
+    last_rise = at_13 - at_10
+    is_settling = last_rise <= (at_10 - at_7) / 2
+    is_far_short = declared - at_13 > 1000 * last_rise + ROUNDING
+    return float(at_13 if is_settling and is_far_short else declared)
+
+
+def _rounded_into_range(means: np.ndarray) -> np.ndarray:
+    """Move means such as -1e-16 into [0, 1]. Those further out stay, to be refused."""
+    clipped = means.clip(0.0, 1.0)
+    return np.where(np.abs(clipped - means) <= ROUNDING, clipped, means)
+
+
+def _checked_array(name: str, values: object, allowed: str) -> np.ndarray:
     if not checks.is_sequence(values):
         raise checks.refusal(name, values, allowed)
     if not 1 <= len(values) <= MAX_MEANS:

@@ -152,3 +152,40 @@ def test_the_wide_env_is_broad_and_its_instances_are_those_played():
     assert all(
         mean in each.means for each, mean in zip(instances, means, strict=True) if each.means
     )
+
+
+def with_ppf(function):
+    return SimpleNamespace(ppf=function)
+
+
+@pytest.mark.parametrize(
+    ("source", "top"),
+    [
+        (stats.rv_histogram(([0, 5, 3, 0], [0, 0.2, 0.4, 0.6, 1]), density=False), 0.6),
+        (stats.rv_histogram(([1e6, 1, 0], [0, 0.5, 0.6, 1]), density=False), 0.6),
+        (stats.rv_histogram(([5, 0, 1], [0, 0.2, 0.9, 1]), density=False), 1.0),
+        (with_ppf(lambda u: np.where(u < 1, 0.4 - 0.4 * (1 - u) ** 0.5, 1.0)), 0.4),
+        (with_ppf(lambda u: np.where(u < 1, 0.25, 1.0)), 0.25),
+        ({"means": [0.9, 0.2, 0.5], "weights": [0, 1, 1]}, 0.5),
+        # These have no gap below 1, though no arm will ever come near it.
+        (with_ppf(stats.beta(2, 130).ppf), 1.0),
+        (stats.truncnorm(-500, 500, loc=0.5, scale=1e-3), 1.0),
+        (stats.truncnorm(-5e5, 5e5, loc=0.5, scale=1e-6), 1.0),
+    ],
+)
+def test_the_top_is_the_supremum_of_the_means_that_can_be_drawn(source, top):
+    population = Population(source)
+    assert population.top == pytest.approx(top, abs=1e-6)
+    assert Population(population.as_dict()) == population
+
+
+def test_a_type_that_can_never_be_drawn_is_still_the_optimal_one():
+    assert Instance(schedule=[0]).undepleted.top == 0.7
+
+
+def test_rounding_past_0_or_1_is_forgiven_and_nothing_more():
+    for source in (with_ppf(lambda u: u * (1 + 4e-16) - 2e-16), [-1e-17, 1 + 2e-16]):
+        assert Population(source).ppf([0, 1]).tolist() == [0, 1]
+    for source in (with_ppf(lambda u: u - 1e-6), [0.5, 1 + 1e-6], [0.5, np.nan]):
+        with pytest.raises(ValueError, match=r"must be in \[0, 1\]"):
+            Population(source)
