@@ -2,48 +2,70 @@
 
 from collections.abc import Callable, Mapping
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeAlias
 
 from reservoir_gym._support import checks
-from reservoir_gym.problem import arguments
+from reservoir_gym.problem.arguments import (
+    FixedArguments,
+    RandomArguments,
+    SampledArguments,
+    Settings,
+    WideArguments,
+    checked_arguments,
+    declared_arguments,
+    given_arguments,
+)
 from reservoir_gym.problem.instance import Instance
 from reservoir_gym.problem.sampling import BuiltInSampler, UserSampler, random_source, wide_source
 from reservoir_gym.problem.schedule import Schedule
 
+InstanceSource: TypeAlias = Instance | BuiltInSampler | UserSampler
+
 
 class Problem(SimpleNamespace):
-    """Also has each of the `Settings` as an attribute."""
+    """What an env poses. Each of the `Settings`, such as `horizon`, is an attribute too.
 
-    source: Instance | BuiltInSampler | UserSampler
+    Attributes:
+        source: The one instance, or the sampler of each episode's.
+        schedule: The user's own α(k), which all episodes share.
+        given: The arguments as the user wrote them, for titles.
+    """
+
+    source: InstanceSource
     schedule: Schedule | None
-    given: dict[str, Any]  # the arguments as the user wrote them
+    given: dict[str, object]
 
-    def replace(self, **changes: Any) -> "Problem":
+    def replace(self, **changes: object) -> "Problem":
+        """Return a copy with other values for some attributes. They are not checked."""
         return Problem(**vars(self) | changes)
 
-
-def fixed_problem(keywords: Mapping[str, Any]) -> Problem:
-    return _problem(arguments.given("the env", arguments.FixedArguments, keywords), Instance)
+    _replace = replace  # subclasses that override `make_problem` know it by this name
 
 
-def random_problem(keywords: Mapping[str, Any]) -> Problem:
-    rest = dict(keywords)
-    for name in arguments.declared_arguments(arguments.DrawnArguments):
-        if (value := rest.pop(name, None)) is not None:
+def fixed_problem(arguments: Mapping[str, object]) -> Problem:
+    """Check the arguments of `ReservoirBanditEnv`."""
+    return _problem(given_arguments("the env", FixedArguments, arguments), Instance)
+
+
+def random_problem(arguments: Mapping[str, object]) -> Problem:
+    """Check the arguments of `RandomReservoirBanditEnv`."""
+    others = dict(arguments)
+    for name in declared_arguments(SampledArguments):
+        if (value := others.pop(name, None)) is not None:
             allowed = "left out of the random env, which takes ranges such as gap_range, or sampler"
             raise checks.refusal(name, value, allowed)
-    present = arguments.given("the random env", arguments.RandomArguments, rest)
-    return _problem(present, random_source)
+    return _problem(given_arguments("the random env", RandomArguments, others), random_source)
 
 
-def wide_problem(keywords: Mapping[str, Any]) -> Problem:
-    return _problem(arguments.given("the wide env", arguments.WideArguments, keywords), wide_source)
+def wide_problem(arguments: Mapping[str, object]) -> Problem:
+    """Check the arguments of `WideReservoirBanditEnv`."""
+    return _problem(given_arguments("the wide env", WideArguments, arguments), wide_source)
 
 
-def _problem(present: dict[str, Any], make_source: Callable[..., Any]) -> Problem:
-    settings = arguments.checked(arguments.Settings, present)
-    rest = {name: value for name, value in present.items() if name not in settings}
-    if "schedule" in rest:
-        rest["schedule"] = Schedule(rest["schedule"], settings["horizon"])
-    source = make_source(**rest)
-    return Problem(**settings, source=source, schedule=rest.get("schedule"), given=present)
+def _problem(given: dict[str, Any], make_source: Callable[..., InstanceSource]) -> Problem:
+    settings = checked_arguments(Settings, given)
+    schedule = Schedule(given["schedule"], settings["horizon"]) if "schedule" in given else None
+    others: dict[str, object] = {name: given[name] for name in given if name not in settings}
+    if schedule is not None:
+        others["schedule"] = schedule
+    return Problem(**settings, source=make_source(**others), schedule=schedule, given=given)

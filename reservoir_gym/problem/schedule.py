@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,49 +11,64 @@ from reservoir_gym.core.records import OwnsArrays
 
 ScheduleLike: TypeAlias = Callable[[int], float] | Sequence[float] | np.ndarray | str
 
-_BLOCK = 2**17
+_BLOCK = 2**17  # values that are tabulated at once
 _TABULATING = threading.RLock()  # evaluation threads share one schedule
 
 
 class Schedule(OwnsArrays):
-    """α(1), α(2), ... in `table`. Past `horizon`, or a sequence's end, the last value holds."""
+    """The chances α(1), α(2), ... of an optimal arm. Past their end, the last one holds.
+
+    Args:
+        given: A list, a function of k, or "module:function".
+        horizon: The last k at which a function is tabulated.
+
+    Attributes:
+        source: The function or the list.
+        table: The values that are tabulated so far.
+    """
+
+    source: Callable[[int], float] | Sequence[float]
 
     def __init__(self, given: ScheduleLike, horizon: int) -> None:
-        self.table = self._storage = np.empty(0)
-        self.source: Any = given
+        self._storage = np.empty(0)  # `table` is its start; the rest is room to grow
+        self.table = self._storage
         if callable(given) or (isinstance(given, str) and ":" in given):
-            self.source, self._length = checks.function("schedule", given), horizon
+            self.source = checks.function("schedule", given)
+            self._length = horizon
             self.cover(1)
-        elif checks.is_sequence(values := checks.as_list(given)) and len(values):
-            self.source, self._length = values, len(values)
-            self.cover(self._length)
-        else:
+            return
+        values = checks.as_list(given)
+        if values is None or len(values) == 0:
             raise checks.refusal("schedule", given, "a callable or a non-empty list of numbers")
+        self.source = values
+        self._length = len(values)
+        self.cover(self._length)
 
     @property
     def complete(self) -> bool:
+        """Whether the table holds all values."""
         return len(self.table) == self._length
 
     def cover(self, k: int) -> np.ndarray:
-        """The table, extended so that it gives α up to k."""
+        """Extend the table so that it gives α up to k, and return it."""
         while len(self.table) < min(k, self._length):
             with _TABULATING:
                 self._append_block()
         return self.table
 
     def at(self, k: int) -> float:
-        """α(k) for any k, without tabulating. A callable is asked even past the horizon."""
-        value = self._value(k if callable(self.source) else min(k, self._length))
+        """Return α(k) without tabulating. A function is asked even past the horizon."""
+        value = self._raw_value(k if callable(self.source) else min(k, self._length))
         return checks.number(f"schedule's α({k})", value, 0, 1)
 
     def _append_block(self) -> None:
         first = len(self.table)
         stop = min(first + _BLOCK, self._length)
-        values = [self._value(k) for k in range(first + 1, stop + 1)]
+        values = [self._raw_value(k) for k in range(first + 1, stop + 1)]
         if stop > len(self._storage):
             self._storage = np.empty(min(2 * stop, self._length))
             self._storage[:first] = self.table
-        self._storage[first:stop] = _probabilities(values, first + 1)
+        self._storage[first:stop] = _checked_probabilities(values, first + 1)
         overlap = max(first - 1, 0)
         rises = np.flatnonzero(np.diff(self._storage[overlap:stop]) > 0)
         if len(rises):
@@ -64,7 +79,7 @@ class Schedule(OwnsArrays):
             )
         self.table = self._storage[:stop]
 
-    def _value(self, k: int) -> Any:
+    def _raw_value(self, k: int) -> float:
         try:
             return self.source(k) if callable(self.source) else self.source[k - 1]
         except Exception as error:
@@ -84,7 +99,9 @@ class Schedule(OwnsArrays):
         return f"Schedule({np.array2string(self.table, threshold=6, separator=', ')})"
 
 
-def _probabilities(values: list[Any], first_k: int) -> Sequence[float]:
+def _checked_probabilities(values: list[float], first_k: int) -> list[float]:
     if all(isinstance(value, float) and 0.0 <= value <= 1.0 for value in values):
         return values
-    return [checks.number(f"schedule's α({k})", v, 0, 1) for k, v in enumerate(values, first_k)]
+    return [
+        checks.number(f"schedule's α({k})", value, 0, 1) for k, value in enumerate(values, first_k)
+    ]

@@ -135,7 +135,7 @@ def test_help_shows_each_argument_with_its_type_and_default(make, env_id):
     assert ("gap_range" in parameters) == (env_id == RANDOM)
     assert ("means" in parameters) == (kind.__name__[0] == "R" and env_id != RANDOM)
     assert all(p.kind is not p.VAR_KEYWORD for p in parameters.values())
-    assert "horizon: Pulls per episode." in pydoc.render_doc(kind)
+    assert "horizon: The number of pulls in an episode." in pydoc.render_doc(kind)
     make(env_id, **{name: p.default for name, p in parameters.items() if p.kind is p.KEYWORD_ONLY})
 
 
