@@ -1,51 +1,72 @@
-"""An env's arguments are fixed once it is made. An attempt to change one warns."""
+"""An env's arguments cannot change once it is made. An attempt to change one warns."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
+from reservoir_gym.core.source_digest import is_our_module
 from reservoir_gym.problem.arguments import declared_arguments
 
-T = TypeVar("T", bound=type)
-_READABLE = ("horizon", "max_arms", "render_mode")
+EnvClass = TypeVar("EnvClass", bound=type)
+
+_READABLE = ("horizon", "max_arms", "render_mode")  # the others are hidden from the agent
 _REMEDY = (
     "An env's arguments are fixed: make a new env, as in gym.make(id, horizon=100). "
     "For a new instance at each reset, give RandomReservoirBandit-v0 a sampler"
 )
 
 
-def warn_of_options(options: Mapping[str, Any] | None, *known: str) -> None:
+def warn_of_options(options: Iterable[str] | None, *known: str) -> None:
+    """Warn of each key in `reset`'s options, other than the known ones."""
     if unknown := [key for key in options or () if key not in known]:
         warnings.warn(f"reset's options {unknown} have no effect. {_REMEDY}", stacklevel=3)
 
 
 def warn_of_assignment(name: str) -> None:
+    """Warn that assigning to this argument has changed nothing."""
     warnings.warn(f"setting {name} has no effect. {_REMEDY}", stacklevel=3)
 
 
-class _Fixed:
+class _ReadableArgument:
+    """An attribute that shows an argument's value, and warns when it is set to another."""
+
     def __init__(self, name: str) -> None:
         self._name = name
+        self.__doc__ = f"{declared_arguments()[name].meaning}. Read-only."
 
-    def __get__(self, env: Any, kind: type | None = None) -> Any:
+    def __get__(self, env: Any, owner: type | None = None) -> object:
+        return self if env is None else getattr(env.batch.problem, self._name)
+
+    def __set__(self, env: object, value: object) -> None:
+        is_set_up = "batch" in vars(env)
+        if is_set_up and value != self.__get__(env):
+            warn_of_assignment(self._name)
+
+
+class _HiddenArgument:
+    """An attribute that warns when it is set, unless a user's subclass has it for its own ends."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self.__doc__ = "An argument of the constructor. It can be neither read nor set."
+
+    def __get__(self, env: object, owner: type | None = None) -> object:
         if env is None:
             return self
         if self._name in vars(env):
             return vars(env)[self._name]
-        if self._name in _READABLE:
-            return getattr(env.batch.problem, self._name)
         raise AttributeError(f"the env has no attribute {self._name!r}: see its `instance`")
 
-    def __set__(self, env: Any, value: Any) -> None:
-        is_subclass = not type(env).__module__.startswith("reservoir_")
-        if self._name not in _READABLE and is_subclass:  # which may use the name for its own ends
-            vars(env)[self._name] = value
-        elif self._name not in _READABLE or ("batch" in vars(env) and value != self.__get__(env)):
+    def __set__(self, env: object, value: object) -> None:
+        if is_our_module(type(env).__module__):
             warn_of_assignment(self._name)
+        else:
+            vars(env)[self._name] = value
 
 
-def with_read_only_arguments(kind: T) -> T:
-    """For a class whose objects have a `batch`. A `__setattr__` would slow each step."""
+def with_read_only_arguments(env_class: EnvClass) -> EnvClass:
+    """Give a class whose objects have a `batch` one guarded attribute for each env argument."""
     for name in declared_arguments():
-        setattr(kind, name, _Fixed(name))
-    return kind
+        attribute = _ReadableArgument(name) if name in _READABLE else _HiddenArgument(name)
+        setattr(env_class, name, attribute)
+    return env_class

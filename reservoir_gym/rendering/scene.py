@@ -4,13 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_gym.envs.batch import Batch
+from reservoir_gym.core.dynamics import World
+from reservoir_gym.core.observation import View
+from reservoir_gym.core.records import Record
 from reservoir_gym.problem.instance import Instance
 
-MOST_ARMS = 32
+MOST_ARMS = 32  # a frame shows those pulled most
 
 
 class Scene(NamedTuple):
+    """The content of one frame, whether it becomes text or an image."""
+
     instance: Instance
     horizon: int
     caption: str
@@ -23,7 +27,8 @@ class Scene(NamedTuple):
 
     @property
     def symbol(self) -> str:
-        return "d" if self.instance.population else "α"
+        """The name of the `alpha` curve."""
+        return _symbol(self.instance)
 
     @property
     def good(self) -> np.ndarray:
@@ -33,29 +38,48 @@ class Scene(NamedTuple):
 
     @property
     def good_name(self) -> str:
+        """What the `good` arms are called."""
         return "top tenth" if self.instance.population else "optimal"
 
 
-def scene_of(batch: Batch, i: int) -> Scene:
-    instance, horizon = batch.instance(i), batch.problem.horizon
-    bandit = batch.world.bandits[i]
-    pulls = batch.world.arms["pulls"][i, 1 : bandit.held + 1]
+def scene_of(instance: Instance, world: World, view: View, i: int) -> Scene:
+    """Gather the scene of bandit i."""
+    bandit = world.bandits[i]
+    pulls = world.arms["pulls"][i, 1 : bandit.held + 1]
     slots = 1 + np.sort(np.argsort(-pulls, kind="stable")[:MOST_ARMS])
 
-    trace = batch.view.trace[i]
+    trace = view.trace[i]
     samples = np.arange(len(trace) + 1, dtype=np.int64)
-    ends = -(-samples * horizon // len(trace))  # each sample's last step
+    ends = -(-samples * bandit.horizon // len(trace))  # each sample's last step
     filled = np.count_nonzero(ends < bandit.steps)
     steps = np.minimum(ends[: filled + 1], bandit.steps)
-    regret, drawn = np.vstack([(0.0, 0.0), trace[:filled]]).T
-    chance = instance.alpha
-    alpha = np.array([chance(t + 1, j) for t, j in zip(steps, drawn, strict=True)])
-    caption = (
-        f"step {bandit.steps:,} of {horizon:,}   arms drawn {bandit.drawn:,}   "
-        f"{'d' if instance.population else 'α'} {alpha[-1]:.3g}   "
-        f"pseudo-regret {bandit.pseudo_regret:,.1f}"
+    regrets, draws = np.vstack([(0.0, 0.0), trace[:filled]]).T
+    alpha = instance.alpha
+    alphas = np.array([alpha(step + 1, drawn) for step, drawn in zip(steps, draws, strict=True)])
+    return Scene(
+        instance=instance,
+        horizon=int(bandit.horizon),
+        caption=_caption(instance, bandit, alphas[-1]),
+        slots=slots,
+        arms=world.arms[i, slots],
+        last_slot=bandit.slot,
+        steps=steps,
+        alpha=alphas,
+        pseudo_regret=regrets,
     )
+
+
+def _symbol(instance: Instance) -> str:
+    return "d" if instance.population else "α"
+
+
+def _caption(instance: Instance, bandit: Record, alpha: float) -> str:
+    parts = [
+        f"step {bandit.steps:,} of {bandit.horizon:,}",
+        f"arms drawn {bandit.drawn:,}",
+        f"{_symbol(instance)} {alpha:.3g}",
+        f"pseudo-regret {bandit.pseudo_regret:,.1f}",
+    ]
     if bandit.held > MOST_ARMS:
-        caption += f"   ({MOST_ARMS} most pulled of {bandit.held:,} held)"
-    arms = batch.world.arms[i, slots]
-    return Scene(instance, horizon, caption, slots, arms, bandit.slot, steps, alpha, regret)
+        parts.append(f"({MOST_ARMS} most pulled of {bandit.held:,} held)")
+    return "   ".join(parts)

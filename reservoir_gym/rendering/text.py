@@ -9,7 +9,8 @@ _LEVELS = "▁▂▃▄▅▆▇█"
 _WIDTH = 50
 
 
-def describe(scene: Scene) -> str:
+def scene_as_text(scene: Scene) -> str:
+    """Write a scene as a table of the arms, and a sparkline for each curve."""
     lines = [scene.caption, "  slot     pulls  mean reward  true mean"]
     for slot, arm, good in zip(scene.slots, scene.arms, scene.good, strict=True):
         pointer = ">" if slot == scene.last_slot else " "

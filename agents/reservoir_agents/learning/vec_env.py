@@ -1,7 +1,6 @@
 """A Stable-Baselines3 `VecEnv` over the native vector env."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import gymnasium
@@ -10,16 +9,21 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
+from reservoir_agents import _compat
 from reservoir_agents.benchmark.env_setup import FIXED_ENV, env_id
 from reservoir_gym._support import checks
-from reservoir_gym._support.lazy_imports import gc_paused
-from reservoir_gym.envs.batch import INFO_KEYS
+from reservoir_gym.envs.info import INFO_KEYS
 from reservoir_gym.envs.read_only_arguments import warn_of_options, with_read_only_arguments
+from reservoir_gym.envs.sub_envs import SubEnvs
 from reservoir_gym.envs.vector import ReservoirBanditVectorEnv
 from reservoir_gym.wrappers import VectorPseudoRegretReward
 
+_NEVER = 0  # as a step at which to truncate
+
 
 class Transition(NamedTuple):
+    """One step of all envs, as arrays."""
+
     observations: np.ndarray  # of the next episode, where one has ended
     rewards: np.ndarray
     terminated: np.ndarray
@@ -30,16 +34,28 @@ class Transition(NamedTuple):
 
 @with_read_only_arguments
 class ReservoirVecEnv(VecEnv):
-    """Behaves as a `DummyVecEnv` of `gym.make(env, **env_kwargs)` does.
+    """Many reservoir bandits for Stable-Baselines3, stepped in one compiled call.
+
+    It behaves as a `DummyVecEnv` of `gym.make(env, **env_kwargs)` does, and gives MaskablePPO its
+    masks.
 
     Args:
-        env: a registered id that has our vector entry point.
-        num_envs: how many bandits.
-        stagger: truncate env i's first episode after (i + 1) / num_envs of the horizon, so that
+        env: One of our ids or its short name, or an id of yours with our vector entry point.
+        num_envs: How many bandits.
+        stagger: Truncate env i's first episode after (i + 1) / num_envs of the horizon, so that
             from then on each batch holds all stages of an episode.
-        pseudo_regret_reward: reward each step with its negative pseudo-regret.
-        info_keys: which of the env's keys each step's infos hold; by default, all. A dict for
-            each env is most of a step's cost, so `()` is much quicker.
+        pseudo_regret_reward: Reward each step with its negative pseudo-regret.
+        info_keys: Which of the env's keys each step's infos hold; by default, all. Filling a dict
+            for each env is most of a step's cost, so `()` is much quicker.
+        **env_kwargs: The env's own arguments, such as `horizon`.
+
+    Raises:
+        ValueError: If an argument is unknown or out of range, or the id is not a reservoir bandit.
+
+    Example:
+        >>> envs = ReservoirVecEnv("random", num_envs=4, horizon=100)
+        >>> envs.reset().shape
+        (4, 163)
     """
 
     def __init__(
@@ -57,107 +73,198 @@ class ReservoirVecEnv(VecEnv):
         self._info_keys = [checks.choice("a key in info_keys", key, INFO_KEYS) for key in info_keys]
         self._stagger = checks.boolean("stagger", stagger)
         env_kwargs = dict(autoreset_mode=AutoresetMode.DISABLED, copy=True, **env_kwargs)
-        made = gymnasium.make_vec(env_id(env), num_envs, "vector_entry_point", **env_kwargs)
-        if not isinstance(made, ReservoirBanditVectorEnv):
+        envs = gymnasium.make_vec(env_id(env), num_envs, "vector_entry_point", **env_kwargs)
+        if not isinstance(envs, ReservoirBanditVectorEnv):
             raise checks.refusal("env", env, "an id with a reservoir bandit's vector entry point")
-        self.core, self.batch = made, made.batch
-        shaped = checks.boolean("pseudo_regret_reward", pseudo_regret_reward)
-        self._outer = VectorPseudoRegretReward(made) if shaped else made
-        self._cut_at = np.zeros(made.num_envs, np.int64)  # 0: never
-        super().__init__(made.num_envs, made.single_observation_space, made.single_action_space)
-        self.metadata = dict(made.metadata)
+        self.core = envs
+        self.batch = envs.batch
+        is_shaped = checks.boolean("pseudo_regret_reward", pseudo_regret_reward)
+        self._outer = VectorPseudoRegretReward(envs) if is_shaped else envs
+        self._cut_at = np.full(envs.num_envs, _NEVER, np.int64)  # where staggering truncates
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+        self.metadata = dict(envs.metadata)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_compat.current_vec_env_state(state))
 
     def reset(self) -> np.ndarray:
-        observations, info = self._outer.reset(seed=self._seeds)
-        self.reset_infos = self._reset_infos(info)
+        """Start an episode in each env, from the seeds that `seed` has set, if any.
+
+        Returns:
+            The observations, with a row for each env.
+        """
+        observations, info = self._outer.reset(seed=self._seeds)  # type: ignore[arg-type]
+        self.reset_infos = _dict_for_each_env({key: info[key] for key in INFO_KEYS})
         self._reset_seeds()
         warn_of_options({key: None for options in self._options for key in options})
         self._reset_options()
-        places = np.arange(1, self.num_envs + 1, dtype=np.int64) * self._stagger
-        self._cut_at = -(-places * self.core.horizon // self.num_envs)
+        self._cut_at = np.full(self.num_envs, _NEVER, np.int64)
+        if self._stagger:
+            places = np.arange(1, self.num_envs + 1, dtype=np.int64)
+            self._cut_at = -(-places * self.core.horizon // self.num_envs)  # rounded up
         return observations
 
     def advance(self, actions: np.ndarray) -> Transition:
-        """A step as arrays, without SB3's dict for each env."""
+        """Take one step in each env, without making a dict for each.
+
+        Args:
+            actions: One integer for each env.
+
+        Returns:
+            The step as arrays. An env whose episode has ended has been reset.
+        """
         self._stagger = False  # a later reset, as for an evaluation, starts whole episodes
-        last, rewards, terminated, truncated, info = self._outer.step(actions)
-        truncated |= self.batch.steps == self._cut_at
-        observations, ended = last, terminated | truncated
-        if ended.any():
-            self._cut_at[ended] = 0
-            observations, fresh = self._outer.reset(options={"reset_mask": ended})
-            for i, each in zip(
-                np.flatnonzero(ended).tolist(), self._reset_infos(fresh, ended), strict=True
-            ):
-                self.reset_infos[i] = each
-        return Transition(observations, rewards, terminated, truncated & ~terminated, info, last)
+        last_observations, rewards, terminated, truncated, info = self._outer.step(actions)
+        truncated = (truncated | (self.batch.steps == self._cut_at)) & ~terminated
+        ended = terminated | truncated
+        observations = self._reset_ended(ended) if ended.any() else last_observations
+        return Transition(observations, rewards, terminated, truncated, info, last_observations)
 
     def step_async(self, actions: np.ndarray) -> None:
+        """Note the actions for `step_wait`.
+
+        Args:
+            actions: One integer for each env.
+        """
         self._actions = actions
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+        """Take the step that `step_async` has noted.
+
+        Returns:
+            The observations, the rewards, which episodes have ended, and an info for each env.
+        """
         step = self.advance(self._actions)
         ended = step.terminated | step.truncated
         columns = {key: step.info[key] for key in self._info_keys}
-        infos = _by_env(columns | {"TimeLimit.truncated": step.truncated})
+        infos = _dict_for_each_env(columns | {"TimeLimit.truncated": step.truncated})
         rows = np.flatnonzero(ended)
-        for i, last in zip(rows.tolist(), step.last_observations[rows], strict=True):
-            infos[i]["terminal_observation"] = last
+        for i, observation in zip(rows.tolist(), step.last_observations[rows], strict=True):
+            infos[i]["terminal_observation"] = observation
         return step.observations, step.rewards.astype(np.float32), ended, infos
 
-    def _reset_infos(self, info: dict[str, Any], chosen: Any = slice(None)) -> list[Any]:
-        return _by_env({key: info[key][chosen] for key in INFO_KEYS})
-
     def action_masks(self) -> np.ndarray:
+        """Tell which actions are allowed now.
+
+        Returns:
+            Bools with a row for each env and a column for each action.
+        """
         return self.core.action_masks()
 
-    def snapshot(self) -> tuple[list[Any], dict[str, np.ndarray]]:
-        """All that `restore` needs, as JSON and as arrays."""
-        return self.core._generator_states(), {**self.core.batch.arrays(), "cut_at": self._cut_at}
+    def snapshot(self) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
+        """Describe the envs' whole state without pickling it, for a checkpoint.
 
-    def restore(self, generator_states: list[Any], arrays: Mapping[str, np.ndarray]) -> np.ndarray:
+        Returns:
+            The generators' states, which JSON can hold, and live arrays by name.
+        """
+        return self.core._generator_states(), {**self.batch.arrays(), "cut_at": self._cut_at}
+
+    def restore(
+        self, generator_states: list[dict[str, Any]], arrays: Mapping[str, np.ndarray]
+    ) -> np.ndarray:
+        """Go back to a snapshot of envs that had the same arguments.
+
+        Args:
+            generator_states: The first thing that `snapshot` returned.
+            arrays: A copy of the second.
+
+        Returns:
+            The observations at the time of the snapshot.
+        """
         self.core._resume(generator_states, arrays)
         self._cut_at = arrays["cut_at"].copy()
         if isinstance(self._outer, VectorPseudoRegretReward):
             self._outer._regret = arrays["bandits.pseudo_regret"].copy()
-        return self.core.batch.view.observations.copy()
+        return self.batch.view.observations.copy()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        if attr_name == "action_masks":  # SB3 asks only whether it is there
-            return [lambda i=i: self.action_masks()[i] for i in self._get_indices(indices)]
-        return list(self.core._each(attr_name, list(self._get_indices(indices))))
+        """Read an attribute of the single envs.
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        self.core._store(attr_name, dict.fromkeys(self._get_indices(indices), value))
+        Args:
+            attr_name: The attribute.
+            indices: Which envs. None means all.
+
+        Returns:
+            One value for each of those envs.
+
+        Raises:
+            AttributeError: If the envs have no such attribute.
+        """
+        return self._sub_envs(indices).get_wrapper_attr(attr_name)
+
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
+        """Set an attribute of the single envs. An env argument warns and stays as it is.
+
+        Args:
+            attr_name: The attribute.
+            value: Its new value.
+            indices: Which envs. None means all.
+        """
+        self._sub_envs(indices).set_wrapper_attr(attr_name, value)
 
     def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+        self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
     ) -> list[Any]:
-        if method_name == "set_wrapper_attr":  # as SB3's docs advise
-            self.set_attr(*args, indices=indices)  # type: ignore[misc]
-            return [True for _ in self._get_indices(indices)]
-        if method_name == "action_masks" and indices is None:  # MaskablePPO asks at each step
-            return list(self.action_masks())
-        return list(self.core._each(method_name, list(self._get_indices(indices)), *args, **kwargs))
+        """Call a method of the single envs.
+
+        Args:
+            method_name: The method.
+            *args: Its arguments.
+            indices: Which envs. None means all.
+            **kwargs: Its keyword arguments.
+
+        Returns:
+            One result for each of those envs.
+
+        Raises:
+            AttributeError: If the envs have no such method, or it is `reset`, `step` or `close`.
+        """
+        return self._sub_envs(indices).call(method_name, *args, **kwargs)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        """Tell whether the single envs are behind a wrapper, which they never are.
+
+        Args:
+            wrapper_class: The wrapper to look for.
+            indices: Which envs. None means all.
+
+        Returns:
+            False for each of those envs.
+        """
         return [False for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[np.ndarray | None]:
-        return self.core.render() if self.render_mode == "rgb_array" else [None] * self.num_envs
+        """Render each env.
+
+        Returns:
+            An image for each env in the mode "rgb_array", and otherwise None for each.
+        """
+        if self.render_mode != "rgb_array":
+            return [None] * self.num_envs
+        return self.env_method("render")
 
     def close(self) -> None:
+        """Close the window, if one is open."""
         self._outer.close()
 
+    def _sub_envs(self, indices: VecEnvIndices) -> SubEnvs:
+        return SubEnvs(self.core, list(self._get_indices(indices)))
 
-def _by_env(columns: dict[str, np.ndarray]) -> list[Any]:
-    with gc_paused():
-        return _transposer(*columns)(*(c.tolist() if c.ndim == 1 else c for c in columns.values()))
+    def _reset_ended(self, ended: np.ndarray) -> np.ndarray:
+        """Start new episodes in these envs, and return all envs' observations."""
+        self._cut_at[ended] = _NEVER
+        observations, info = self._outer.reset(options={"reset_mask": ended})
+        infos = _dict_for_each_env({key: info[key][ended] for key in INFO_KEYS})
+        for i, reset_info in zip(np.flatnonzero(ended).tolist(), infos, strict=True):
+            self.reset_infos[i] = reset_info
+        return observations
 
 
-@cache
-def _transposer(*keys: str) -> Callable[..., list[dict[str, Any]]]:
-    """From columns to a dict for each row. Spelt out, a dict is built faster than by `zip`."""
-    names = ", ".join(f"v{place}" for place in range(len(keys)))
-    entries = ", ".join(f"{key!r}: v{place}" for place, key in enumerate(keys))
-    return eval(f"lambda *columns: [{{{entries}}} for {names}, in zip(*columns)]")
+def _dict_for_each_env(columns: Mapping[str, np.ndarray]) -> list[dict[str, Any]]:
+    """Turn arrays with a row for each env into the dicts that Stable-Baselines3 wants."""
+    infos: list[dict[str, Any]] = [{} for _ in range(len(next(iter(columns.values()))))]
+    for key, column in columns.items():
+        values = column.tolist() if column.ndim == 1 else column
+        for info, value in zip(infos, values, strict=True):
+            info[key] = value
+    return infos

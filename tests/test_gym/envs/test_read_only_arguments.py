@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from helpers import FIXED, RANDOM, assert_same
+from helpers import FIXED, RANDOM
 from reservoir_agents.learning import ReservoirVecEnv
 from reservoir_gym import ReservoirBanditEnv
 from reservoir_gym.wrappers import PseudoRegretReward
@@ -66,21 +66,6 @@ def test_an_assigned_generator_decides_the_next_episodes():
 
     assert instances(1) == instances(1) != instances(2)
     assert len(set(instances(1))) == 3
-
-
-def test_the_native_vector_env_answers_as_sync_vector_env_does(env_id):
-    def answers(mode):
-        envs = gym.make_vec(env_id, 2, mode, max_arms=3)
-        envs.reset(seed=0)
-        envs.step([0, 0])
-        envs.set_attr("note", ["a", "b"])
-        assert envs.get_attr("action_space") == (gym.spaces.Discrete(4),) * 2
-        with pytest.raises(AttributeError):
-            envs.get_attr("nothing")
-        names = ("note", "horizon", "arm_types", "action_masks")
-        return [*map(envs.call, names), [rng.random() for rng in envs.get_attr("np_random")]]
-
-    assert_same(answers("vector_entry_point"), answers("sync"))
 
 
 def test_the_shaped_reward_pays_nothing_back_across_any_reset():

@@ -108,7 +108,7 @@ def test_it_asks_for_a_reset():
 
 
 @pytest.mark.parametrize("mode", list(gym.vector.AutoresetMode)[:2])
-def test_without_copies_the_values_are_the_same_and_the_buffers_are_safe(mode):
+def test_without_copies_the_values_are_the_same_in_one_buffer(mode):
     made = [gym.make_vec(RANDOM, 3, horizon=4, autoreset_mode=mode, copy=c) for c in (False, True)]
     assert_same(*(envs.reset(seed=0) for envs in made))
     steps = []
@@ -116,5 +116,21 @@ def test_without_copies_the_values_are_the_same_and_the_buffers_are_safe(mode):
         steps.append(made[0].step(actions))
         assert_same(steps[-1], made[1].step(actions))
     assert np.shares_memory(steps[0][0], steps[-1][0])
-    with pytest.raises(ValueError, match="read-only"):
-        steps[0][0][0, 0] = 1
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        gym.wrappers.vector.FlattenObservation,
+        lambda envs: gym.wrappers.vector.ReshapeObservation(envs, (163,)),
+        lambda envs: gym.wrappers.vector.VectorizeTransformObservation(
+            envs, gym.wrappers.TransformObservation, func=lambda x: 1 - x, observation_space=None
+        ),
+    ],
+)
+def test_without_copies_a_wrapper_may_write_into_the_observations(wrap):
+    ours = wrap(gym.make_vec(RANDOM, 3, horizon=4, copy=False))
+    theirs = wrap(gym.make_vec(RANDOM, 3, "sync", horizon=4))
+    assert_same(ours.reset(seed=0), theirs.reset(seed=0))
+    for actions in np.random.default_rng(0).integers(3, size=(11, 3)):
+        assert_same(ours.step(actions), theirs.step(actions))
