@@ -1,3 +1,4 @@
+import importlib.util
 import json
 import os
 import subprocess
@@ -15,6 +16,10 @@ INFINITE, WIDE = "InfiniteArmedBandit-v0", "WideReservoirBandit-v0"
 COMMAND = str(Path(sys.executable).with_name("reservoir-gym"))
 # Rows with a stderr of 0 are exact; the others come from an independent simulation.
 REFERENCE = [json.loads(line) for line in (DATA / "expected_regret.jsonl").read_text().splitlines()]
+
+
+def has_module(name):
+    return importlib.util.find_spec(name) is not None
 
 
 def python(code, cwd=None, **environment):

@@ -1,8 +1,21 @@
-"""Who plays the reservoir bandit: baselines, learned policies, and the means to compare them."""
+"""Agents for the reservoir bandit, and the benchmark that compares yours with them.
+
+Start with `compare`, which plays several agents on the same seeds, or `evaluate` for one. An agent
+is a built-in name, a function of observations and masks, an `Agent`, a `BatchAgent`, or a trained
+model: see `make_agent`. `reservoir_agents.learning` trains policies, and `reservoir_agents.study`
+runs suites and sweeps.
+
+Example:
+    >>> from reservoir_agents import compare
+    >>> comparison = compare(["alg1", "alg2-tuned"], runs=50)
+    >>> comparison["alg2-tuned"].mean < comparison["alg2"].mean
+    True
+"""
 
 from typing import TYPE_CHECKING
 
-from reservoir_gym._support.lazy_imports import lazy_names
+from reservoir_agents import _compat
+from reservoir_gym._support.lazy_imports import LazyNames
 
 if TYPE_CHECKING:
     from reservoir_agents.baselines.alg1 import ALG1
@@ -18,25 +31,54 @@ if TYPE_CHECKING:
     from reservoir_agents.registry.building import make_agent
     from reservoir_agents.rule.switching import Rule, switching_rule
 
-
 __all__ = [
-    "ALG1", "ALG2", "Agent", "AgentError", "BatchAgent", "CannotPlay", "Comparison", "Episode",
-    "Estimate", "Knowledge", "Posterior", "Prior", "Result", "Rule", "agent_rng", "compare",
-    "evaluate", "make_agent", "run_episode", "switching_rule",
-]  # fmt: skip
+    "ALG1",
+    "ALG2",
+    "Agent",
+    "AgentError",
+    "BatchAgent",
+    "CannotPlay",
+    "Comparison",
+    "Episode",
+    "Estimate",
+    "Knowledge",
+    "Posterior",
+    "Prior",
+    "Result",
+    "Rule",
+    "agent_rng",
+    "compare",
+    "evaluate",
+    "make_agent",
+    "run_episode",
+    "switching_rule",
+]
 
-_HOMES = {
-    "baselines.alg1": "ALG1",
-    "baselines.alg2": "ALG2",
-    "baselines.posterior": "Posterior Prior",
-    "benchmark.episode": "Episode run_episode",
-    "benchmark.failures": "AgentError",
-    "benchmark.evaluation": "evaluate",
-    "benchmark.result": "Result",
-    "benchmark.statistics": "Estimate",
-    "protocol": "Agent BatchAgent CannotPlay Knowledge agent_rng",
-    "registry.building": "make_agent",
-    "comparison.comparison": "Comparison compare",
-    "rule.switching": "Rule switching_rule",
-}
-__getattr__ = lazy_names(__name__, _HOMES)
+_lazy = LazyNames(
+    __name__,
+    {
+        "ALG1": "baselines.alg1",
+        "ALG2": "baselines.alg2",
+        "Agent": "protocol",
+        "AgentError": "benchmark.failures",
+        "BatchAgent": "protocol",
+        "CannotPlay": "protocol",
+        "Comparison": "comparison.comparison",
+        "Episode": "benchmark.episode",
+        "Estimate": "benchmark.statistics",
+        "Knowledge": "protocol",
+        "Posterior": "baselines.posterior",
+        "Prior": "baselines.posterior",
+        "Result": "benchmark.result",
+        "Rule": "rule.switching",
+        "agent_rng": "protocol",
+        "compare": "comparison.comparison",
+        "evaluate": "benchmark.evaluation",
+        "make_agent": "registry.building",
+        "run_episode": "benchmark.episode",
+        "switching_rule": "rule.switching",
+    },
+)
+__getattr__ = _lazy.load
+__dir__ = _lazy.names
+_compat.OLD_MODULES.install()

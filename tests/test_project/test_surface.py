@@ -18,7 +18,7 @@ SURFACE = json.loads((DATA / "surface.json").read_text("utf-8"))
 def parameters_of(function):
     """As text: `name`, or `name=default`, with `*` before a name that must be a keyword."""
     return [
-        "*" * (p.kind is p.KEYWORD_ONLY)
+        ("*" if p.kind is p.KEYWORD_ONLY else "")
         + p.name
         + ("" if p.default is p.empty else f"={getattr(p.default, '__name__', p.default)!r}")
         for p in inspect.signature(function).parameters.values()
@@ -45,7 +45,9 @@ def test_a_released_call_still_binds(name, pinned):
     assert all("=" in each for each in now if each not in pinned)
 
 
-@pytest.mark.parametrize(("name", "members"), SURFACE["members"].items())
+@pytest.mark.parametrize(
+    ("name", "members"), [*SURFACE["members"].items(), *SURFACE["more_members"].items()]
+)
 def test_a_class_keeps_its_members(name, members):
     assert set(members) <= members_of(pkgutil.resolve_name(name))
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reservoir_agents._compat import MaxTypesOfPosterior
 from reservoir_agents.baselines.posterior.hypotheses import (
     PRIOR,
     Hypotheses,
@@ -194,7 +195,7 @@ def _redraw(memory: Memory) -> None:
             candidate.pulls, candidate.successes = entry.pulls, successes
 
 
-class Posterior(CompiledAgent):
+class Posterior(MaxTypesOfPosterior, CompiledAgent):
     """At each step, sample an instance from the posterior and act as `informed` would in it.
 
     Instances are sampled in proportion to their gap as well, and an arm other than the most

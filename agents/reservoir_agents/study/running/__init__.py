@@ -1,1 +1,5 @@
 """Computing the runs that a study's folder lacks."""
+
+from reservoir_agents._compat import OLD_MODULES
+
+__getattr__ = OLD_MODULES.old_names_of(__name__)
