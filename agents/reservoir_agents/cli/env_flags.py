@@ -75,9 +75,9 @@ EnvFlags: Any = make_dataclass(
 def parsed(value: Any) -> Any:
     if isinstance(value, tuple):
         is_name = len(value) == 1 and not all(
-            isinstance(parsed(x), int | float) for x in checks.as_list(value[0])
+            isinstance(parsed(x), int | float) for x in checks.split_list(value[0])
         )
-        return value[0] if is_name else list(map(parsed, checks.as_list(" ".join(value))))
+        return value[0] if is_name else list(map(parsed, checks.split_list(" ".join(value))))
     with suppress(ValueError):
         if isinstance(value, str):
             value = float(value)

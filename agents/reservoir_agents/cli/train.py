@@ -11,7 +11,7 @@ from reservoir_agents.cli.console import Bar, note
 from reservoir_agents.cli.env_flags import EnvFlags, Name, OptionalCount
 from reservoir_agents.cli.shell_words import quoted
 from reservoir_agents.learning.settings import Settings
-from reservoir_agents.registry.building import model_file
+from reservoir_agents.registry.specs import model_file
 from reservoir_gym._support import checks
 
 

@@ -3,51 +3,83 @@
 import inspect
 import itertools
 import os
-import re
-import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial, reduce
 from importlib import import_module
-from importlib.util import find_spec
-from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 from reservoir_agents._support.extras import MissingExtra, require_extra
 from reservoir_agents.policies.function import FunctionAgent, accepts
 from reservoir_agents.policies.slot_network.exported import ExportedPolicy
 from reservoir_agents.policies.wrapped_envs import class_names
-from reservoir_agents.protocol import Agent, BatchAgent, Traits, follows
+from reservoir_agents.protocol import Agent, AnyAgent, Traits, is_agent, is_batch_agent
 from reservoir_agents.registry.built_in import AGENTS
+from reservoir_agents.registry.specs import (
+    BuiltInSpec,
+    FileSpec,
+    ImportSpec,
+    built_in_spec,
+    parse_options,
+    parse_spec,
+)
 from reservoir_gym._support import checks
 
-_MODEL_WITH_OPTIONS = re.compile(r"(.*?\.(?:zip|npz))(?::(.*))?", re.DOTALL)
-_AGENT = (
+_WHAT_AN_AGENT_IS = (
     "something with the methods reset, act and observe, or reset_batch, act_batch and "
     "observe_batch; or a function of (observations, masks)"
 )
 
 
-class _Builder(partial[Agent]):
-    """One of ours, so no function of the user's."""
+class Model(Protocol):
+    """A trained Stable-Baselines3 model."""
+
+    predict: Callable[..., object]
 
 
-def make_agent(spec: Any, **options: Any) -> Any:
-    """Build an agent from "name", "name:option=value,...", "module:name", a path, an SB3 model, a
-    class, or a function of observations and masks. An agent object is returned as it is.
+AgentSpec: TypeAlias = str | os.PathLike[str] | AnyAgent | Model | Callable[..., object]
+"""Anything that `make_agent` takes."""
+AgentSpecs: TypeAlias = AgentSpec | Sequence[AgentSpec] | Mapping[str, AgentSpec]
+"""One agent, a list of them, or a dict of them by label."""
+
+
+class _OurBuilder(partial[Agent]):
+    """Marks a function of ours that builds an agent, so that it is not taken for a policy."""
+
+
+def make_agent(spec: AgentSpec, **options: object) -> AnyAgent:
+    """Build an agent. `evaluate` and `compare` do this for you, unless you need `options`.
+
+    Args:
+        spec: A built-in name, perhaps with options, as in "alg1:delta=0.3,keep_one"; a function
+            of a batch of observations and masks; an agent's class; "module:name" for either of
+            those; a Stable-Baselines3 model; or the path of its zip, of an exported .npz, or of a
+            training folder. An agent that is already built is returned as it is.
+        **options: The agent's options, such as `delta=0.3`, or `greedy=True` for a model.
+
+    Returns:
+        An `Agent` or a `BatchAgent`.
+
+    Raises:
+        ValueError: If the spec names nothing that can play, or an option is unknown or wrong.
+        ImportError: If a model needs the `train` extra, and that is not installed.
+
+    Example:
+        >>> make_agent("alg1:delta=0.3", keep_one=True).delta
+        0.3
     """
-    found = spec
+    found: object = spec
     if isinstance(spec, str | os.PathLike):
-        found, written = _resolve(os.fspath(spec))
-        if twice := written.keys() & options.keys():
+        found, written_options = _look_up(os.fspath(spec))
+        if twice := written_options.keys() & options.keys():
             raise checks.refusal("an agent's options", spec, f"free of repeats of {twice.pop()!r}")
-        options = written | options
-    if not isinstance(found, type) and (follows(Agent, found) or follows(BatchAgent, found)):
+        options = written_options | options
+    if not isinstance(found, type) and (is_agent(found) or is_batch_agent(found)):
         checks.known_keys("an agent that is already built", options, ())
-        Traits.of(found)
+        Traits.of(found)  # refuses a faulty `knows`
         return found
-    build = _builder(found, spec, options)
+    build = _builder_of(found, spec, options)
     parameters = inspect.signature(build).parameters
-    if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+    if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
         options = checks.with_matching_keys(f"agent {name_of(spec)!r}", options, parameters)
     try:
         built = build(**options)
@@ -56,108 +88,75 @@ def make_agent(spec: Any, **options: Any) -> Any:
     except Exception as error:
         raise checks.user_code_error(f"building agent {name_of(spec)!r}", error) from error
     if isinstance(built, str | type):
-        raise checks.refusal("agent", spec, _AGENT)
+        raise checks.refusal("agent", spec, _WHAT_AN_AGENT_IS)
     return make_agent(built)
 
 
-def _builder(found: Any, spec: Any, options: dict[str, Any]) -> Callable[..., Any]:
-    if class_names(found) & {"BaseAlgorithm", "BasePolicy"}:
-        return partial(_sb3_agent, found)
-    if isinstance(found, type | _Builder):
-        return found
-    if callable(found):
-        # What is named as module:function, and needs nothing more, builds an agent.
-        if found is not spec and accepts(found, **options):
-            return found
-        if accepts(found, "observations", "masks"):
-            return partial(FunctionAgent, found)
-        if found is not spec:
-            return found
-    raise checks.refusal("agent", spec, _AGENT)
-
-
-def name_of(spec: Any) -> str:
+def name_of(spec: object) -> str:
+    """Return the name under which an agent stands in tables, unless it is given a label."""
     if isinstance(spec, str | os.PathLike):
-        name, options = _built_in(os.fspath(spec)) or (os.fspath(spec), "")
+        text = os.fspath(spec)
+        name, options = built_in_spec(text) or (text, "")
         return f"{name}:{options}" if options else name
-    spec = spec.function if isinstance(spec, FunctionAgent) else spec
-    return getattr(spec, "__name__", type(spec).__name__)
+    named = spec.function if isinstance(spec, FunctionAgent) else spec
+    return getattr(named, "__name__", type(named).__name__)
 
 
-def labelled(agents: Any, taken: Iterable[str] = ()) -> dict[str, Any]:
-    """Agents by label, from a table of labels, a list or a single one. Namesakes are numbered."""
+def labelled(agents: AgentSpecs, taken: Iterable[str] = ()) -> dict[str, AgentSpec]:
+    """Return agents by label. Namesakes in a list are numbered, past the labels already taken."""
     if isinstance(agents, Mapping):
         return {checks.label("an agent's label", label): spec for label, spec in agents.items()}
-    by_label: dict[str, Any] = {}
-    for spec in agents if checks.is_sequence(agents) and not callable(agents) else [agents]:
+    specs: Sequence[Any] = [agents]
+    if checks.is_sequence(agents) and not callable(agents):  # an nn.Sequential is both
+        specs = agents
+    by_label: dict[str, AgentSpec] = {}
+    for spec in specs:
         name = checks.label("each of agents", name_of(spec))
-        labels = (name if n == 1 else f"{name} #{n}" for n in itertools.count(1))
-        by_label[next(label for label in labels if label not in {*by_label, *taken})] = spec
+        numbered = (f"{name} #{number}" for number in itertools.count(2))
+        used = {*by_label, *taken}
+        by_label[next(each for each in itertools.chain([name], numbered) if each not in used)] = (
+            spec
+        )
     return by_label
 
 
-def _built_in(spec: str) -> tuple[str, str] | None:
-    """The name and the options. A file or module of the user's goes before a loose spelling."""
-    head, _, tail = spec.partition(":")
-    name = checks.matching_option(head, AGENTS)
-    if name not in AGENTS:
-        return None
-    theirs = name != head and (_file(spec) or (tail.isidentifier() and _is_module(head)))
-    return None if theirs else (name, tail)
+def _builder_of(found: object, spec: AgentSpec, options: dict[str, object]) -> Callable[..., Any]:
+    """Return what makes an agent of the thing that a spec stands for, when given the options."""
+    if class_names(found) & {"BaseAlgorithm", "BasePolicy"}:
+        return partial(_sb3_agent, found)
+    if isinstance(found, type | _OurBuilder):
+        return found
+    if callable(found):
+        was_imported = found is not spec
+        if was_imported and accepts(found, **options):  # it needs nothing more, so it builds one
+            return found
+        if accepts(found, "observations", "masks"):
+            return partial(FunctionAgent, found)
+        if was_imported:
+            return found
+    raise checks.refusal("agent", spec, _WHAT_AN_AGENT_IS)
 
 
-def _is_module(name: str) -> bool:
-    return name in sys.modules or (name.isidentifier() and find_spec(name) is not None)
+def _look_up(text: str) -> tuple[object, dict[str, object]]:
+    """Return the thing that a text stands for, and the options that the text gives."""
+    spec = parse_spec(text)
+    options = parse_options(spec.options)
+    match spec:
+        case BuiltInSpec(name):
+            return _OurBuilder(AGENTS[name].build), options
+        case ImportSpec(module, attribute):
+            return _import(module, attribute), options
+        case FileSpec(path):
+            if not path.is_file():
+                raise checks.refusal("agent", text, "the path of a file that exists")
+            normalizer = options.get("normalizer")
+            if isinstance(normalizer, str) and not os.path.exists(os.path.expanduser(normalizer)):
+                options["normalizer"] = path.parent / normalizer
+            load = ExportedPolicy.load if path.suffix == ".npz" else _sb3_agent
+            return _OurBuilder(load, path), options
 
 
-def model_file(spec: str) -> tuple[Path, str] | None:
-    """The file that a spec names and the options after it; None if it names no file."""
-    return None if _built_in(spec) else _file(spec)
-
-
-def _file(spec: str) -> tuple[Path, str] | None:
-    named = _MODEL_WITH_OPTIONS.fullmatch(spec)
-    path, options = (named[1], named[2] or "") if named else (spec, "")
-    # SB3 adds ".zip" when it saves, and training leaves "best.zip" in its folder.
-    for candidate in (path, f"{path}.zip", os.path.join(path, "best.zip")):
-        if os.path.isfile(os.path.expanduser(candidate)):
-            return Path(candidate).expanduser(), options
-    return (Path(path), options) if named else None
-
-
-def _resolve(spec: str) -> tuple[Any, dict[str, Any]]:
-    if built_in := _built_in(spec):
-        return _Builder(AGENTS[built_in[0]].build), _parse_options(built_in[1])
-    if found := _file(spec):
-        path, written = found
-        if not path.is_file():
-            raise checks.refusal("agent", spec, "the path of a file that exists")
-        options = _parse_options(written)
-        normalizer = options.get("normalizer")
-        if isinstance(normalizer, str) and not os.path.exists(os.path.expanduser(normalizer)):
-            options["normalizer"] = path.parent / normalizer
-        return _Builder(ExportedPolicy.load if path.suffix == ".npz" else _sb3_agent, path), options
-    module, colon, rest = spec.partition(":")
-    attribute, _, written = rest.partition(":")
-    if colon and all(part.isidentifier() for part in f"{module}.{attribute}".split(".")):
-        return _import(module, attribute), _parse_options(written)
-    allowed = f"one of {', '.join(AGENTS)}, a module:name, or the path of a model"
-    raise checks.refusal("agent", spec, allowed, checks.suggestion(module, AGENTS))
-
-
-def _parse_options(text: str) -> dict[str, Any]:
-    """Numbers stay text: the checks that every agent runs on its options read them."""
-    options: dict[str, Any] = {}
-    for item in filter(str.strip, text.split(",")):
-        key, equals, value = (part.strip() for part in item.partition("="))
-        if key in options:
-            raise checks.refusal("an agent's options", text, f"free of repeats of {key!r}")
-        flags = {"true": True, "false": False}
-        options[key] = flags.get(value.lower(), value) if equals else True
-    return options
-
-
-def _import(module: str, attribute: str) -> Any:
+def _import(module: str, attribute: str) -> object:
     try:
         return reduce(getattr, attribute.split("."), import_module(module))
     except Exception as error:
@@ -166,7 +165,7 @@ def _import(module: str, attribute: str) -> Any:
         ) from error
 
 
-def _sb3_agent(model: Any, greedy: bool = False, normalizer: Any = None) -> Agent:
+def _sb3_agent(model: object, greedy: bool = False, normalizer: object = None) -> Agent:
     require_extra("train", "Playing a Stable-Baselines3 model")
     from reservoir_agents.policies.sb3 import SB3Agent
 

@@ -30,15 +30,20 @@ from reservoir_gym.problem.definition import Problem
 from reservoir_gym.problem.instance import Instance
 
 # The kinds of env on which an agent is one of the default opponents.
-FIXED_TYPES, RANDOM_TYPES = {"fixed types"}, {"random types"}
-FIXED_POPULATION, RANDOM_POPULATIONS = {"fixed population"}, {"random population"}
-_TYPES, _POPULATIONS = FIXED_TYPES | RANDOM_TYPES, FIXED_POPULATION | RANDOM_POPULATIONS
+FIXED_TYPES = {"fixed types"}
+RANDOM_TYPES = {"random types"}
+FIXED_POPULATION = {"fixed population"}
+RANDOM_POPULATIONS = {"random population"}
+_TYPES = FIXED_TYPES | RANDOM_TYPES
+_POPULATIONS = FIXED_POPULATION | RANDOM_POPULATIONS
 _ALL = _TYPES | _POPULATIONS
 
 
 class BuiltIn(NamedTuple):
-    build: Callable[..., Agent]
-    suits: set[str]
+    """A line of the registry."""
+
+    build: Callable[..., Agent]  # takes the agent's options
+    suits: set[str]  # the kinds of env on which it is a default opponent
     colour: str  # in plots: colour-blind safe, and shared by a family of agents
     dashes: str = "-"
 
@@ -70,7 +75,9 @@ AGENTS = {
 
 
 def opponents_for(problem: Problem) -> list[str]:
-    fixed, drawn = isinstance(problem.source, Instance), instances_of(problem, range(32))
-    kinds = {"population" if instance.population else "types" for instance in drawn}
-    needed = {f"{'fixed' if fixed else 'random'} {kind}" for kind in kinds}
+    """Return the names of the default opponents, judging the env by some of its instances."""
+    source = "fixed" if isinstance(problem.source, Instance) else "random"
+    samples = instances_of(problem, range(32))
+    kinds = {"population" if instance.population else "types" for instance in samples}
+    needed = {f"{source} {kind}" for kind in kinds}
     return [name for name, agent in AGENTS.items() if needed <= agent.suits]

@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from reservoir_agents.registry.building import make_agent, model_file, name_of
+from reservoir_agents.registry.building import make_agent, name_of
 from reservoir_agents.registry.built_in import AGENTS
+from reservoir_agents.registry.specs import model_file
 
 
 class Entrant(NamedTuple):

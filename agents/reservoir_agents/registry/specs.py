@@ -1,0 +1,96 @@
+"""Reading the text that names an agent: a built-in name, a `module:name`, or a model's path."""
+
+import os
+import re
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+from reservoir_agents.registry.built_in import AGENTS
+from reservoir_gym._support import checks
+
+_MODEL_WITH_OPTIONS = re.compile(r"(.*?\.(?:zip|npz))(?::(.*))?", re.DOTALL)
+_BOOLEANS = {"true": True, "false": False}
+
+
+class BuiltInSpec(NamedTuple):
+    """A built-in agent's name as the registry spells it, and the text of its options."""
+
+    name: str
+    options: str
+
+
+class FileSpec(NamedTuple):
+    """A model's path, and the text of its options."""
+
+    path: Path
+    options: str
+
+
+class ImportSpec(NamedTuple):
+    """The parts of "module:attribute:options"."""
+
+    module: str
+    attribute: str
+    options: str
+
+
+def parse_spec(text: str) -> BuiltInSpec | FileSpec | ImportSpec:
+    """Tell which of the three forms a text has, and split it."""
+    spec = built_in_spec(text) or _file_spec(text) or _import_spec(text)
+    if spec is None:
+        allowed = f"one of {', '.join(AGENTS)}, a module:name, or the path of a model"
+        hint = checks.suggestion(text.partition(":")[0], AGENTS)
+        raise checks.refusal("agent", text, allowed, hint)
+    return spec
+
+
+def built_in_spec(text: str) -> BuiltInSpec | None:
+    """Split a built-in agent's spec. A user's file or module goes before a loose spelling."""
+    head, _, options = text.partition(":")
+    name = checks.matching_option(head, AGENTS)
+    if name not in AGENTS:
+        return None
+    if name != head and (_file_spec(text) or (options.isidentifier() and _is_module(head))):
+        return None
+    return BuiltInSpec(name, options)
+
+
+def model_file(text: str) -> FileSpec | None:
+    """Return the file that a text names, which may be missing. None if it names no file."""
+    return None if built_in_spec(text) else _file_spec(text)
+
+
+def parse_options(text: str) -> dict[str, object]:
+    """Read "name=value,flag". Numbers stay text, which every agent's own checks can read."""
+    options: dict[str, object] = {}
+    for item in filter(str.strip, text.split(",")):
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if key in options:
+            raise checks.refusal("an agent's options", text, f"free of repeats of {key!r}")
+        options[key] = _BOOLEANS.get(value.lower(), value) if equals else True
+    return options
+
+
+def _is_module(name: str) -> bool:
+    return name in sys.modules or (name.isidentifier() and find_spec(name) is not None)
+
+
+def _file_spec(text: str) -> FileSpec | None:
+    with_suffix = _MODEL_WITH_OPTIONS.fullmatch(text)
+    path = with_suffix[1] if with_suffix else text
+    options = (with_suffix[2] or "") if with_suffix else ""
+    # SB3 adds ".zip" when it saves, and training leaves "best.zip" in its folder.
+    for candidate in (path, f"{path}.zip", os.path.join(path, "best.zip")):
+        if os.path.isfile(os.path.expanduser(candidate)):
+            return FileSpec(Path(candidate).expanduser(), options)
+    return FileSpec(Path(path), options) if with_suffix else None
+
+
+def _import_spec(text: str) -> ImportSpec | None:
+    module, colon, rest = text.partition(":")
+    attribute, _, options = rest.partition(":")
+    if colon and all(part.isidentifier() for part in f"{module}.{attribute}".split(".")):
+        return ImportSpec(module, attribute, options)
+    return None
