@@ -1,4 +1,4 @@
-"""An env's arguments as JSON that stands by itself."""
+"""An env's arguments as JSON that needs no other file."""
 
 import json
 import os
@@ -7,29 +7,31 @@ from pathlib import Path
 from typing import Any
 
 from reservoir_gym._support import checks, file_formats
-from reservoir_gym.populations.population import Population
+from reservoir_gym.populations.population import Population, PopulationLike
 
 
 def env_kwargs_as_json(env_kwargs: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
-    """A population's file is read into it, from `folder` if it is there."""
-    return {
-        name: _population(value, folder) if name == "population" else normalised_value(value)
-        for name, value in env_kwargs.items()
-    }
+    """Convert an env's arguments. A population's file is read in, from `folder` if it is there."""
+    converted = {}
+    for name, value in env_kwargs.items():
+        if name == "population" and value is not None:
+            converted[name] = _population_as_json(value, folder)
+        else:
+            converted[name] = normalised_value(value)
+    return converted
 
 
-def normalised_value(value: Any) -> Any:
-    """One spelling for each value, so that `1e5` and `100000` are the same setting."""
+def normalised_value(value: object) -> object:
+    """Give each value one spelling, so that `1e5` and `100000` are the same setting."""
     if checks.is_sequence(value):
         return [normalised_value(each) for each in value]
     value = json.loads(json.dumps(value, default=file_formats.to_json_value))
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _population(value: Any, folder: Path) -> Any:
-    is_file = isinstance(value, os.PathLike) or (
-        isinstance(value, str) and value.lower().endswith(".json")
-    )
-    if value is None or (isinstance(value, str) and not is_file):
-        return value
-    return Population(folder / value if is_file and (folder / value).exists() else value).as_dict()
+def _population_as_json(population: PopulationLike, folder: Path) -> object:
+    if isinstance(population, str) and not population.lower().endswith(".json"):
+        return population  # a family or a list, as text
+    if isinstance(population, str | os.PathLike) and (folder / population).exists():
+        population = folder / population
+    return Population(population).as_dict()

@@ -1,7 +1,7 @@
-"""Where runs are played: from an id, an env or a function that makes one, to a problem."""
+"""From the `env=` that a user gives to the problem and the wrappers that runs are played on."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import gymnasium
 from gymnasium import wrappers
@@ -16,24 +16,40 @@ from reservoir_gym.problem.instance import Instance
 from reservoir_gym.problem.sampling import BuiltInSampler
 from reservoir_gym.wrappers import PseudoRegretReward, VectorPseudoRegretReward
 
-FIXED_ENV, RANDOM_ENV = "ReservoirBandit-v0", "RandomReservoirBandit-v0"
-WIDE_ENV, INFINITE_ENV = "WideReservoirBandit-v0", "InfiniteArmedBandit-v0"
+T = TypeVar("T")
+
+FIXED_ENV = "ReservoirBandit-v0"
+RANDOM_ENV = "RandomReservoirBandit-v0"
+WIDE_ENV = "WideReservoirBandit-v0"
+INFINITE_ENV = "InfiniteArmedBandit-v0"
 _SHORT_NAMES = {"random": RANDOM_ENV, "infinite": INFINITE_ENV, "wide": WIDE_ENV}
 _VECTOR_ONLOOKERS = {"VecMonitor", "VecCheckNan", "VecVideoRecorder", "RecordEpisodeStatistics"}
 
 
+class HasEnvs(Protocol):
+    """A vector env of Gymnasium or of Stable-Baselines3."""
+
+    num_envs: int
+
+
+EnvLike: TypeAlias = str | gymnasium.Env | HasEnvs | Callable[..., gymnasium.Env | HasEnvs]
+"""An id, an env, a vector env, or a function that makes one."""
+
+
 class EnvSetup(NamedTuple):
+    """What runs are played on."""
+
     problem: Problem
     wrapped: gymnasium.Env | None = None  # a copy of the user's env, unless it is as good as bare
 
     def bare(self) -> "EnvSetup":
-        """Without the wrappers. A subclass's own rules stay."""
+        """Return the setup without its wrappers. A subclass's own rules stay."""
         core = self.wrapped and bare_env_of(self.wrapped)
         return EnvSetup(self.problem, core if core and active_wrappers(core) else None)
 
 
 def id_of(problem: Problem) -> str:
-    """Which of our ids poses this problem."""
+    """Return the one of our ids that poses this problem."""
     if isinstance(problem.source, Instance):
         return FIXED_ENV
     return (
@@ -43,13 +59,14 @@ def id_of(problem: Problem) -> str:
     )
 
 
-def env_id(name: Any) -> Any:
-    """An id as Gymnasium spells it, from a short name or another spelling of one of ours."""
-    name = checks.matching_option(name, [*_SHORT_NAMES, *_SHORT_NAMES.values(), FIXED_ENV])
-    return _SHORT_NAMES.get(name, name) if isinstance(name, str) else name
+def env_id(name: T) -> T | str:
+    """Return our id for a short name or a loose spelling, and anything else as it is."""
+    matched = checks.matching_option(name, [*_SHORT_NAMES, *_SHORT_NAMES.values(), FIXED_ENV])
+    return _SHORT_NAMES.get(matched, matched) if isinstance(matched, str) else matched
 
 
-def env_setup_of(env: Any, env_kwargs: Mapping[str, Any] | None = None) -> EnvSetup:
+def env_setup_of(env: Any, env_kwargs: Mapping[str, object] | None = None) -> EnvSetup:
+    """Check an `EnvLike`, make it if need be, and copy any wrappers that may change the play."""
     if not isinstance(env_kwargs, Mapping | None):
         raise checks.refusal("env_kwargs", env_kwargs, "a dict")
     if isinstance(env, str) or callable(env):
@@ -81,7 +98,7 @@ def _single(env: Any) -> Any:
     if not (isinstance(env, VectorEnv) or "VecEnv" in kinds):
         return env
     if isinstance(env, ReservoirBanditVectorEnv):
-        single = ReservoirBanditEnv._of(env.batch.problem)
+        single = ReservoirBanditEnv._from_problem(env.batch.problem)
         return wrappers.TimeLimit(single, env._step_limit) if env._step_limit else single
     if isinstance(env, SyncVectorEnv) or "DummyVecEnv" in kinds:
         return vars(env)["envs"][0]

@@ -1,32 +1,39 @@
 """Many seeded episodes of one agent."""
 
+import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import as_completed
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import cloudpickle
 
-from reservoir_agents.benchmark import workers as pools
-from reservoir_agents.benchmark.env_setup import FIXED_ENV, EnvSetup, env_setup_of
+from reservoir_agents.benchmark.env_setup import FIXED_ENV, EnvLike, EnvSetup, env_setup_of
 from reservoir_agents.benchmark.pickling import pickle_call, run_pickled_call
 from reservoir_agents.benchmark.recorder import StepListener
 from reservoir_agents.benchmark.result import Result, joined
 from reservoir_agents.benchmark.routes.selection import check_playable, play_runs, route_of
 from reservoir_agents.benchmark.seeds import run_seed
+from reservoir_agents.benchmark.workers import (
+    MAX_WORKERS,
+    process_pool,
+    thread_pool,
+    usable_processes,
+)
 from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.registry.building import make_agent, name_of
+from reservoir_agents.protocol import AnyAgent
+from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
 from reservoir_gym._support import checks
 
 MAX_RUNS = 10**6
-_CHUNKS_PER_WORKER = 16
+_CHUNKS_PER_WORKER = 16  # so that no worker idles for long at the end
 
 
 class RunPlan(NamedTuple):
     """Which runs to play, and how."""
 
     seed: int
-    seeds: list[int]
+    seeds: list[int]  # of each run
     workers: int
     greedy: bool
 
@@ -34,20 +41,19 @@ class RunPlan(NamedTuple):
     def checked(
         cls, runs: int, seed: int, workers: int, first_run: int = 0, greedy: bool = False
     ) -> Self:
+        """Make a plan from `evaluate`'s arguments of the same names."""
         runs = checks.whole_number("runs", runs, 1, MAX_RUNS)
-        seed, first = (
-            checks.whole_number("seed", seed, 0),
-            checks.whole_number("first_run", first_run, 0),
-        )
-        workers = min(checks.whole_number("workers", workers, 1, pools.MAX_WORKERS), runs)
-        seeds = [run_seed(seed, run) for run in range(first, first + runs)]
-        return cls(seed, seeds, workers, checks.boolean("greedy", greedy))
+        seed = checks.whole_number("seed", seed, 0)
+        first_run = checks.whole_number("first_run", first_run, 0)
+        workers = checks.whole_number("workers", workers, 1, MAX_WORKERS)
+        seeds = [run_seed(seed, run) for run in range(first_run, first_run + runs)]
+        return cls(seed, seeds, min(workers, runs), checks.boolean("greedy", greedy))
 
 
 def evaluate(
-    agent: Any,
-    env: Any = FIXED_ENV,
-    env_kwargs: Mapping[str, Any] | None = None,
+    agent: AgentSpec,
+    env: EnvLike = FIXED_ENV,
+    env_kwargs: Mapping[str, object] | None = None,
     runs: int = 1000,
     seed: int = 0,
     workers: int = 1,
@@ -56,44 +62,77 @@ def evaluate(
     greedy: bool = False,
     progress: Callable[[int], None] | None = None,
 ) -> Result:
-    """Play `runs` episodes. Agents that are given the same `seed` meet the same luck.
+    """Measure one agent's regret over many episodes.
+
+    Agents that are given the same `seed` meet the same arms and rewards, so their results pair up.
 
     Args:
-        agent: anything that `make_agent` takes.
-        env: an id, an env, or a function that makes one. Your agent plays through its wrappers,
-            each run on a copy; a built-in agent plays the bare env.
-        env_kwargs: the env's arguments.
-        runs: how many episodes, at most 10^6.
-        seed: each run's seed is hashed from this and the run's number.
-        workers: threads for a compiled agent, processes for any other. The numbers are the same.
-        first_run: the number of the first run, to add runs to an earlier result.
-        greedy: a model takes its most likely action, and samples none.
-        progress: called often with the number of steps taken since its last call.
+        agent: An agent, or anything that `make_agent` takes.
+        env: An id or its short name ("random", "infinite", "wide"), an env, or a function that
+            makes one. Your agent plays through its wrappers, each run on a copy. A built-in agent
+            plays the bare env.
+        env_kwargs: The env's arguments, if `env` is an id or a function.
+        runs: How many episodes, at most 10^6.
+        seed: Each run's seed is hashed from this and the run's number.
+        workers: Threads for a compiled agent, processes for any other. The numbers are the same.
+        first_run: The number of the first run, to add runs to an earlier result.
+        greedy: Whether a model takes its most likely action, in place of sampling one.
+        progress: Called often with the number of steps taken since its last call.
+
+    Returns:
+        Each run's regret over time, with their mean and its interval.
+
+    Raises:
+        ValueError: If an argument is wrong.
+        CannotPlay: If the agent refuses the env. This is a ValueError too.
+        AgentError: If the agent raises, or chooses an action that the env refuses.
+
+    Example:
+        >>> result = evaluate("alg1", env_kwargs={"horizon": 500}, runs=100)
+        >>> low, high = result.interval
+        >>> low < result.mean < high
+        True
     """
-    series = RunPlan.checked(runs, seed, workers, first_run, greedy)
-    setup, on_steps = env_setup_of(env, env_kwargs), progress or (lambda steps: None)
-    return replace(evaluate_in(setup, make_agent(agent), series, on_steps), agent=name_of(agent))
+    plan = RunPlan.checked(runs, seed, workers, first_run, greedy)
+    setup = env_setup_of(env, env_kwargs)
+    result = evaluate_in(setup, make_agent(agent), plan, progress or (lambda steps: None))
+    return replace(result, agent=name_of(agent))
 
 
-def evaluate_in(setup: EnvSetup, agent: Any, series: RunPlan, on_steps: StepListener) -> Result:
-    if series.greedy and isinstance(agent, PolicyAgent):
+def evaluate_in(setup: EnvSetup, agent: AnyAgent, plan: RunPlan, on_steps: StepListener) -> Result:
+    """Play a plan's runs, shared out among its workers."""
+    if plan.greedy and isinstance(agent, PolicyAgent):
         agent = agent.with_attributes(greedy=True)
-    route, seeds, workers = route_of(agent, setup), series.seeds, series.workers
-    setup = route.setup
-    size = route.runs_at_once or -(-len(seeds) // (workers * _CHUNKS_PER_WORKER))
+    route = route_of(agent, setup)
+    seeds = plan.seeds
+    size = route.runs_at_once or math.ceil(len(seeds) / (plan.workers * _CHUNKS_PER_WORKER))
     chunks = [seeds[first : first + size] for first in range(0, len(seeds), size)]
-    workers = min(workers, len(chunks))
-    workers = workers if route.in_threads else pools.usable_processes(workers)
+    workers = min(plan.workers, len(chunks))
+    if not route.in_threads:
+        workers = usable_processes(workers)
     if workers == 1:
-        return play_runs(agent, setup, seeds, on_steps)
-    if route.in_threads:
-        check_playable(agent, setup, seeds[0])
-        with pools.thread_pool(workers, on_steps) as (threads, guarded):
-            return joined([*threads.map(lambda c: play_runs(agent, setup, c, guarded), chunks)])
+        return play_runs(agent, route.setup, seeds, on_steps)
+    play = _play_in_threads if route.in_threads else _play_in_processes
+    return joined(play(agent, route.setup, chunks, workers, on_steps))
+
+
+def _play_in_threads(
+    agent: AnyAgent, setup: EnvSetup, chunks: list[list[int]], workers: int, on_steps: StepListener
+) -> list[Result]:
+    check_playable(agent, setup, chunks[0][0])
+    with thread_pool(workers, on_steps) as (threads, on_steps_in_thread):
+        return list(
+            threads.map(lambda seeds: play_runs(agent, setup, seeds, on_steps_in_thread), chunks)
+        )
+
+
+def _play_in_processes(
+    agent: AnyAgent, setup: EnvSetup, chunks: list[list[int]], workers: int, on_steps: StepListener
+) -> list[Result]:
     payload = pickle_call(play_runs, agent, setup)
-    with pools.process_pool(workers) as processes:
-        futures = {processes.submit(run_pickled_call, payload, chunk): chunk for chunk in chunks}
+    with process_pool(workers) as processes:
+        futures = {processes.submit(run_pickled_call, payload, seeds): seeds for seeds in chunks}
         for future in as_completed(futures):
-            future.result()
+            future.result()  # raises as soon as any chunk has failed
             on_steps(len(futures[future]) * setup.problem.horizon)
-        return joined([cloudpickle.loads(future.result()) for future in futures])
+        return [cloudpickle.loads(future.result()) for future in futures]

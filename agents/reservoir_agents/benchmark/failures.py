@@ -6,14 +6,22 @@ from contextlib import contextmanager
 
 from reservoir_agents.policies.outputs import BadOutput
 from reservoir_agents.protocol import CannotPlay
+from reservoir_gym.core.source_digest import is_our_module
 
 
 class AgentError(RuntimeError):
-    """An agent raised, or chose an action that the env refused, in the episode with this seed."""
+    """An agent raised an error, or chose an action that the env refused.
+
+    Args:
+        seed: The seed of the run in which it happened, for `run_episode` to repeat. If a whole
+            batch failed, it is that of the batch's first run.
+        cause: What went wrong, in one line.
+    """
 
     def __init__(self, seed: int, cause: str) -> None:
         super().__init__(seed, cause)
-        self.seed, self.cause = seed, cause
+        self.seed = seed
+        self.cause = cause
 
     def __str__(self) -> str:
         return f"failed on seed {self.seed}: {self.cause}"
@@ -21,7 +29,7 @@ class AgentError(RuntimeError):
 
 @contextmanager
 def blamed_on_agent(seeds: Sequence[int]) -> Iterator[None]:
-    """For the runs of one batch. A failure of the whole batch names its first seed."""
+    """Turn any error in the runs with these seeds into an `AgentError`. Refusals pass through."""
     try:
         yield
     except CannotPlay:
@@ -33,10 +41,10 @@ def blamed_on_agent(seeds: Sequence[int]) -> Iterator[None]:
 
 
 def describe_failure(error: BaseException) -> str:
-    """One line: the error, and the last place in the user's code that it passed."""
-    theirs = [
+    """Write an error in one line, with the last place in the user's code that it passed."""
+    user_places = [
         f" (at {frame.f_code.co_filename}, line {line})"
         for frame, line in traceback.walk_tb(error.__traceback__)
-        if not frame.f_globals.get("__name__", "").startswith(("reservoir_gym", "reservoir_agents"))
+        if not is_our_module(frame.f_globals.get("__name__"))
     ]
-    return f"{type(error).__name__}: {error}{theirs[-1] if theirs else ''}"
+    return f"{type(error).__name__}: {error}{user_places[-1] if user_places else ''}"

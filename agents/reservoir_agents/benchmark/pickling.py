@@ -1,4 +1,4 @@
-"""A call as bytes, for another process."""
+"""Pickling a call, so that another process can make it."""
 
 import functools
 import io
@@ -10,33 +10,41 @@ import cloudpickle
 
 from reservoir_gym._support import checks
 
-_CACHED: Any = type(functools.cache(len))
+_CachedFunction: Any = type(functools.cache(len))  # functools gives the type no public name
 
 
-class _Packer(cloudpickle.Pickler):
+class _CallPickler(cloudpickle.Pickler):
+    """Notes the modules that the pickle names, and copes with a script's cached functions."""
+
     def __init__(self, file: io.BytesIO, modules: set[str]) -> None:
         super().__init__(file)
         self._modules = modules
 
-    def reducer_override(self, thing: Any) -> Any:
-        if isinstance(thing, type | FunctionType | ModuleType | _CACHED):
-            self._modules.add(thing.__name__ if isinstance(thing, ModuleType) else thing.__module__)
-        if isinstance(thing, _CACHED) and thing.__module__ == "__main__":  # it cannot be imported
+    def reducer_override(self, thing: object) -> object:
+        if isinstance(thing, ModuleType):
+            self._modules.add(thing.__name__)
+        elif isinstance(thing, type | FunctionType | _CachedFunction):
+            self._modules.add(thing.__module__)
+        if isinstance(thing, _CachedFunction) and thing.__module__ == "__main__":
+            # A worker cannot import it, and cloudpickle would send only its name.
             return _cached, (thing.__wrapped__, thing.cache_parameters())
         return super().reducer_override(thing)
 
 
-def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+def _cached(function: Callable[..., object], parameters: dict[str, Any]) -> Callable[..., object]:
     return functools.lru_cache(**parameters)(function)
 
 
 def pickle_call(
-    function: Callable[..., Any], *arguments: Any, modules: set[str] | None = None
+    function: Callable[..., object], *arguments: object, modules: set[str] | None = None
 ) -> bytes:
-    """Lambdas, and classes of a script or a notebook, travel too. `modules` gathers those named."""
+    """Pickle a function and its first arguments, lambdas and a notebook's classes included.
+
+    If `modules` is given, the names of the modules that the call refers to are added to it.
+    """
     file = io.BytesIO()
     try:
-        _Packer(file, set() if modules is None else modules).dump((function, arguments))
+        _CallPickler(file, set() if modules is None else modules).dump((function, arguments))
     except Exception as error:
         raise checks.ArgumentError(
             f"the agent and the env's arguments must be picklable to reach a worker: {error}. "
@@ -45,7 +53,7 @@ def pickle_call(
     return file.getvalue()
 
 
-def run_pickled_call(payload: bytes, *more: Any) -> bytes:
-    """The answer is packed too, since an instance's schedule may be a lambda."""
+def run_pickled_call(payload: bytes, *more: object) -> bytes:
+    """Make a pickled call with more arguments. Its result may hold lambdas, so pickle that too."""
     function, arguments = cloudpickle.loads(payload)
     return cloudpickle.dumps(function(*arguments, *more))

@@ -1,7 +1,7 @@
-"""What every route does with a run: seat the agent at its start, and note how it went."""
+"""What every route does with a run: set it up for the agent, and record how it went."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,16 +13,16 @@ from reservoir_agents.protocol import Knowledge, Traits
 from reservoir_gym.core.dynamics import BANDIT, TYPE, World
 from reservoir_gym.core.jit import entry_point, inlined
 from reservoir_gym.envs.batch import Batch
-from reservoir_gym.envs.instance_records import drawn_instances
+from reservoir_gym.envs.instance_records import read_instances
 from reservoir_gym.problem.instance import Instance
 from reservoir_gym.problem.sampling import BuiltInSampler, UserSampler
 
-StepListener = Callable[[int], None]
-"""Hears often of the steps taken since its last call. It may raise, to stop the work."""
+StepListener: TypeAlias = Callable[[int], None]
+"""Called often with the number of steps taken since its last call. It may raise, to stop them."""
 
 
-class Endings(NamedTuple):
-    """Each run's bandit as its episode ended."""
+class FinalStates(NamedTuple):
+    """Each run's bandit as its episode ended. The last two are kept for instances that we drew."""
 
     bandits: np.ndarray
     types: np.ndarray
@@ -30,76 +30,108 @@ class Endings(NamedTuple):
 
 
 @inlined
-def note_ending(world: World, i: int, endings: Endings, run: int) -> None:
-    endings.bandits[run] = world.bandits[i]
-    for kind in range(endings.types.shape[1]):
-        endings.types[run, kind] = world.types[i, kind]
-    size = endings.numbers.shape[1]
+def store_final_state(world: World, i: int, final: FinalStates, run: int) -> None:
+    """Copy bandit i into the row of a run."""
+    final.bandits[run] = world.bandits[i]
+    for kind in range(final.types.shape[1]):
+        final.types[run, kind] = world.types[i, kind]
+    size = final.numbers.shape[1]
     for index in range(size):
-        endings.numbers[run, index] = world.numbers[i * size + index]
+        final.numbers[run, index] = world.numbers[i * size + index]
 
 
 @entry_point
-def _note_ending(world: World, i: int, endings: Endings, run: int) -> None:
-    note_ending(world, i, endings, run)
+def _store_final_state(world: World, i: int, final: FinalStates, run: int) -> None:
+    store_final_state(world, i, final, run)
 
 
 class Recorder:
+    """Collects one agent's runs on some seeds, and makes their `Result`.
+
+    Attributes:
+        problem: The bare env's problem.
+        copy_of_env: Makes a fresh copy of the user's wrapped env. None if the env is bare.
+        traits: What the agent knows and needs.
+        seeds: Each run's seed.
+        keys: Each run's episode key.
+        steps: The checkpoints.
+        column_of: The place of each checkpoint in `curves`.
+        curves: The pseudo-regret by run and checkpoint, which the route fills in.
+        final_states: Each run's state at its end.
+        batch: The bandit that `start_run` set up last.
+    """
+
     def __init__(self, agent: object, setup: EnvSetup, seeds: Sequence[int]) -> None:
-        self.problem = problem = setup.problem
+        self.problem = setup.problem
         self.copy_of_env = copier(setup.wrapped) if setup.wrapped else None
-        self.traits, self.seeds = Traits.of(agent), seeds
-        self.keys, self.steps = first_keys(seeds), checkpoints(problem.horizon)
+        self.traits = Traits.of(agent)
+        self.seeds = seeds
+        self.keys = first_keys(seeds)
+        self.steps = checkpoints(self.problem.horizon)
         self.column_of = {int(step): column for column, step in enumerate(self.steps)}
         self.curves = np.zeros((len(seeds), len(self.steps)))
-        self._usual = self.batch = Batch(problem, 1)
-        world, self._closed = self._usual.world, 0
-        drawn = isinstance(
-            problem.source, BuiltInSampler
-        )  # then each instance is read from the ending
-        self.endings = Endings(
-            np.zeros(len(seeds), BANDIT),
-            np.zeros((len(seeds), world.types.shape[1] * drawn), TYPE),
-            np.zeros((len(seeds), len(world.numbers) * drawn)),
-        )
+        self._batch_as_asked = Batch(self.problem, 1)  # with the env's own `max_arms`
+        self.batch = self._batch_as_asked
+        self.final_states = _empty_final_states(self.batch, len(seeds))
+        self._runs_finished = 0
         self._sampled: list[Instance] = []
-        self._told_of: object = None
+        self._knowledge_is_about: object = None
 
     def start_run(self, run: int) -> tuple[Batch, Knowledge]:
-        """A bandit at the start of this run, with the slots that the agent needs."""
-        usual = self._usual
-        usual.reset(0, self.keys[run])
-        told_of = usual.instance(0) if self.traits.needs_instance else self.problem
-        if self._told_of is not told_of:
-            self._told_of, self._knowledge = told_of, self.traits.knowledge(usual)
+        """Return a bandit at the start of this run, with the slots that the agent needs."""
+        as_asked = self._batch_as_asked
+        as_asked.reset(0, self.keys[run])
+        subject = as_asked.instance(0) if self.traits.needs_instance else self.problem
+        if subject is not self._knowledge_is_about:  # or else the last run's knowledge holds
+            self._knowledge_is_about = subject
+            self._knowledge = self.traits.knowledge(as_asked)
             slots = self.traits.slots(self._knowledge, self.problem.horizon)
             if slots != self.batch.problem.max_arms:
                 self.batch = Batch(self.problem.replace(max_arms=slots), 1)
-        if self.batch is usual:
-            return usual, self._knowledge
+        if self.batch is as_asked:
+            return as_asked, self._knowledge
         self.batch.reset(0, self.keys[run])
         return self.batch, self.traits.knowledge(self.batch)
 
     def finish_run(self, batch: Batch, i: int = 0) -> None:
-        """Note how the next run ended, in bandit i."""
-        _note_ending(batch.world, i, self.endings, self._closed)
-        self._closed += 1
+        """Record that the next run in order has ended, in bandit i."""
+        _store_final_state(batch.world, i, self.final_states, self._runs_finished)
+        self._runs_finished += 1
         if isinstance(self.problem.source, UserSampler):
             self._sampled.append(batch.instance(i))
 
     def result(self, name: str) -> Result:
-        source, instances = self.problem.source, self._sampled
-        if isinstance(source, BuiltInSampler):
-            instances = drawn_instances(source.template, *self.endings)
-        elif isinstance(source, Instance):
-            instances = [source] * len(self.seeds)
-        figures = {name: _widened(self.endings.bandits[source]) for name, source in FIGURES.items()}
+        """Return all runs, once they have ended."""
+        bandits = self.final_states.bandits
         return Result(
-            name, self.traits.words, list(self.seeds), self.steps, self.curves, **figures,
-            instances=instances, max_arms=int(self.endings.bandits["max_arms"].max()),
+            agent=name,
+            knows=self.traits.words,
+            seeds=list(self.seeds),
+            steps=self.steps,
+            curves=self.curves,
+            instances=self._instances(),
+            max_arms=int(bandits["max_arms"].max()),
             slots_asked=self.problem.max_arms,
-        )  # fmt: skip
+            **{figure: _as_64_bits(bandits[field]) for figure, field in FIGURES.items()},
+        )
+
+    def _instances(self) -> list[Instance]:
+        source = self.problem.source
+        if isinstance(source, Instance):
+            return [source] * len(self.seeds)
+        if isinstance(source, BuiltInSampler):
+            return read_instances(source.template, *self.final_states)
+        return self._sampled
 
 
-def _widened(values: np.ndarray) -> np.ndarray:
+def _empty_final_states(batch: Batch, runs: int) -> FinalStates:
+    is_drawn = isinstance(batch.problem.source, BuiltInSampler)
+    return FinalStates(
+        bandits=np.zeros(runs, BANDIT),
+        types=np.zeros((runs, batch.world.types.shape[1] if is_drawn else 0), TYPE),
+        numbers=np.zeros((runs, len(batch.world.numbers) if is_drawn else 0)),
+    )
+
+
+def _as_64_bits(values: np.ndarray) -> np.ndarray:
     return values.astype(np.promote_types(values.dtype, np.int64))

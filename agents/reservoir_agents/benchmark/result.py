@@ -13,36 +13,61 @@ from reservoir_gym.problem.instance import Instance
 
 
 def checkpoints(horizon: int) -> np.ndarray:
-    """The steps at which curves are kept: enough for a linear axis and for a logarithmic one."""
+    """Return the steps at which curves are kept: enough for a linear and a logarithmic axis."""
     even = np.arange(1, 51, dtype=np.int64) * horizon // 50
-    decades = np.rint(10 ** (np.arange(81) / 10)).astype(np.int64)
-    steps = np.union1d(even, decades)
+    ten_per_decade = np.rint(10 ** (np.arange(81) / 10)).astype(np.int64)
+    steps = np.union1d(even, ten_per_decade)
     return steps[(steps >= 1) & (steps <= horizon)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """One agent's runs. Each array but `steps` has one row per run.
+    """One agent's runs on one env, as `evaluate` returns them.
 
-    An annotated array is a figure: the field that it names in the bandit's record, as each episode
-    ends. Routes, workers, a study's store and its table all follow `FIGURES`.
+    Pseudo-regret is the sum, over the pulls, of the best mean less the pulled arm's mean. Each
+    array but `steps` has one row for each run.
+
+    Attributes:
+        agent: The agent's name or label.
+        knows: What the agent was told, in words.
+        seeds: Each run's seed. `run_episode` with one of them repeats that run.
+        steps: The steps at which `curves` is sampled. The last is the horizon.
+        curves: The pseudo-regret after each of `steps`.
+        realised_regret: The sum of the best mean less the reward. Luck can make it negative.
+        arms_drawn: How many new arms were drawn.
+        invalid_actions: How many actions named an empty slot, and so counted as draws.
+        instances: Each run's hidden instance.
+        max_arms: The most slots that any run was given.
+        slots_asked: The env's own `max_arms`. Some built-in agents are given more.
+        slots: The slots that each run was given.
+
+    Example:
+        >>> from reservoir_agents import evaluate
+        >>> tuned, printed = (evaluate(name, runs=50) for name in ("alg2-tuned", "alg2"))
+        >>> tuned.final_regret.shape
+        (50,)
+        >>> tuned.difference(printed).high < 0
+        True
     """
 
     agent: str
     knows: str
     seeds: list[int]
     steps: np.ndarray
-    curves: np.ndarray  # pseudo-regret after each of `steps`
+    curves: np.ndarray
+    # An annotation names the field of the bandit's record that is kept when each episode ends.
     realised_regret: Annotated[np.ndarray, "regret"]
     arms_drawn: Annotated[np.ndarray, "drawn"]
     invalid_actions: Annotated[np.ndarray, "invalid_actions"]
     instances: list[Instance]
-    max_arms: int  # the most slots that any run was given
-    slots_asked: int | None = None  # the env's own `max_arms`
-    slots: Annotated[Any, "max_arms"] = None  # those that each run was given
+    max_arms: int
+    slots_asked: int | None = None
+    slots: Annotated[np.ndarray | None, "max_arms"] = None
 
     def __repr__(self) -> str:
-        regret = with_margin(estimate(self.final_regret)) + " (fragile)" * self.fragile
+        regret = with_margin(estimate(self.final_regret))
+        if self.fragile:
+            regret += " (fragile)"
         runs = f"{len(self.seeds):,} runs of {self.steps[-1]:,} steps"
         return encodable(
             f"Result({self.agent!r}: pseudo-regret {regret}, {runs}, knows {self.knows})"
@@ -50,26 +75,28 @@ class Result:
 
     @property
     def final_regret(self) -> np.ndarray:
-        """Pseudo-regret at the horizon."""
+        """Each run's pseudo-regret at the horizon."""
         return self.curves[:, -1]
 
     @property
     def mean(self) -> float:
+        """The mean of `final_regret`. Lower is better."""
         return float(self.final_regret.mean())
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95% interval of `mean`."""
-        return estimate(self.final_regret)[1:]
+        """The 95% confidence interval of `mean`, by Student's t."""
+        _, low, high = estimate(self.final_regret)
+        return low, high
 
     @property
     def stake(self) -> float:
-        """The regret of a run that never finds a good arm."""
+        """The pseudo-regret of a run that never finds a good arm."""
         return float(self.steps[-1] * np.mean([each.shortfall for each in self.instances]))
 
     @property
     def tops(self) -> np.ndarray:
-        """What each run's regret is measured against if it had a population, or else NaN."""
+        """The best possible mean in each run that had a population; NaN in each that had types."""
         return np.array([each.top if each.population else np.nan for each in self.instances])
 
     @property
@@ -78,12 +105,23 @@ class Result:
         return rests_on_few(self.final_regret, self.stake)
 
     def difference(self, other: "Result") -> Estimate:
-        """This agent's final pseudo-regret less the other's, paired by seed."""
+        """Compare two agents run by run, which gives a tighter interval than their means do.
+
+        Args:
+            other: A result on the same env, with the same `seed` and `runs`.
+
+        Returns:
+            This agent's final pseudo-regret less the other's. Below 0, this agent is the better.
+
+        Raises:
+            ValueError: If the other result has other seeds, or is on another problem.
+        """
         if not np.array_equal(self.seeds, other.seeds) or self.steps[-1] != other.steps[-1]:
             raise checks.refusal("other", other, "a result with the same seeds and horizon")
-        # A fixed env's runs share one instance, and comparing schedules can take long.
-        pairs = {(id(a), id(b)): (a, b) for a, b in zip(self.instances, other.instances)}  # noqa: B905
-        facts: list[tuple[Any, Any]] = list(pairs.values())
+        # Each pair of instances is compared once, since comparing schedules can take long.
+        pairs = zip(self.instances, other.instances, strict=False)  # a study stores none
+        distinct = {(id(ours), id(theirs)): (ours, theirs) for ours, theirs in pairs}
+        facts: list[tuple[object, object]] = list(distinct.values())
         if self.slots_asked and other.slots_asked:
             facts.append((f"max_arms={self.slots_asked}", f"max_arms={other.slots_asked}"))
         for ours, theirs in facts:
@@ -93,13 +131,24 @@ class Result:
         return estimate(self.final_regret - other.final_regret)
 
 
-FIGURES = {f.name: get_args(f.type)[1] for f in fields(Result) if get_origin(f.type) is Annotated}
+# Each figure of a `Result`, with its field in the bandit's record. Routes and studies follow this.
+FIGURES = {
+    field.name: get_args(field.type)[1]
+    for field in fields(Result)
+    if get_origin(field.type) is Annotated
+}
 PER_RUN = ("seeds", "curves", *FIGURES)
 
 
 def joined(parts: Sequence[Result]) -> Result:
-    """One agent's runs, from results on one problem."""
-    whole: Any = {name: np.concatenate([getattr(p, name) for p in parts]) for name in PER_RUN}
-    whole["seeds"] = whole["seeds"].tolist()
-    instances = [instance for part in parts for instance in part.instances]
-    return replace(parts[0], **whole, instances=instances, max_arms=max(p.max_arms for p in parts))
+    """Join one agent's results on one problem, in order."""
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in PER_RUN
+    }
+    columns["seeds"] = columns["seeds"].tolist()
+    return replace(
+        parts[0],
+        **columns,
+        instances=[instance for part in parts for instance in part.instances],
+        max_arms=max(part.max_arms for part in parts),
+    )

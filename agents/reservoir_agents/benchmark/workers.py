@@ -22,14 +22,15 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class WorkerDied(RuntimeError):
-    pass
+    """A worker process or a cluster was lost, or cannot run our code."""
 
 
 class _Stopped(BaseException):
-    pass
+    """Ends a thread's task. It is no `Exception`, so that it is never blamed on the agent."""
 
 
 def usable_cores() -> int:
+    """Return how many cores this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -37,10 +38,11 @@ def usable_cores() -> int:
 def thread_pool(
     workers: int, on_steps: Callable[[int], None]
 ) -> Iterator[tuple[ThreadPoolExecutor, Callable[[int], None]]]:
-    """A pool, and a tick for its tasks that ends them once the caller has left."""
-    stopping, lock = threading.Event(), threading.Lock()
+    """Yield a pool, and a thread-safe `on_steps` that ends its tasks once the caller has left."""
+    stopping = threading.Event()
+    lock = threading.Lock()
 
-    def guarded_tick(steps: int) -> None:
+    def on_steps_in_thread(steps: int) -> None:
         if stopping.is_set():
             raise _Stopped
         with lock:
@@ -48,29 +50,37 @@ def thread_pool(
 
     pool = ThreadPoolExecutor(workers)
     try:
-        yield pool, guarded_tick
+        yield pool, on_steps_in_thread
     finally:
         stopping.set()
         pool.shutdown(cancel_futures=True)
 
 
 def usable_processes(workers: int) -> int:
-    """As many as can be started from here, with a warning if that is fewer."""
-    main, most, why = getattr(sys.modules["__main__"], "__file__", None), workers, ""
-    foreign = multiprocessing.get_start_method(True) not in (None, "fork", "forkserver", "spawn")
-    if multiprocessing.current_process().daemon or foreign:
-        most, why = 1, "a job of another pool cannot start processes"
-    elif main and main.startswith("<"):
-        most, why = 1, "other processes cannot read a script that came from standard input"
-    elif sys.platform == "win32":
-        most, why = _WINDOWS_LIMIT, f"Windows allows a pool {_WINDOWS_LIMIT} processes"
+    """Return how many of these workers can be started from here, and warn if that is fewer."""
+    most, why = _process_limit()
     if most < workers:
         warnings.warn(f"using workers={most}, for the same numbers: {why}", stacklevel=2)
     return min(workers, most)
 
 
+def _process_limit() -> tuple[int, str]:
+    """Return the most processes that can be started from here, and the reason."""
+    start_method = multiprocessing.get_start_method(allow_none=True)
+    is_in_joblib = start_method not in (None, "fork", "forkserver", "spawn")
+    if multiprocessing.current_process().daemon or is_in_joblib:
+        return 1, "a job of another pool cannot start processes"
+    script = getattr(sys.modules["__main__"], "__file__", None)
+    if script and script.startswith("<"):
+        return 1, "other processes cannot read a script that came from standard input"
+    if sys.platform == "win32":
+        return _WINDOWS_LIMIT, f"Windows allows a pool {_WINDOWS_LIMIT} processes"
+    return MAX_WORKERS, f"a pool has at most {MAX_WORKERS:,} processes"
+
+
 @contextmanager
 def process_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
+    """Yield a pool of spawned processes, and kill them, and no others, when the caller leaves."""
     ours: list[BaseProcess] = []
 
     class Context(SpawnContext):
@@ -78,7 +88,7 @@ def process_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
             ours.append(SpawnContext.Process(*arguments, **options))
             return ours[-1]
 
-    pool = ProcessPoolExecutor(workers, Context(), _serve_parent)
+    pool = ProcessPoolExecutor(workers, Context(), _set_up_worker)
     try:
         yield pool
     except BrokenProcessPool:
@@ -94,9 +104,10 @@ def process_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
 
 
 class _OneBlasThread:
-    """The limit holds for the whole process, so the last thread to leave lifts it."""
+    """Limits BLAS to one thread. That is process-wide, so the last thread to leave lifts it."""
 
-    _lock, _users = threading.Lock(), 0
+    _lock = threading.Lock()
+    _users = 0
 
     def __enter__(self) -> None:
         with self._lock:
@@ -114,10 +125,10 @@ class _OneBlasThread:
 ONE_BLAS_THREAD = _OneBlasThread()  # at our sizes, more threads only spin
 
 
-def _serve_parent() -> None:
+def _set_up_worker() -> None:
     """Keep to one core, leave Ctrl-C to the parent, and never outlive it."""
 
-    def follow() -> None:
+    def exit_with_parent() -> None:
         parent = multiprocessing.parent_process()
         assert parent is not None
         parent.join()
@@ -127,4 +138,4 @@ def _serve_parent() -> None:
         os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))  # for libraries yet to load
         threadpool_limits(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=follow, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()

@@ -81,7 +81,7 @@ def copier(env: gymnasium.Env) -> Callable[[], gymnasium.Env]:
 
     def copy() -> gymnasium.Env:
         made = Unpacker(io.BytesIO(buffer.getvalue())).load()
-        bare_env_of(made)._shows = False
+        bare_env_of(made)._renderer.shows_each_step = False
         return made
 
     return copy

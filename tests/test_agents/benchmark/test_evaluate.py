@@ -102,7 +102,7 @@ def test_seeds_are_pinned_python_ints_and_neighbours_share_no_runs():
 
 
 @given(st.lists(st.integers(0, 2**64 - 1), min_size=1, max_size=5))
-def test_the_quick_keys_are_numpys(seeds):
+def test_the_keys_are_those_that_the_env_and_the_agent_would_draw(seeds):
     for generator, stream in ((np.random.default_rng, ()), (agent_rng, AGENT_STREAM)):
         expected = [generator(seed).bit_generator.random_raw() for seed in seeds]
         assert first_keys(seeds, stream).tolist() == expected
@@ -185,3 +185,12 @@ def test_ctrl_c_ends_a_run_that_would_take_hours(workers):
 def test_mistakes_get_a_clear_error(arguments, message):
     with pytest.raises(ValueError, match=message):
         evaluate(**{"agent": "alg2", **arguments})
+
+
+def test_a_time_limit_is_harmless_from_the_horizon_on():
+    def regret(**limit):
+        return evaluate(StayOnAWinner(), FIXED, {"horizon": 20, **limit}, runs=3).mean
+
+    assert regret(max_episode_steps=20) == regret(max_episode_steps=21) == regret()
+    with pytest.raises(ValueError, match="time limits below its horizon"):
+        regret(max_episode_steps=19)
