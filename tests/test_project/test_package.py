@@ -1,13 +1,23 @@
 """Imports, the layout and the compilation cache."""
 
+import doctest
 import importlib
+import inspect
 import re
 
 import pytest
 
-from helpers import FIXED, RANDOM, ROOT, python
+from helpers import FIXED, RANDOM, ROOT, has_module, python
 from reservoir_agents import evaluate
 
+PUBLIC_MODULES = [
+    "reservoir_gym",
+    "reservoir_gym.theory",
+    "reservoir_gym.wrappers",
+    "reservoir_agents",
+    "reservoir_agents.study",
+    *(["reservoir_agents.learning"] if has_module("torch") else []),
+]
 ONE_STEP = """
 import gymnasium as gym, reservoir_gym
 env = gym.make("ReservoirBandit-v0", rewards="deterministic", schedule=[1])
@@ -39,17 +49,7 @@ loaded()
     assert python(code).splitlines() == ["[]", "['numba']", "['numba']"]
 
 
-@pytest.mark.parametrize(
-    "module",
-    [
-        "reservoir_gym",
-        "reservoir_gym.theory",
-        "reservoir_gym.wrappers",
-        "reservoir_agents",
-        "reservoir_agents.learning",
-        "reservoir_agents.study",
-    ],
-)
+@pytest.mark.parametrize("module", PUBLIC_MODULES)
 def test_each_public_name_exists_and_is_documented(module):
     manual = "".join(path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md"))
     module = importlib.import_module(module)
@@ -79,3 +79,62 @@ print(*(evaluate(name, {RANDOM!r}, {settings}, 2).realised_regret.sum() for name
     expected = [evaluate(name, RANDOM, settings, 2).realised_regret.sum() for name in names]
     printed = python(code, NUMBA_DISABLE_JIT="1").split()
     assert list(map(float, printed)) == pytest.approx([*expected, 0.7])
+
+
+@pytest.mark.parametrize("name", PUBLIC_MODULES)
+def test_help_and_dir_list_each_public_name_before_it_is_loaded(name):
+    code = f"""
+import importlib, pydoc
+module = importlib.import_module({name!r})
+print([name for name in module.__all__ if name not in dir(module)])
+page = pydoc.render_doc(module, renderer=pydoc.plaintext)
+print([name for name in module.__all__ if name + "(" not in page and name + " =" not in page])
+"""
+    assert python(code) == "[]\n[]\n"
+
+
+def public_callables():
+    """Each public function and class, and each public member that a class of ours defines."""
+    for module in map(importlib.import_module, PUBLIC_MODULES):
+        for name in module.__all__:
+            if callable(thing := getattr(module, name)):
+                yield pytest.param(thing, id=name)
+            for member_name, member in inspect.getmembers(thing) if inspect.isclass(thing) else ():
+                function = member.fget if isinstance(member, property) else member
+                is_ours = str(getattr(function, "__module__", "")).startswith("reservoir_")
+                is_kernel = hasattr(function, "py_func")
+                if member_name[0] != "_" and is_ours and callable(function) and not is_kernel:
+                    yield pytest.param(member, id=f"{name}.{member_name}")
+
+
+@pytest.mark.parametrize("thing", list(public_callables()))
+def test_a_public_docstring_explains_each_argument_and_the_result(thing):
+    docstring = inspect.getdoc(thing)
+    assert docstring
+    if isinstance(thing, property) or getattr(thing, "_is_protocol", False):
+        return
+    if inspect.isclass(thing):
+        if not inspect.isfunction(thing.__init__) and not hasattr(thing, "_fields"):
+            return  # an exception that takes a message
+        docstring += "\n" + (thing.__init__.__doc__ or "")
+    signature = inspect.signature(thing)
+    names = [name for name in signature.parameters if name != "self" and name[0] != "_"]
+    assert [name for name in names if not re.search(rf"^ +\**{name}:", docstring, re.M)] == []
+    if not inspect.isclass(thing) and signature.return_annotation not in (None, "None"):
+        assert "Returns:" in docstring or "Yields:" in docstring
+
+
+def modules_with_examples():
+    modules = []
+    for root, package in ((ROOT, "reservoir_gym"), (ROOT / "agents", "reservoir_agents")):
+        for path in sorted((root / package).rglob("*.py")):
+            can_load = "learning" not in path.relative_to(root).parts or has_module("torch")
+            if ">>> " in path.read_text("utf-8") and can_load:
+                name = ".".join(path.relative_to(root).with_suffix("").parts)
+                modules.append(name.removesuffix(".__init__"))
+    return modules
+
+
+@pytest.mark.parametrize("module", modules_with_examples())
+def test_the_examples_in_docstrings_hold(module, folder):
+    assert doctest.testmod(importlib.import_module(module)).failed == 0

@@ -15,7 +15,7 @@ from reservoir_agents import evaluate
 from reservoir_agents.baselines.planner import TableOfChecks
 from reservoir_agents.rule.switching import _candidates
 from reservoir_gym import Population, fit_population
-from reservoir_gym.fitting import arms, rows
+from reservoir_gym.fitting import arms, models, rows
 
 ARMS = [
     ("é", 68, 2629),
@@ -255,3 +255,15 @@ def test_a_faulty_first_row_does_not_hide_the_header(folder):
         fitted(log.format("n/a"))
     unnamed = log.format("n/a").partition("\n")[2]
     assert "The header is 'a', 'n/a'" in fitted(unnamed, arm=1, reward=2).report
+
+
+def test_the_chance_that_arms_are_alike_is_that_of_the_likelihood_ratio():
+    """On the edge of the Betas, twice the log ratio is 0 half the time, and else chi-squared."""
+    successes, trials = np.array([3, 9, 5, 12, 7, 4]), np.full(6, 20)
+    counts = models.Counts.of(successes, trials)
+    beta = models.fit_beta(counts)
+    differing = stats.betabinom.logpmf(successes, trials, beta.a[0], beta.b[0]).sum()
+    alike = stats.binom.logpmf(successes, trials, successes.sum() / trials.sum()).sum()
+    expected = stats.chi2.sf(2 * (differing - alike), 1) / 2
+    assert 0.01 < expected < 0.1
+    assert models.chance_if_alike(counts, beta) == pytest.approx(expected)
