@@ -8,69 +8,118 @@ from reservoir_agents.comparison.tables import Table
 from reservoir_agents.study.scoring.results import StudyResults
 from reservoir_gym._support import checks
 
+OVERALL_DECIMALS = 3
+_SCENARIO_DECIMALS = 2
 _SCALES = {"linear": "mean pseudo-regret", "log": "the logarithm of mean pseudo-regret"}
+_USUAL_REFERENCES = ("alg2-tuned", "alg2")
 
 
-def scale_of(results: StudyResults) -> str:
+def describe_scale(results: StudyResults) -> str:
+    """Say what the study's scores mean, for a caption."""
     return f"0 is always-new and 1 is the oracle, by {_SCALES[results.store.score]}"
 
 
 def ranking(results: StudyResults) -> dict[str, Estimate | None]:
+    """Return each agent's overall score by label: the best first, and those with none last."""
     scores = {agent: results.score(agent) for agent in results.store.agents}
-    return dict(sorted(scores.items(), key=lambda item: -item[1].mean if item[1] else math.inf))
+
+    def rank(agent: str) -> float:
+        score = scores[agent]
+        return math.inf if score is None else -score.mean
+
+    return {agent: scores[agent] for agent in sorted(scores, key=rank)}
 
 
 def reference_agent(results: StudyResults, against: str | None = None) -> str:
+    """Choose the agent to pair differences with: `against`, the study's own, or a default."""
     agents = results.store.agents
-    usual = (name for name in ("alg2-tuned", "alg2", *agents) if name in agents)
-    return checks.choice("against", against or results.store.against or next(usual), agents)
+    defaults = (label for label in (*_USUAL_REFERENCES, *agents) if label in agents)
+    return checks.choice("against", against or results.store.against or next(defaults), agents)
 
 
 def leaderboard(results: StudyResults, against: str | None = None) -> Table:
-    rows, store, against = [], results.store, reference_agent(results, against)
-    for agent, score in ranking(results).items():
-        each = {name: results.scenario_score(name, agent) for name in store.scenarios}
-        known = {name: s.mean for name, s in each.items() if s and not math.isnan(s.mean)}
-        weakest = min(known, key=known.__getitem__, default=None)
-        refuses = any(setback.agent == agent for setback in results.refusals)
-        worst = "" if weakest is None else f"{weakest} ({number(known[weakest], 2)})"
-        shown = "† " * refuses + with_margin(score, 3) if score else "no score"
-        difference = None if agent == against else results.score_difference(agent, against)
-        paired = with_margin(difference, 3, signed=True) if difference else ""
-        rows.append([agent, store.agents[agent]["knows"], worst, shown, paired])
+    """Return the table of overall scores, with each one's difference from a reference agent's."""
+    store = results.store
+    against = reference_agent(results, against)
+    rows = [
+        [
+            agent,
+            store.agents[agent]["knows"],
+            _weakest_scenario(results, agent),
+            _overall_score_text(results, agent, score),
+            _difference_text(results, agent, against),
+        ]
+        for agent, score in ranking(results).items()
+    ]
     caption = (
-        f"{store.name}: mean score over the scenarios. {scale_of(results)}; ± is a 95% interval."
+        f"{store.name}: mean score over the scenarios. {describe_scale(results)}; "
+        "± is a 95% interval."
     )
-    most_slots: dict[str, int] = {}
-    for (_, agent), runs in results.cells.items():
-        if runs.max_arms and runs.slots_asked and runs.max_arms != runs.slots_asked:
-            most_slots[agent] = max(runs.max_arms, most_slots.get(agent, 0))
-    notes = ["† refuses a scenario, which counts as 0."] * bool(results.refusals)
-    notes += [f"{a} was given the slots that it needs: up to {n:,}" for a, n in most_slots.items()]
     header = ["agent", "knows", "weakest scenario", "score", f"paired, less {against}"]
-    return Table(caption, header, rows, 3, notes)
+    return Table(caption, header, rows, text_columns=3, notes=_leaderboard_notes(results))
 
 
-def score_in_words(results: StudyResults, scenario: str, agent: str) -> str:
-    if score := results.scenario_score(scenario, agent):
-        return "no scale" if math.isnan(score.mean) else number(score.mean, 2)
+def _weakest_scenario(results: StudyResults, agent: str) -> str:
+    means = {}
+    for scenario in results.store.scenarios:
+        score = results.scenario_score(scenario, agent)
+        if score is not None and not math.isnan(score.mean):
+            means[scenario] = score.mean
+    if not means:
+        return ""
+    weakest = min(means, key=lambda scenario: means[scenario])
+    return f"{weakest} ({number(means[weakest], _SCENARIO_DECIMALS)})"
+
+
+def _overall_score_text(results: StudyResults, agent: str, score: Estimate | None) -> str:
+    if score is None:
+        return "no score"
+    text = with_margin(score, OVERALL_DECIMALS)
+    has_refused = any(refusal.agent == agent for refusal in results.refusals)
+    return f"† {text}" if has_refused else text
+
+
+def _difference_text(results: StudyResults, agent: str, against: str) -> str:
+    difference = None if agent == against else results.score_difference(agent, against)
+    return "" if difference is None else with_margin(difference, OVERALL_DECIMALS, signed=True)
+
+
+def _leaderboard_notes(results: StudyResults) -> list[str]:
+    notes = ["† refuses a scenario, which counts as 0."] if results.refusals else []
+    most_slots: dict[str, int] = {}
+    for cell, result in results.cells.items():
+        if result.max_arms and result.slots_asked and result.max_arms != result.slots_asked:
+            most_slots[cell.agent] = max(result.max_arms, most_slots.get(cell.agent, 0))
+    for agent, slots in most_slots.items():
+        notes.append(f"{agent} was given the slots that it needs: up to {slots:,}")
+    return notes
+
+
+def scenario_score_text(results: StudyResults, scenario: str, agent: str) -> str:
+    """Return an agent's score in a scenario as text, or the reason why it has none."""
+    score = results.scenario_score(scenario, agent)
+    if score is not None:
+        return "no scale" if math.isnan(score.mean) else number(score.mean, _SCENARIO_DECIMALS)
     for setback in results.store.setbacks:
-        if setback[:2] == (scenario, agent):
+        if setback.scenario == scenario and setback.agent == agent:
             return "refuses" if setback.refused else "failed"
     return "unfinished"
 
 
 def score_matrix(results: StudyResults) -> Table:
+    """Return the table of scores with a row for each scenario and a column for each agent."""
     agents = list(ranking(results))
-    scenarios = results.store.scenarios
-    rows = [
-        [name, *(score_in_words(results, name, agent) for agent in agents)] for name in scenarios
-    ]
-    return Table(f"Score in each scenario. {scale_of(results)}.", ["scenario", *agents], rows)
+    rows = []
+    for scenario in results.store.scenarios:
+        scores = [scenario_score_text(results, scenario, agent) for agent in agents]
+        rows.append([scenario, *scores])
+    caption = f"Score in each scenario. {describe_scale(results)}."
+    return Table(caption, ["scenario", *agents], rows)
 
 
-def scenario_table(results: StudyResults, name: str, summaries: list[Summary]) -> Table:
-    scenario = results.store.scenarios[name]
+def scenario_table(results: StudyResults, label: str, summaries: list[Summary]) -> Table:
+    """Return the table of the agents' pseudo-regret in the scenario with this label."""
+    scenario = results.store.scenarios[label]
     setting = describe_env(scenario.env, scenario.env_kwargs)
-    caption = f"{name}: {setting}; {scenario.runs:,} runs. Lower is better; ± is a 95% interval."
+    caption = f"{label}: {setting}; {scenario.runs:,} runs. Lower is better; ± is a 95% interval."
     return comparison_table(summaries, caption)

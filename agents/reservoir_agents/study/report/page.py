@@ -4,16 +4,22 @@ import base64
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from reservoir_agents.benchmark.statistics import UNKNOWN, Estimate
 from reservoir_agents.comparison import plots
 from reservoir_agents.comparison.latex import latex_file
 from reservoir_agents.comparison.summary import Summary, summarise
 from reservoir_agents.comparison.tables import Table, as_csv, html_text
-from reservoir_agents.study.report import leaderboard as board
-from reservoir_agents.study.report import overview as picture
+from reservoir_agents.study.report.leaderboard import (
+    leaderboard,
+    ranking,
+    reference_agent,
+    scenario_table,
+    score_matrix,
+)
+from reservoir_agents.study.report.overview import OVERVIEW_STYLE, overview_html
 from reservoir_agents.study.scoring.results import StudyResults, load_study
+from reservoir_agents.study.store.folder import Store
 from reservoir_gym._support import file_formats
 
 _STYLE = """
@@ -33,75 +39,123 @@ img { max-width: 100%; margin-top: 1rem }
 
 
 def write_report(folder: str | os.PathLike[str], against: str | None = None) -> Path:
-    """Write the page and the tables into `folder`/report, and return the page's path."""
-    results, out = load_study(folder), Path(folder) / "report"
-    store = results.store
-    against = board.reference_agent(results, against)
-    played = {name: results.played(name) for name in store.scenarios}
-    compared = {name: summarise(runs, against) for name, runs in played.items() if runs}
-    overview = [board.leaderboard(results, against), board.score_matrix(results)]
-    details = {name: board.scenario_table(results, name, rows) for name, rows in compared.items()}
-    tables = [*overview, *details.values()]
+    """Write a study's report into `folder`/report: a web page, and its tables in other formats.
+
+    Args:
+        folder: The folder that was `out` for `run_study`.
+        against: The label of the agent that differences are paired with. By default it is the
+            study's own `against`, or else alg2-tuned, alg2 or the first agent.
+
+    Returns:
+        The path of the page, `index.html`.
+
+    Raises:
+        ValueError: If `load_study` cannot read the folder, or `against` is none of its agents.
+
+    Example:
+        >>> from reservoir_agents.study import run_study
+        >>> _ = run_study({"agents": ["alg2"], "horizon": 50, "runs": 3}, "runs/small", workers=1)
+        >>> page = write_report("runs/small")
+        >>> sorted(path.name for path in page.parent.iterdir())
+        ['index.html', 'runs.csv', 'scenarios.csv', 'scores.csv', 'tables.md', 'tables.tex']
+    """
+    results = load_study(folder)
+    against = reference_agent(results, against)
+    summaries = {}
+    for scenario in results.store.scenarios:
+        if played := results.played(scenario):
+            summaries[scenario] = summarise(played, against)
+
+    score_tables = [leaderboard(results, against), score_matrix(results)]
+    scenario_tables = {
+        scenario: scenario_table(results, scenario, rows) for scenario, rows in summaries.items()
+    }
+    tables = [*score_tables, *scenario_tables.values()]
     documents = {
         "tables.md": "\n".join(table.markdown() for table in tables),
-        "tables.tex": latex_file([each for table in tables for each in table.latex()]),
-        "scores.csv": as_csv(_scores(results, against)),
-        "scenarios.csv": as_csv(_scenarios(results, compared)),
+        "tables.tex": latex_file([part for table in tables for part in table.latex()]),
+        "scores.csv": as_csv(_score_records(results, against)),
+        "scenarios.csv": as_csv(_scenario_records(results, summaries)),
         "runs.csv": as_csv(results.rows()),
-        "index.html": _page(results, overview, details),
+        "index.html": _page_html(results, score_tables, scenario_tables),
     }
+    out = Path(folder) / "report"
     for name, text in documents.items():
         file_formats.write_atomically(out / name, text)
     return out / "index.html"
 
 
-def _scores(results: StudyResults, against: str) -> Iterator[dict[str, Any]]:
-    for agent, score in board.ranking(results).items():
-        named = {"agent": agent, "knows": results.store.agents[agent]["knows"]}
-        paired = _fields(results.score_difference(agent, against), "difference")
-        yield named | _fields(score) | {"scale": results.store.score, "against": against} | paired
+def _score_records(results: StudyResults, against: str) -> Iterator[dict[str, object]]:
+    for agent, score in ranking(results).items():
+        yield {
+            "agent": agent,
+            "knows": results.store.agents[agent]["knows"],
+            **_estimate_columns("score", score),
+            "scale": results.store.score,
+            "against": against,
+            **_estimate_columns("difference", results.score_difference(agent, against)),
+        }
 
 
-def _scenarios(results: StudyResults, compared: dict[str, list[Summary]]) -> Iterator[Any]:
-    for name, rows in compared.items():
-        for row in rows:
-            score = results.scenario_score(name, row.agent)
-            yield {"scenario": name, **row.record(), **_fields(score)}
+def _scenario_records(
+    results: StudyResults, summaries: dict[str, list[Summary]]
+) -> Iterator[dict[str, object]]:
+    for scenario, rows in summaries.items():
+        for summary in rows:
+            score = results.scenario_score(scenario, summary.agent)
+            yield {"scenario": scenario, **summary.record(), **_estimate_columns("score", score)}
 
 
-def _fields(score: Estimate | None, name: str = "score") -> dict[str, Any]:
-    return {f"{name}_{part}": value for part, value in (score or UNKNOWN)._asdict().items()}
+def _estimate_columns(name: str, estimate: Estimate | None) -> dict[str, float]:
+    return {f"{name}_{part}": value for part, value in (estimate or UNKNOWN)._asdict().items()}
 
 
-def _page(results: StudyResults, scores: list[Table], details: dict[str, Table]) -> str:
-    store = results.store
+def _page_html(
+    results: StudyResults, score_tables: list[Table], scenario_tables: dict[str, Table]
+) -> str:
+    title = html_text(results.store.name)
+    anchors = {scenario: f"scenario-{index}" for index, scenario in enumerate(scenario_tables)}
     parts = [
-        "<!doctype html>\n<html lang=en>\n<meta charset=utf-8>",
+        "<!doctype html>",
+        "<html lang=en>",
+        "<meta charset=utf-8>",
         '<meta name=viewport content="width=device-width, initial-scale=1">',
-        f"<title>{html_text(store.name)}</title>\n<style>{_STYLE}{picture.STYLE}</style>",
-        f"<h1>{html_text(store.name)}</h1>",
-        picture.overview(results),
+        f"<title>{title}</title>",
+        f"<style>{_STYLE}{OVERVIEW_STYLE}</style>",
+        f"<h1>{title}</h1>",
+        overview_html(results),
         "<nav>",
-        *(f'<a href="#scenario-{i}">{html_text(name)}</a>' for i, name in enumerate(details)),
-        "</nav>\n<h2>Scores</h2>",
-        *(table.html() for table in scores),
+        *(f'<a href="#{anchor}">{html_text(scenario)}</a>' for scenario, anchor in anchors.items()),
+        "</nav>",
+        "<h2>Scores</h2>",
+        *(table.html() for table in score_tables),
     ]
-    if store.setbacks:
-        items = (f"<li>{html_text(line)}</li>" for line in results.setbacks_in_words())
-        parts += ["<h2>Failures and refusals</h2>\n<ul>", *items, "</ul>"]
-    for index, (name, table) in enumerate(details.items()):
-        heading = f"<h2 id=scenario-{index}>{html_text(name)}</h2>"
-        parts += [heading, table.html(), _plot(results, name)]
-    versions = "; ".join(", ".join(f"{k} {v}" for k, v in each.items()) for each in store.versions)
-    footer = html_text(f"Seed {store.seed}. Run with {versions}.")
-    return "\n".join([*parts, f"<footer>{footer}</footer>\n</html>\n"])
+    if results.store.setbacks:
+        items = [f"<li>{html_text(line)}</li>" for line in results.setbacks_in_words()]
+        parts += ["<h2>Failures and refusals</h2>", "<ul>", *items, "</ul>"]
+    for scenario, table in scenario_tables.items():
+        heading = f"<h2 id={anchors[scenario]}>{html_text(scenario)}</h2>"
+        parts += [heading, table.html(), _regret_plot_html(results, scenario)]
+    parts += [_footer_html(results.store), "</html>"]
+    return "\n".join(parts) + "\n"
 
 
-def _plot(results: StudyResults, scenario: str) -> str:
-    played = results.played(scenario)
-    curves = {agent: plots.Curve.of(runs.steps, runs.curves) for agent, runs in played.items()}
+def _regret_plot_html(results: StudyResults, scenario: str) -> str:
+    curves = {
+        agent: plots.Curve.of(result.steps, result.curves)
+        for agent, result in results.played(scenario).items()
+    }
     figure = plots.new_figure()
     plots.draw_regret(figure.subplots(), curves, scenario)
-    image = base64.b64encode(plots.encoded(figure, "png"))
-    words = html_text(f"Mean pseudo-regret over time in {scenario}")
-    return f'<img width=860 alt="{words}" src="data:image/png;base64,{image.decode()}">'
+    image = base64.b64encode(plots.encoded(figure, "png")).decode()
+    description = html_text(f"Mean pseudo-regret over time in {scenario}")
+    return f'<img width=860 alt="{description}" src="data:image/png;base64,{image}">'
+
+
+def _footer_html(store: Store) -> str:
+    installations = [
+        ", ".join(f"{package} {version}" for package, version in versions.items())
+        for versions in store.versions
+    ]
+    text = f"Seed {store.seed}. Run with {'; '.join(installations)}."
+    return f"<footer>{html_text(text)}</footer>"
