@@ -1,8 +1,9 @@
-"""Files written by the first release. Never regenerate them: a new format needs a migration."""
+"""Files written by earlier releases. Never regenerate them: a new format needs a migration."""
 
 import json
 import shutil
 import tomllib
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,12 @@ from helpers import DATA
 from reservoir_agents import evaluate
 from reservoir_agents.learning import resume
 from reservoir_agents.study import load_study, run_study
+from reservoir_agents.study.spec.plan import read_plan
 from reservoir_gym import Instance, theory
 from reservoir_gym.core.dynamics import BANDIT
 
 V1 = DATA / "v1"
+V2 = DATA / "v2"
 
 
 def test_a_version_1_study_opens_whole():
@@ -55,6 +58,44 @@ def test_the_wrong_oracle_of_version_1_is_corrected_in_its_scores_and_its_runs(f
         resumed = run_study(V1 / "three-types.toml", "study", workers=1)
     assert resumed.cells["default", "oracle"].mean < stored.mean
     assert len(list(Path("study").glob("chunks/*/*.npz"))) == 3  # the old ones stay on disk
+
+
+def test_a_version_2_study_opens_whole():
+    results = load_study(V2 / "study")
+    assert len(results.finished) == 4
+    for chunk in (V2 / "study").glob("chunks/*/*.npz"):
+        with np.load(chunk) as raw:
+            header = json.loads(str(raw["header"]))
+            stored = results.cells[header["scenario"], header["agent"]]
+            for name in ("seeds", "curves", "arms_drawn", "slots", "yardsticks", "stakes"):
+                assert getattr(stored, name).tolist() == raw[name].tolist()
+
+
+def test_scenarios_have_the_digests_that_version_2_stored():
+    assert read_plan(V2 / "study.toml").scenarios == load_study(V2 / "study").store.scenarios
+
+
+@pytest.mark.parametrize("middle_mean", [0.45, np.nextafter(0.45, 1)])
+def test_a_version_2_study_resumes_on_its_runs(middle_mean, folder):
+    shutil.copytree(V2 / "study", "study")
+    study = tomllib.loads((V2 / "study.toml").read_text())
+    fresh = run_study(study, "fresh", runs=4, workers=1).table()
+    study["scenarios"]["population"]["population"][1] = middle_mean
+    for _ in range(2):  # with only the digests, and then with the numbers that resuming records
+        with warnings.catch_warnings(action="error"):
+            warnings.filterwarnings("ignore", ".*several package versions")
+            resumed = run_study(study, "study", runs=4, workers=1).table()
+        assert resumed == [pytest.approx(row) for row in fresh]
+    chunks = sorted(path.name for path in Path("study").glob("chunks/*/*.npz"))
+    assert chunks == ["0000000-0000003.npz"] * 4 + ["0000003-0000004.npz"] * 4
+
+
+def test_a_version_2_study_refuses_a_changed_population(folder):
+    shutil.copytree(V2 / "study", "study")
+    study = tomllib.loads((V2 / "study.toml").read_text())
+    study["scenarios"]["population"]["population"][1] += 1e-6
+    with pytest.raises(ValueError, match=r"'population' has changed.*means\[1\] was 0\.45,"):
+        run_study(study, "study", workers=1)
 
 
 def test_a_version_1_policy_plays_as_it_did():

@@ -11,7 +11,8 @@ import pytest
 
 from helpers import COMMAND, wait_until
 from reservoir_agents import make_agent
-from reservoir_agents.study import load_study
+from reservoir_agents.study import load_study, run_study
+from reservoir_agents.study.running import cluster_worker
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 STUDY = """
@@ -61,7 +62,8 @@ class Agent:
 @pytest.fixture
 def cluster(tmp_path_factory):
     """No process has the study's files, and the scheduler cannot import our package."""
-    home, processes = tmp_path_factory.mktemp("cluster"), []
+    home = tmp_path_factory.mktemp("cluster")
+    processes = []
 
     def start(*arguments, without_us=False):
         place = home / str(without_us)
@@ -126,7 +128,8 @@ def test_a_study_outlasts_the_loss_of_all_workers_and_reports_that_of_the_schedu
         command = [COMMAND, "study", "s.toml", "--out", out, "--scheduler", address]
         return subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
 
-    study, workers = begin("first"), [start_worker() for _ in range(4)]
+    study = begin("first")
+    workers = [start_worker() for _ in range(4)]
     for worker in workers:
         worker.wait(120)
     heard = [study.stderr.readline()]
@@ -138,7 +141,8 @@ def test_a_study_outlasts_the_loss_of_all_workers_and_reports_that_of_the_schedu
     for worker in workers:
         worker.kill()
 
-    lacking, study = start_worker(without_us=True), begin("second")
+    lacking = start_worker(without_us=True)
+    study = begin("second")
     assert "install reservoir-gym" in study.communicate(timeout=120)[1].splitlines()[-1]
     lacking.kill()
 
@@ -147,6 +151,30 @@ def test_a_study_outlasts_the_loss_of_all_workers_and_reports_that_of_the_schedu
     scheduler.kill()
     (line,) = study.communicate(timeout=120)[1].splitlines()
     assert (study.returncode, "the scheduler was lost" in line) == (1, True)
+
+
+def test_a_worker_on_another_python_is_named_before_it_unpickles_the_agent(
+    cluster, folder, monkeypatch
+):
+    address, _, start_worker = cluster
+    start_worker()
+    marker = folder / "unpickled"
+
+    class Agent:
+        def __reduce__(self):
+            return Path.touch, (marker,)
+
+        def reset(self, rng, knowledge): ...
+        def act(self, observation, action_mask): ...
+        def observe(self, slot, reward): ...
+
+    monkeypatch.setattr(cluster_worker, "PYTHON_VERSION", "3.99")  # in this process alone
+    workers_version = f"{sys.version_info.major}.{sys.version_info.minor}"
+    message = f"a worker runs Python {workers_version}, .* start each worker with Python 3.99"
+    with pytest.raises(RuntimeError, match=message):
+        run_study({"runs": 1}, "out", agents=Agent(), scheduler=address, note=print)
+    assert not marker.exists()
+    assert not load_study("out").failures
 
 
 @pytest.mark.parametrize("scheme", ["tcp", "nonsense"])

@@ -47,7 +47,8 @@ def test_labels_stay_text_everywhere(cli, folder):
     assert "\x1b" not in out
 
     made = [str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file()]
-    ours = r"s.toml|deep/out/(\.lock|study.json|report/\w+\.\w+|chunks/[0-9a-f]+/[\d-]+.npz)"
+    stored = r"study.json|problems/[0-9a-f]+.npz|chunks/[0-9a-f]+/[\d-]+.npz"
+    ours = rf"s.toml|deep/out/(\.lock|report/\w+\.\w+|{stored})"
     assert all(re.fullmatch(ours, path) for path in made)
 
     report = Path("deep/out/report")

@@ -8,31 +8,38 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import cache, partial
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING
 
 from reservoir_agents._support.extras import require_extra
-from reservoir_agents.benchmark.failures import describe_failure
 from reservoir_agents.benchmark.pickling import pickle_call
 from reservoir_agents.benchmark.workers import WorkerDied
-from reservoir_agents.study.running.tasks import Finished, Runner, Task
-from reservoir_agents.study.running.user_modules import Sources, sources_of, unpacked
+from reservoir_agents.study.running import cluster_worker
+from reservoir_agents.study.running.tasks import FinishedTasks, Outcome, Runner, Task
+from reservoir_agents.study.running.user_modules import sources_of
+from reservoir_agents.study.store.folder import Cell
 from reservoir_gym import __version__
 from reservoir_gym._support import checks
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
 _CONNECT_SECONDS = 10
-_BACKLOG = 2000
-_ATTEMPTS = 5  # Dask itself tries each on four workers
-_KEPT = "Finished chunks are kept: run the study again"
+_CLOSE_SECONDS = 2
+_POLL_SECONDS = 1
+_MAX_QUEUED_TASKS = 2000
+_MAX_ATTEMPTS = 5  # in each attempt, Dask itself tries a task on four workers
+_HOW_TO_RESUME = "Finished chunks are kept: run the study again"
 
 
 @contextmanager
 def cluster_runner(address: str, note: Callable[[str], None]) -> Iterator[Runner]:
+    """Provide a runner on the Dask scheduler at `address`. `note` is told of lost workers."""
     require_extra("cluster", "Running on a Dask cluster")
     import distributed
     from distributed.comm import get_address_host_port
 
-    with _logs_muted():
+    with _dask_logs_muted():
         try:
             get_address_host_port(address)  # a client would hang at exit on a malformed address
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -40,98 +47,108 @@ def cluster_runner(address: str, note: Callable[[str], None]) -> Iterator[Runner
             allowed = "the address of a running Dask scheduler, such as tcp://127.0.0.1:8786"
             raise checks.refusal("scheduler", address, f"{allowed} ({error})") from None
         try:
-            yield partial(_run, client, note, cache(sources_of))
+            yield _ClusterRunner(client, note)
         finally:
             with suppress(Exception):
-                client.close(timeout=2)
+                client.close(timeout=_CLOSE_SECONDS)
 
 
-def _run(
-    client: Any,
-    note: Callable[[str], None],
-    sources: Callable[[frozenset[str]], Sources],
-    tasks: Iterable[Task],
-    brief: bool = False,
-) -> Finished:
-    import distributed
+class _ClusterRunner:
+    """A `Runner` that sends every task to a Dask scheduler, and again if its workers die."""
 
-    waiting, running, attempts, idle = iter(tasks), {}, Counter[object](), False
-    news = threading.Event()
+    def __init__(self, client: "Client", note: Callable[[str], None]) -> None:
+        self._client = client
+        self._note = note
+        self._sources_of = cache(sources_of)  # the user's files are read once for a study
+        # Dask's own `wait` needs a default client, which is the host program's to set.
+        self._task_ended = threading.Event()
 
-    def submit(task: Task) -> None:
-        modules: set[str] = set()
-        call = _Call(pickle_call(task.play, modules=modules), sources(frozenset(modules)))
-        with _scheduler_needed():
-            future = client.submit(pickle.loads, pickle.dumps(call), pure=False)
-        running[future] = task
-        future.add_done_callback(lambda _: news.set())
-
-    while True:
-        for task in itertools.islice(waiting, _BACKLOG - len(running)):
-            submit(task)
-        if not running:
-            return
-        news.wait(1)  # Dask's own `wait` needs a default client, which is the host program's to set
-        news.clear()
-        with _scheduler_needed():
-            done = [future for future in running if future.done()]
-            was_idle, idle = idle, not done and not client.nthreads()
-        if idle and not was_idle:
-            note("the cluster has no workers: waiting for one")
-        for future in done:
-            task = running.pop(future)
-            try:
-                with _scheduler_needed():
-                    outcome = future.result()
-            except distributed.KilledWorker:
-                attempts[task.cell, task.runs[0]] += 1
-                if attempts[task.cell, task.runs[0]] < _ATTEMPTS:
-                    note(
-                        f"workers were lost under a chunk of {task.cell.agent!r}: sending it again"
-                    )
-                    submit(task)
+    def __call__(self, tasks: Iterable[Task], may_be_small: bool = False) -> FinishedTasks:
+        unsent = iter(tasks)
+        running: dict[Future, Task] = {}
+        attempts: Counter[tuple[Cell, int]] = Counter()
+        while True:
+            for task in itertools.islice(unsent, _MAX_QUEUED_TASKS - len(running)):
+                running[self._submit(task)] = task
+            if not running:
+                return
+            for future in self._wait_for_any(running):
+                task = running.pop(future)
+                outcome = _outcome_of(task, future)
+                if outcome is not None:
+                    yield task, outcome
                     continue
-                outcome = "each worker that took them died: pre-empted, or out of memory"
-            except (ImportError, AttributeError) as error:
-                advice = f"install reservoir-gym {__version__} on each. {_KEPT}"
-                raise WorkerDied(f"a worker cannot run our code ({error}): {advice}") from None
-            yield task, task.failure(outcome) if isinstance(outcome, str) else outcome
+                key = (task.cell, task.runs[0])
+                attempts[key] += 1
+                if attempts[key] < _MAX_ATTEMPTS:
+                    agent = task.cell.agent
+                    self._note(f"workers were lost under a chunk of {agent!r}: sending it again")
+                    running[self._submit(task)] = task
+                else:
+                    reason = "each worker that took them died: pre-empted, or out of memory"
+                    yield task, task.failure(reason)
+
+    def _submit(self, task: Task) -> "Future":
+        modules: set[str] = set()
+        pickled_call = pickle_call(task.play, modules=modules)
+        call = cluster_worker.PlayWhenUnpickled(pickled_call, self._sources_of(frozenset(modules)))
+        with _reporting_a_lost_scheduler():
+            future = self._client.submit(pickle.loads, pickle.dumps(call), pure=False)
+        future.add_done_callback(lambda _: self._task_ended.set())
+        return future
+
+    def _wait_for_any(self, futures: Iterable["Future"]) -> list["Future"]:
+        """Return the futures that are done, as soon as there are some."""
+        had_workers = True
+        while True:
+            self._task_ended.wait(_POLL_SECONDS)
+            self._task_ended.clear()
+            with _reporting_a_lost_scheduler():
+                if done := [future for future in futures if future.done()]:
+                    return done
+                has_workers = bool(self._client.nthreads())
+            if had_workers and not has_workers:
+                self._note("the cluster has no workers: waiting for one")
+            had_workers = has_workers
 
 
-class _Call:
-    """Unpickling it plays the task, so the scheduler holds bytes and needs nothing of ours."""
+def _outcome_of(task: Task, future: "Future") -> Outcome | None:
+    """Return what became of a finished task, or None if the workers that took it died."""
+    from distributed import KilledWorker
 
-    def __init__(self, payload: bytes, sources: Sources) -> None:
-        self._arguments = __version__, payload, sources
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _play, self._arguments
-
-
-def _play(version: str, payload: bytes, sources: Sources) -> Any:
-    """On a worker: a chunk, a setback, or words for why the task could not start."""
-    if version != __version__:
-        raise ImportError(f"it has reservoir-gym {__version__}")
     try:
-        play, _ = unpacked(payload, sources)
-    except Exception as error:
-        return f"a worker could not load the agent: {describe_failure(error)}"
-    return play()
+        with _reporting_a_lost_scheduler():
+            answer = future.result()
+    except KilledWorker:
+        return None
+    except cluster_worker.OtherPython as error:
+        ours = cluster_worker.PYTHON_VERSION
+        raise WorkerDied(
+            f"a worker runs Python {error}, and this study runs Python {ours}: "
+            f"start each worker with Python {ours}. {_HOW_TO_RESUME}"
+        ) from None
+    except (ImportError, AttributeError) as error:
+        raise WorkerDied(
+            f"a worker cannot run this study's code ({error}): "
+            f"install reservoir-gym {__version__} on each. {_HOW_TO_RESUME}"
+        ) from None
+    return task.failure(answer) if isinstance(answer, str) else answer
 
 
 @contextmanager
-def _scheduler_needed() -> Iterator[None]:
+def _reporting_a_lost_scheduler() -> Iterator[None]:
     from distributed.client import ClosedClientError
 
     try:
         yield
     except (OSError, CancelledError, ClosedClientError, RuntimeError) as error:
-        raise WorkerDied(f"the scheduler was lost ({type(error).__name__}). {_KEPT}") from None
+        kind = type(error).__name__
+        raise WorkerDied(f"the scheduler was lost ({kind}). {_HOW_TO_RESUME}") from None
 
 
 @contextmanager
-def _logs_muted() -> Iterator[None]:
-    """Dask logs a traceback for each thing that we report in a line."""
+def _dask_logs_muted() -> Iterator[None]:
+    """Silence Dask, which logs a traceback for each event that a study reports in a line."""
     loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:

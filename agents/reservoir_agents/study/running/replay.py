@@ -1,139 +1,209 @@
-"""Whether stored runs still hold: a few of each cell are played again, and compared."""
+"""Whether an agent still plays as in its stored runs: a few are played again, and compared."""
 
 from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from reservoir_agents.benchmark.env_setup import FIXED_ENV, RANDOM_ENV, env_setup_of
 from reservoir_agents.benchmark.routes.selection import route_of
 from reservoir_agents.benchmark.statistics import margin
-from reservoir_agents.study.running.tasks import Runner, Task
-from reservoir_agents.study.spec.agents import Entrant, is_built_in
-from reservoir_agents.study.spec.fingerprint import resolved
-from reservoir_agents.study.store.chunks import Chunk, StoredResult, stored_result
-from reservoir_agents.study.store.folder import Cell, Setback, Store
+from reservoir_agents.study.running.tasks import Outcome, Runner, Task
+from reservoir_agents.study.spec.agents import StudyAgent, is_built_in
+from reservoir_agents.study.spec.plan import Scenario
+from reservoir_agents.study.store.chunks import StoredResult, read_cell
+from reservoir_agents.study.store.folder import Chunk, Setback, Store
+from reservoir_agents.study.store.resuming import check_same_problem
 from reservoir_gym._support import checks
 
-_FEW, _MANY = 8, 64  # runs replayed: at first, and once any has differed
-_STEPS = 10**7  # in one cell's first replay, if that leaves three runs
+# A replay of one cell has as many runs as fit in this many steps, within the bounds below.
+_STEPS_PER_REPLAY = 10**7
+_FIRST_REPLAY_RUNS = (3, 8)
+_CLOSER_REPLAY_RUNS = (8, 64)  # once a run of the first replay has differed
+
+_COMPARED_ARRAYS = ("curves", "realised_regret", "arms_drawn")
+_RELATIVE_TOLERANCE = 1e-9
 _FLIPS_PER_STEP = 1e-6  # a generous rate at which a network's rounding changes an action
-_COMPARED = ("curves", "realised_regret", "arms_drawn")
+_MAX_FLIPPED_SHARE = 1 / 4  # of the replayed runs
+_CLEAR_SHIFT = 2  # of a mean, in margins of its 95% interval
+
+
+class _Replay(NamedTuple):
+    task: Task
+    stored: StoredResult  # all stored runs of the task's cell
+
+
+class _Verdict(NamedTuple):
+    change: str | None  # how the agent's play has changed, if it has
+    repeats: bool  # whether the agent plays the same twice on one seed
 
 
 def outdated_agents(
-    store: Store,
-    entrants: Mapping[str, Entrant],
-    run: Runner,
-    note: Callable[[str], None],
+    store: Store, agents: Mapping[str, StudyAgent], run: Runner, note: Callable[[str], None]
 ) -> set[str]:
-    """The agents that must start afresh. Raises if one has changed that may not.
+    """Find the agents that have changed since their stored runs were made.
 
-    One that failed may have been mended, and a built-in one may have been corrected.
+    Two kinds may change: an agent that failed, which its author may have mended, and a built-in
+    agent, which a later release may have corrected.
+
+    Args:
+        store: The study's folder.
+        agents: The agents that are about to play, by label.
+        run: Where the replays are played.
+        note: Told of each difference that does not stop the study.
+
+    Returns:
+        The labels of the agents whose runs must all be made afresh.
+
+    Raises:
+        ValueError: If any other agent has changed, or the problem of a scenario has.
     """
-    mended = {setback.agent for setback in store.setbacks if not setback.refused}
-    outdated, erratic = set[str](), set[str]()
-    for label in entrants.keys() & {cell.agent for cell in store.used_cells()}:
-        now, before = entrants[label].identity, store.agents[label]["identity"]
-        if any(before.get(key, value) != value for key, value in now.items()):
-            if label not in mended:
-                raise store.changed(f"agent {label!r}", f"it was {before}, and is now {now}")
-            outdated.add(label)
+    failed = {setback.agent for setback in store.setbacks if not setback.refused}
+    outdated = _agents_with_a_new_identity(store, agents, may_change=failed)
+    unrepeatable: set[str] = set()
 
-    stored = dict(_first_replays(store, entrants, outdated, note))
-    for task, chunk in list(run([task for task, _ in stored.values()], brief=True)):
-        (scenario, label), runs = task.cell, stored[task.cell][1]
-        if label in outdated | erratic or not _differing(runs, task, chunk).any():
+    to_replay = {label: agent for label, agent in agents.items() if label not in outdated}
+    replays = {replay.task.cell: replay for replay in _first_replays(store, to_replay, note)}
+    tasks = [replay.task for replay in replays.values()]
+    for task, outcome in list(run(tasks, may_be_small=True)):
+        scenario, label = task.cell
+        stored = replays[task.cell].stored
+        if label in outdated or label in unrepeatable:
             continue
-        how, repeats = _second_look(runs, task, run)
-        # Version 1 stored no problem, so there an edited id of the user's looks the same.
-        was = store.scenarios[scenario]
-        same_problem = was.problem or was.env in (FIXED_ENV, RANDOM_ENV)
-        if how is None and repeats:
+        if not _differing_runs(_stored_chunk(stored, task), outcome).any():
+            continue
+
+        change, repeats = _replay_more_closely(stored, task, run)
+        may_be_corrected = is_built_in(agents[label].identity) and _problem_is_verified(
+            store.scenarios[scenario]
+        )
+        if change is None and repeats:
             note(f"agent {label!r}: a replayed run differs, as a network's rounding allows")
-        elif how is None:
-            erratic.add(label)
+        elif change is None:
+            unrepeatable.add(label)
             note(
                 f"agent {label!r} does not repeat on a seed, so a small change to it would go "
                 "unseen. It must take all randomness from its rng, and forget each episode"
             )
-        elif label in mended or (is_built_in(entrants[label].identity) and same_problem):
+        elif label in failed or may_be_corrected:
             outdated.add(label)
-            note(f"agent {label!r} plays otherwise now ({how}): all its runs are made afresh")
+            note(f"agent {label!r} plays otherwise now ({change}): all its runs are made afresh")
         else:
-            raise store.changed(f"agent {label!r} or scenario {scenario!r}", how)
+            raise store.changed(f"agent {label!r} or scenario {scenario!r}", change)
     return outdated
 
 
+def _agents_with_a_new_identity(
+    store: Store, agents: Mapping[str, StudyAgent], may_change: set[str]
+) -> set[str]:
+    changed = set()
+    for label in agents.keys() & {cell.agent for cell in store.used_cells()}:
+        before = store.agents[label]["identity"]
+        now = agents[label].identity
+        if any(before.get(key, value) != value for key, value in now.items()):
+            if label not in may_change:
+                raise store.changed(f"agent {label!r}", f"it was {before}, and is now {now}")
+            changed.add(label)
+    return changed
+
+
+def _problem_is_verified(scenario: Scenario) -> bool:
+    """Return False for a user's id in a folder of version 1, where an edit to it goes unseen."""
+    return bool(scenario.problem) or scenario.env in (FIXED_ENV, RANDOM_ENV)
+
+
 def _first_replays(
-    store: Store,
-    entrants: Mapping[str, Entrant],
-    outdated: set[str],
-    note: Callable[[str], None],
-) -> Iterator[tuple[Cell, tuple[Task, StoredResult]]]:
-    """Also in scenarios that the plan has dropped, since their runs count in the scores."""
-    cells = [cell for cell in store.used_cells() if cell.agent in entrants.keys() - outdated]
-    for name in dict.fromkeys(cell.scenario for cell in cells):
-        scenario = store.scenarios[name]
+    store: Store, agents: Mapping[str, StudyAgent], note: Callable[[str], None]
+) -> Iterator[_Replay]:
+    """Yield a short replay for each cell in which one of these agents has runs.
+
+    Scenarios that the plan has dropped are replayed too, since their runs count in the scores.
+    """
+    cells = [cell for cell in store.used_cells() if cell.agent in agents]
+    for label in dict.fromkeys(cell.scenario for cell in cells):
+        scenario = store.scenarios[label]
         try:
             setup = env_setup_of(scenario.env, scenario.env_kwargs)
         except checks.ArgumentError as error:
-            note(f"the runs of scenario {name!r} are kept, but cannot be replayed: {error}")
+            note(f"the runs of scenario {label!r} are kept, but cannot be replayed: {error}")
             continue
-        if scenario.problem not in (None, resolved(setup)):
-            raise store.changed(f"scenario {name!r}", f"{scenario.env} is another problem now")
-        for cell in (cell for cell in cells if cell.scenario == name):
-            if runs := stored_result(store, cell, _mended_later):
-                few = int(np.clip(_STEPS // setup.problem.horizon, 3, _FEW))
-                task = Task(
-                    cell, _telling(runs, few), entrants[cell.agent].agent, setup, store.seed
-                )
-                yield cell, (task, runs)
+        check_same_problem(store, label, setup)
+        count = _runs_to_replay(setup.problem.horizon, _FIRST_REPLAY_RUNS)
+        for cell in cells:
+            if cell.scenario != label:
+                continue
+            # A damaged chunk is reported later, when its runs are found to be missing.
+            if stored := read_cell(store, cell, damaged=lambda path: None):
+                runs = _extreme_and_spread_runs(stored, count)
+                yield _Replay(Task(cell, runs, agents[cell.agent].agent, setup, store.seed), stored)
 
 
-def _mended_later(damaged: Path) -> None:
-    pass
+def _runs_to_replay(horizon: int, bounds: tuple[int, int]) -> int:
+    fewest, most = bounds
+    return min(max(_STEPS_PER_REPLAY // horizon, fewest), most)
 
 
-def _telling(runs: StoredResult, count: int) -> list[int]:
-    """The runs that ended worst and drew most, which try the rarer branches; then a spread."""
-    spread = np.linspace(len(runs.runs) - 1, 0, count - 2).astype(int)
-    rows = dict.fromkeys([runs.final_regret.argmax(), runs.arms_drawn.argmax(), *spread])
-    return [int(runs.runs[row]) for row in rows]
+def _extreme_and_spread_runs(stored: StoredResult, count: int) -> list[int]:
+    """Choose up to `count` run numbers. Extreme runs tend to try an agent's rarer branches."""
+    worst_regret = stored.final_regret.argmax()
+    most_draws = stored.arms_drawn.argmax()
+    spread = np.linspace(len(stored.runs) - 1, 0, count - 2).astype(int)
+    rows = dict.fromkeys([worst_regret, most_draws, *spread])
+    return [int(stored.runs[row]) for row in rows]
 
 
-def _differing(runs: StoredResult, task: Task, chunk: Chunk | Setback) -> np.ndarray:
-    rows = np.searchsorted(runs.runs, task.runs)
-    return _unlike({name: getattr(runs, name)[rows] for name in _COMPARED}, chunk)
+def _stored_chunk(stored: StoredResult, task: Task) -> Chunk:
+    """Return the stored arrays of a task's runs, in the task's order."""
+    rows = np.searchsorted(stored.runs, task.runs)
+    return {name: getattr(stored, name)[rows] for name in _COMPARED_ARRAYS}
 
 
-def _unlike(one: Chunk, other: Chunk | Setback) -> np.ndarray:
-    if isinstance(other, Setback) or one["curves"].shape != other["curves"].shape:
-        return np.ones(len(one["curves"]), bool)
-    first, second = (np.column_stack([each[name] for name in _COMPARED]) for each in (one, other))
-    return ~np.isclose(first, second, rtol=1e-9).all(axis=1)
+def _differing_runs(expected: Chunk, outcome: Outcome) -> np.ndarray:
+    """Return, for each run, whether the outcome differs from what was expected."""
+    if isinstance(outcome, Setback) or expected["curves"].shape != outcome["curves"].shape:
+        return np.ones(len(expected["curves"]), bool)
+    before = np.column_stack([expected[name] for name in _COMPARED_ARRAYS])
+    now = np.column_stack([outcome[name] for name in _COMPARED_ARRAYS])
+    return ~np.isclose(before, now, rtol=_RELATIVE_TOLERANCE).all(axis=1)
 
 
-def _second_look(runs: StoredResult, task: Task, run: Runner) -> tuple[str | None, bool]:
-    """How the agent has changed, or None if it has not; and whether it repeats."""
-    horizon = task.setup.problem.horizon
-    many = int(np.clip(_STEPS // horizon, _FEW, _MANY))
-    spread = runs.runs[np.linspace(0, len(runs.runs) - 1, many).astype(int)].tolist()
+def _replay_more_closely(stored: StoredResult, task: Task, run: Runner) -> _Verdict:
+    """Play more runs twice, to tell a changed agent from rounding or from unseeded randomness."""
+    count = _runs_to_replay(task.setup.problem.horizon, _CLOSER_REPLAY_RUNS)
+    spread = stored.runs[np.linspace(0, len(stored.runs) - 1, count).astype(int)].tolist()
     task = task._replace(runs=sorted({*task.runs, *spread}))
-    # The second time backwards, to show up an agent that carries something from run to run.
-    ((_, first),) = run([task], brief=True)
-    ((_, second),) = run([task._replace(runs=task.runs[::-1])], brief=True)
-    if isinstance(first, Setback) or isinstance(second, Setback):
-        return f"it no longer plays there: {first if isinstance(first, Setback) else second}", True
-    rounding = 0.0
-    if route_of(task.agent, task.setup).is_network:
-        rounding = min(1 + len(task.runs) * horizon * _FLIPS_PER_STEP, len(task.runs) / 4)
-    before = runs.final_regret[np.searchsorted(runs.runs, task.runs)]
-    now, differing = first["curves"][:, -1], _differing(runs, task, first).sum()
-    how = f"{differing} of {len(now)} replayed runs differ, and their mean pseudo-regret "
-    how += f"is {now.mean():.4g} where it was {before.mean():.4g}"
-    if _unlike({name: second[name][::-1] for name in _COMPARED}, first).sum() <= rounding:
-        return how if differing > rounding else None, True
+    forwards = _play_one(task, run)
+    # The other order shows up an agent that carries something from run to run.
+    backwards = _play_one(task._replace(runs=task.runs[::-1]), run)
+    if isinstance(forwards, Setback) or isinstance(backwards, Setback):
+        setback = forwards if isinstance(forwards, Setback) else backwards
+        return _Verdict(f"it no longer plays there: {setback}", repeats=True)
+
+    expected = _stored_chunk(stored, task)
+    differing = _differing_runs(expected, forwards).sum()
+    regret_before = expected["curves"][:, -1]
+    regret_now = forwards["curves"][:, -1]
+    change = (
+        f"{differing} of {len(task.runs)} replayed runs differ, and their mean pseudo-regret "
+        f"is {regret_now.mean():.4g} where it was {regret_before.mean():.4g}"
+    )
+
+    allowed = _runs_that_rounding_may_change(task)
+    second_play = {name: backwards[name][::-1] for name in _COMPARED_ARRAYS}
+    if _differing_runs(second_play, forwards).sum() <= allowed:
+        return _Verdict(change if differing > allowed else None, repeats=True)
     # Only the evenly spread runs are a fair sample, and only a clear shift is a change.
-    shift = (now - before)[np.isin(task.runs, spread)]
-    return how if abs(shift.mean()) > 2 * margin(shift) else None, False
+    shift = (regret_now - regret_before)[np.isin(task.runs, spread)]
+    has_shifted = abs(shift.mean()) > _CLEAR_SHIFT * margin(shift)
+    return _Verdict(change if has_shifted else None, repeats=False)
+
+
+def _play_one(task: Task, run: Runner) -> Outcome:
+    ((_, outcome),) = run([task], may_be_small=True)
+    return outcome
+
+
+def _runs_that_rounding_may_change(task: Task) -> float:
+    if not route_of(task.agent, task.setup).is_network:
+        return 0
+    return min(1 + task.steps * _FLIPS_PER_STEP, len(task.runs) * _MAX_FLIPPED_SHARE)

@@ -2,11 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from itertools import groupby
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,67 +12,102 @@ from reservoir_agents._support import folders
 from reservoir_agents.benchmark.env_setup import EnvSetup, env_setup_of
 from reservoir_agents.benchmark.routes.selection import route_of
 from reservoir_agents.benchmark.workers import MAX_WORKERS, usable_cores
-from reservoir_agents.protocol import Agent
+from reservoir_agents.protocol import Agent, BatchAgent
 from reservoir_agents.registry.building import labelled
 from reservoir_agents.study.running.cluster import cluster_runner
 from reservoir_agents.study.running.replay import outdated_agents
 from reservoir_agents.study.running.tasks import Runner, Task, local_runner
 from reservoir_agents.study.scoring.results import StudyResults, load_study
-from reservoir_agents.study.spec.agents import Entrant, enter, importing_from
-from reservoir_agents.study.spec.plan import Plan, check_size, read_plan
+from reservoir_agents.study.spec.agents import StudyAgent, build_study_agent, importing_from
+from reservoir_agents.study.spec.plan import Plan, check_total_runs, read_plan
 from reservoir_agents.study.store.folder import Cell, Setback, Store
+from reservoir_agents.study.store.resuming import record_problems, resumed_plan
 from reservoir_gym._support import checks
 
-_MOST_RUNS_PER_CHUNK = 1000
+_MAX_RUNS_PER_CHUNK = 1000
 
 
 def run_study(
-    study: str | os.PathLike[str] | Mapping[str, Any],
+    study: str | os.PathLike[str] | Mapping[str, object],
     out: str | os.PathLike[str],
     *,
-    agents: Any = (),
+    agents: object = (),
     runs: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
     note: Callable[[str], None] = warnings.warn,
 ) -> StudyResults:
-    """Compute whatever the folder `out` still lacks, and return all that it holds.
+    """Play each agent of a study in each of its scenarios, and store the runs in a folder.
 
-    An agent that fails does not raise here: see `failures` on the results.
+    Only the runs that the folder lacks are computed, so the same call resumes or extends a study.
+    A few stored runs are replayed first, to check that the agents have not changed. An agent that
+    fails does not raise here: see `StudyResults.failures`.
 
     Args:
-        study: a TOML file, the name of a built-in suite, or a dict with a study file's keys.
-        out: the study's folder.
-        agents: more agents, as a list or as a dict by label.
-        runs: in place of the study's own numbers of runs.
-        workers: local processes; by default, one for each core.
-        scheduler: the address of a Dask scheduler to use in their place.
-        progress: hears the steps done and the steps to do.
-        note: hears of damaged chunks and other things worth knowing.
+        study: A TOML file, the name of a built-in suite, or a dict with a study file's keys.
+        out: The study's folder. It is made if need be.
+        agents: Agents to add to the study's own: one, a list, or a dict by label. Each is anything
+            that `make_agent` takes.
+        runs: The number of runs in every scenario, in place of the study's own numbers.
+        workers: The number of local processes. By default, one for each core.
+        scheduler: The address of a Dask scheduler, to run on its workers in place of local ones.
+        progress: Called after each chunk of runs, with the steps done and the steps in all.
+        note: Called with a line of text for each event that does not stop the study, such as a
+            damaged chunk or a lost worker.
+
+    Returns:
+        All that the folder holds, including agents and scenarios from earlier calls.
+
+    Raises:
+        ValueError: If the study or an argument is not allowed; if `out` is in use or holds other
+            files; or if the seed, a scenario or an agent has changed since its runs were stored.
+        RuntimeError: If a local worker dies, the scheduler is lost, or a cluster's worker has
+            another version of reservoir-gym or of Python. Finished chunks are kept.
+        OSError: If the folder cannot be written. Finished chunks are kept.
+
+    Example:
+        >>> study = {"agents": ["alg2", "oracle"], "horizon": 50, "grid": {"decay": [0, 0.5]}}
+        >>> results = run_study(study, "runs/decay", runs=10, workers=1)
+        >>> list(results.store.scenarios)
+        ['decay=0', 'decay=0.5']
+        >>> len(results.table())
+        40
     """
-    plan, folder = read_plan(study, runs), Path(out)
-    if scheduler is not None and workers is not None:
-        raise checks.refusal("workers", workers, "left out when a scheduler is given")
-    workers = usable_cores() if workers is None else workers
-    workers = checks.whole_number("workers", workers, 1, MAX_WORKERS)
+    plan = read_plan(study, runs)
+    folder = Path(out)
+    runner = _choose_runner(workers, scheduler, note)
     if not isinstance(agents, Mapping):
         agents = labelled(agents, taken=plan.agents)
-    place = local_runner(workers) if scheduler is None else cluster_runner(scheduler, note)
     with importing_from(plan.folder):
-        entrants = _entrants(plan, labelled(agents))
-        with folders.locked(folder), _finished_chunks_kept(), place as run:
+        players = _build_agents(plan, added=labelled(agents))
+        with folders.locked(folder), _advice_on_disk_errors(), runner as run:
             store = Store.for_plan(folder, plan)
-            store.check(plan)
-            store.adopt(plan, entrants, afresh=outdated_agents(store, entrants, run, note))
+            plan = resumed_plan(store, plan)
+            outdated = outdated_agents(store, players, run, note)
+            store.add_plan(plan, players, outdated)
+            record_problems(store, plan.scenarios)
             if len(store.versions) > 1:
                 note(f"{folder} holds runs from several package versions: see its study.json")
-            _compute(store, list(_missing(store, plan, entrants, note)), run, progress)
+            tasks = list(_missing_tasks(store, plan, players, note))
+            _play_and_store(store, tasks, run, progress)
     return load_study(folder)
 
 
+def _choose_runner(
+    workers: int | None, scheduler: str | None, note: Callable[[str], None]
+) -> AbstractContextManager[Runner]:
+    if scheduler is not None:
+        if workers is not None:
+            raise checks.refusal("workers", workers, "left out when a scheduler is given")
+        return cluster_runner(scheduler, note)
+    if workers is None:
+        workers = usable_cores()
+    return local_runner(checks.whole_number("workers", workers, 1, MAX_WORKERS))
+
+
 @contextmanager
-def _finished_chunks_kept() -> Iterator[None]:
+def _advice_on_disk_errors() -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -84,63 +117,72 @@ def _finished_chunks_kept() -> Iterator[None]:
         raise OSError(error.errno, advice, error.filename) from error
 
 
-def _entrants(plan: Plan, more: dict[str, Any]) -> dict[str, Entrant]:
-    for label in plan.agents.keys() & more.keys():
-        raise checks.refusal("an added agent's label", label, "none of the study's own labels")
-    labels = list(plan.agents | more)
+def _build_agents(plan: Plan, added: Mapping[str, object]) -> dict[str, StudyAgent]:
+    for label in added:
+        if label in plan.agents:
+            raise checks.refusal("an added agent's label", label, "none of the study's own labels")
+    labels = [*plan.agents, *added]
     if not labels:
         raise checks.refusal("agents", [], "at least one agent")
     if plan.against is not None:
         checks.choice("against", plan.against, labels)
-    check_size(plan.scenarios, len(labels))
-    homes = {label: Path() if label in more else plan.folder for label in labels}
-    return {label: enter(spec, homes[label]) for label, spec in (plan.agents | more).items()}
+    check_total_runs(plan.scenarios, len(labels))
+    own = {label: build_study_agent(spec, plan.folder) for label, spec in plan.agents.items()}
+    return own | {label: build_study_agent(spec, Path()) for label, spec in added.items()}
 
 
-def _missing(
-    store: Store, plan: Plan, entrants: dict[str, Entrant], note: Callable[[str], None]
+def _missing_tasks(
+    store: Store, plan: Plan, agents: Mapping[str, StudyAgent], note: Callable[[str], None]
 ) -> Iterator[Task]:
     def set_aside(path: Path) -> None:
         note(f"{path} is cut off or damaged: it is set aside, and its runs are computed again")
         path.replace(path.with_suffix(".damaged"))
 
-    for name, scenario in plan.scenarios.items():
+    for scenario_label, scenario in plan.scenarios.items():
         setup = env_setup_of(scenario.env, scenario.env_kwargs)
-        for label, (agent, _) in entrants.items():
-            cell, lacking = Cell(name, label), np.ones(scenario.runs, bool)
+        for agent_label, (agent, _) in agents.items():
+            cell = Cell(scenario_label, agent_label)
+            is_missing = np.ones(scenario.runs, bool)
             for runs, _ in store.chunks(cell, set_aside):
-                lacking[runs.start : runs.stop] = False
-            for runs in _chunks(np.flatnonzero(lacking).tolist(), _chunk_size(agent, setup)):
+                is_missing[runs.start : runs.stop] = False
+            missing = np.flatnonzero(is_missing).tolist()
+            for runs in _split_into_chunks(missing, _runs_per_chunk(agent, setup)):
                 yield Task(cell, runs, agent, setup, plan.seed)
 
 
-def _chunk_size(agent: Agent, setup: EnvSetup) -> int:
-    """Some seconds of work. It never depends on the workers, so a resumed study cuts the same."""
+def _runs_per_chunk(agent: Agent | BatchAgent, setup: EnvSetup) -> int:
+    """Return some seconds' worth of runs, whatever the workers, so a resumed study cuts alike."""
     steps = route_of(agent, setup).steps_per_chunk
-    return max(1, min(steps // setup.problem.horizon, _MOST_RUNS_PER_CHUNK))
+    return max(1, min(steps // setup.problem.horizon, _MAX_RUNS_PER_CHUNK))
 
 
-def _chunks(runs: list[int], size: int) -> Iterator[range]:
-    """Stretches of consecutive runs, cut at each multiple of `size`."""
-    for _, group in groupby(enumerate(runs), lambda item: (item[1] - item[0], item[1] // size)):
-        members = [run for _, run in group]
-        yield range(members[0], members[-1] + 1)
+def _split_into_chunks(runs: Iterable[int], size: int) -> list[range]:
+    """Group rising run numbers into consecutive stretches, cut at each multiple of `size`."""
+    chunks: list[range] = []
+    for run in runs:
+        if chunks and run == chunks[-1].stop and run % size != 0:
+            chunks[-1] = range(chunks[-1].start, run + 1)
+        else:
+            chunks.append(range(run, run + 1))
+    return chunks
 
 
-def _compute(
+def _play_and_store(
     store: Store, tasks: list[Task], run: Runner, progress: Callable[[int, int], None] | None
 ) -> None:
-    done, total = 0, sum(task.steps for task in tasks)
-    stopped: set[Cell] = set()
-    still_wanted = (task for task in tasks if task.cell not in stopped)
-    for task, outcome in run(still_wanted) if len(tasks) > 1 else run(tasks, brief=True):
+    """Play the tasks, and give up the rest of a cell at its first setback."""
+    steps_done = 0
+    total_steps = sum(task.steps for task in tasks)
+    given_up: set[Cell] = set()
+    still_wanted = (task for task in tasks if task.cell not in given_up)
+    for task, outcome in run(still_wanted, may_be_small=len(tasks) <= 1):
         if not isinstance(outcome, Setback):
             store.write(task.cell, task.runs[0], outcome)
-            done += task.steps
-        elif task.cell not in stopped:
-            stopped.add(task.cell)
+            steps_done += task.steps
+        elif task.cell not in given_up:
+            given_up.add(task.cell)
             store.setbacks.append(outcome)
             store.save()
-            total = sum(task.steps for task in tasks if task.cell not in stopped)
+            total_steps = sum(each.steps for each in tasks if each.cell not in given_up)
         if progress is not None:
-            progress(min(done, total), total)
+            progress(min(steps_done, total_steps), total_steps)

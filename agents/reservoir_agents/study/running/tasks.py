@@ -1,11 +1,11 @@
-"""Some runs of one cell as a task, and the places where tasks can run."""
+"""A study's unit of work, and running such units on this machine."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import cloudpickle
 
@@ -15,72 +15,114 @@ from reservoir_agents.benchmark.pickling import pickle_call, run_pickled_call
 from reservoir_agents.benchmark.routes.selection import play_runs, route_of
 from reservoir_agents.benchmark.seeds import run_seed
 from reservoir_agents.benchmark.workers import process_pool, usable_processes
-from reservoir_agents.protocol import CannotPlay
-from reservoir_agents.study.store.chunks import Chunk, chunk_of
-from reservoir_agents.study.store.folder import Cell, Setback
+from reservoir_agents.protocol import Agent, BatchAgent, CannotPlay
+from reservoir_agents.study.store.chunks import chunk_of
+from reservoir_agents.study.store.folder import Cell, Chunk, Setback
+
+_CHUNKS_WORTH_A_POOL = 3
+_QUEUED_PER_WORKER = 2
+
+Outcome: TypeAlias = Chunk | Setback
 
 
 class Task(NamedTuple):
+    """Some runs of one agent in one scenario.
+
+    Attributes:
+        cell: The labels of the scenario and the agent.
+        runs: The runs' numbers.
+        agent: The agent that plays.
+        setup: The scenario's env.
+        seed: The study's seed.
+    """
+
     cell: Cell
     runs: Sequence[int]
-    agent: Any
+    agent: Agent | BatchAgent
     setup: EnvSetup
     seed: int
 
     @property
     def steps(self) -> int:
+        """The number of env steps in all the runs."""
         return len(self.runs) * self.setup.problem.horizon
 
     @property
-    def chunks(self) -> float:
-        """Its size, in stretches of some seconds."""
+    def size_in_chunks(self) -> float:
+        """The amount of work, where a full chunk takes some seconds."""
         return self.steps / route_of(self.agent, self.setup).steps_per_chunk
 
-    def play(self) -> Chunk | Setback:
+    def play(self) -> Outcome:
+        """Play the runs. An agent's refusal or error is returned, and not raised."""
         seeds = [run_seed(self.seed, run) for run in self.runs]
         try:
             return chunk_of(play_runs(self.agent, self.setup, seeds))
-        except (CannotPlay, AgentError) as error:
-            return Setback(*self.cell, isinstance(error, CannotPlay), str(error))
+        except CannotPlay as error:
+            return Setback(*self.cell, refused=True, message=str(error))
+        except AgentError as error:
+            return Setback(*self.cell, refused=False, message=str(error))
         except Exception as error:
             return self.failure(describe_failure(error))
 
-    def failure(self, why: str) -> Setback:
-        where = f"failed in runs {self.runs[0]} to {self.runs[-1]}"
-        return Setback(*self.cell, False, f"{where}: {why}")
+    def failure(self, reason: str) -> Setback:
+        """Return the setback for a failure that no single run is known to have caused."""
+        message = f"failed in runs {self.runs[0]} to {self.runs[-1]}: {reason}"
+        return Setback(*self.cell, refused=False, message=message)
 
 
-Finished = Iterator[tuple[Task, Chunk | Setback]]
+FinishedTasks: TypeAlias = Iterator[tuple[Task, Outcome]]
 
 
 class Runner(Protocol):
-    def __call__(self, tasks: Iterable[Task], brief: bool = False) -> Finished:
-        """`brief` tasks are a list that may not be worth starting processes for."""
+    """A place where tasks are played: local processes, or a cluster."""
+
+    def __call__(self, tasks: Iterable[Task], may_be_small: bool = False) -> FinishedTasks:
+        """Play tasks, and yield each with its outcome as it finishes.
+
+        Args:
+            tasks: The tasks, which are taken only as there is room for them.
+            may_be_small: Take all tasks at once, and start no processes if they are little work.
+        """
 
 
 @contextmanager
 def local_runner(workers: int) -> Iterator[Runner]:
+    """Provide a runner with up to `workers` processes, which start when they are first needed."""
     with ExitStack() as stack:
-        usable = cache(lambda: usable_processes(workers))
-        pool = cache(lambda: stack.enter_context(process_pool(usable())))
 
-        def run(tasks: Iterable[Task], brief: bool = False) -> Finished:
-            if (brief and _is_little(list(tasks))) or usable() == 1:
-                return ((task, task.play()) for task in tasks)
-            return _pooled(pool(), tasks, 2 * workers)
+        @cache
+        def process_count() -> int:
+            return usable_processes(workers)
+
+        @cache
+        def pool() -> Executor:
+            return stack.enter_context(process_pool(process_count()))
+
+        def run(tasks: Iterable[Task], may_be_small: bool = False) -> FinishedTasks:
+            if may_be_small:
+                tasks = list(tasks)
+                if not _is_worth_a_pool(tasks):
+                    return _run_here(tasks)
+            if process_count() == 1:
+                return _run_here(tasks)
+            return _run_in_pool(pool(), tasks, _QUEUED_PER_WORKER * workers)
 
         yield run
 
 
-def _is_little(tasks: list[Task]) -> bool:
-    return len(tasks) == 1 or sum(task.chunks for task in tasks) < 3
+def _is_worth_a_pool(tasks: list[Task]) -> bool:
+    return len(tasks) > 1 and sum(task.size_in_chunks for task in tasks) >= _CHUNKS_WORTH_A_POOL
 
 
-def _pooled(pool: Executor, tasks: Iterable[Task], backlog: int) -> Finished:
-    waiting = iter(tasks)
+def _run_here(tasks: Iterable[Task]) -> FinishedTasks:
+    return ((task, task.play()) for task in tasks)
+
+
+def _run_in_pool(pool: Executor, tasks: Iterable[Task], max_queued: int) -> FinishedTasks:
+    unsent = iter(tasks)
     running: dict[Future[bytes], Task] = {}
     while True:
-        for task in itertools.islice(waiting, backlog - len(running)):
+        for task in itertools.islice(unsent, max_queued - len(running)):
             running[pool.submit(run_pickled_call, pickle_call(task.play))] = task
         if not running:
             return

@@ -1,123 +1,211 @@
 """A study's stored runs, and the scores that follow from them."""
 
+import math
 import os
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from reservoir_agents.benchmark.result import FIGURES
 from reservoir_agents.benchmark.statistics import Estimate, estimate
 from reservoir_agents.study.scoring.bootstrap import resampled_estimate, resampled_scores
-from reservoir_agents.study.store.chunks import StoredResult, stored_result
+from reservoir_agents.study.store.chunks import StoredResult, read_cell
 from reservoir_agents.study.store.folder import Cell, Setback, Store
 from reservoir_gym.populations.population import Population
 
 
+class _ScoredCells(NamedTuple):
+    """What an agent's overall score is a mean of."""
+
+    cells: list[Cell]
+    scenario_count: int  # with the refused scenarios, which count as 0
+
+
 @dataclass(frozen=True)
 class StudyResults:
+    """The runs of a study, with its tables and scores. `run_study` and `load_study` return one.
+
+    A score is 0 for always-new and 1 for the oracle. In between it is linear in mean pseudo-regret,
+    or in the logarithm of that if the study has `score = "log"`.
+
+    Attributes:
+        store: The study's configuration: its `name`, `seed`, `scenarios`, `agents` and so on.
+        cells: Each agent's runs in each scenario, by the labels `(scenario, agent)`. A pair that is
+            unfinished is here too, unless it has no runs.
+
+    Example:
+        >>> from reservoir_agents.study import run_study
+        >>> study = {"agents": ["always-new", "oracle"], "horizon": 50, "runs": 100}
+        >>> results = run_study(study, "runs/ends", workers=1)
+        >>> results.cells["default", "oracle"].final_regret.shape
+        (100,)
+        >>> round(results.score("oracle").mean)
+        1
+        >>> results.score_difference("oracle", "always-new").low > 0
+        True
+    """
+
     store: Store
-    cells: dict[Cell, StoredResult]  # by (scenario, agent), unfinished ones too
+    cells: dict[Cell, StoredResult]
 
     @property
     def failures(self) -> list[Setback]:
-        """Agents that raised or chose an impossible action, each with its scenario and seed."""
+        """Each scenario in which an agent raised or chose an impossible action, with the error."""
         return sorted(setback for setback in self.store.setbacks if not setback.refused)
 
     @property
     def refusals(self) -> list[Setback]:
+        """Each scenario that an agent declined to play, with the agent's reason."""
         return sorted(setback for setback in self.store.setbacks if setback.refused)
-
-    def setbacks_in_words(self) -> list[str]:
-        """Each failure, and then each agent's refusals for one reason together."""
-        scenarios: dict[tuple[str, str], list[str]] = {}
-        for setback in self.refusals:
-            scenarios.setdefault((setback.agent, setback.message), []).append(setback.scenario)
-        return [f"error: {failure}" for failure in self.failures] + [
-            f"note: agent {agent!r} refuses {', '.join(map(repr, names))}: {why}"
-            for (agent, why), names in scenarios.items()
-        ]
 
     @cached_property
     def finished(self) -> dict[Cell, StoredResult]:
-        wanted = self.store.scenarios
+        """The entries of `cells` that have all the runs that their scenario asks for."""
         return {
-            c: runs for c, runs in self.cells.items() if len(runs.runs) == wanted[c.scenario].runs
+            cell: result
+            for cell, result in self.cells.items()
+            if len(result.runs) == self.store.scenarios[cell.scenario].runs
         }
+
+    def setbacks_in_words(self) -> list[str]:
+        """Describe the agents' failures and refusals.
+
+        Returns:
+            A line for each failure, and then one for each agent and reason of refusal.
+        """
+        refused: dict[tuple[str, str], list[str]] = {}
+        for refusal in self.refusals:
+            refused.setdefault((refusal.agent, refusal.message), []).append(refusal.scenario)
+        lines = [f"error: {failure}" for failure in self.failures]
+        for (agent, reason), scenarios in refused.items():
+            names = ", ".join(map(repr, scenarios))
+            lines.append(f"note: agent {agent!r} refuses {names}: {reason}")
+        return lines
 
     def played(self, scenario: str) -> dict[str, StoredResult]:
-        """By agent, those that finished the scenario."""
-        return {c.agent: runs for c, runs in self.finished.items() if c.scenario == scenario}
+        """Return the runs of the agents that finished a scenario.
 
-    def table(self) -> list[dict[str, Any]]:
-        """A tidy table, one row for each run: `pandas.DataFrame(results.table())`."""
+        Args:
+            scenario: The scenario's label.
+
+        Returns:
+            Each such agent's runs, by its label.
+        """
+        finished = self.finished.items()
+        return {cell.agent: result for cell, result in finished if cell.scenario == scenario}
+
+    def table(self) -> list[dict[str, object]]:
+        """Return all runs as a tidy table, such as `pandas.DataFrame` takes.
+
+        Returns:
+            A dict for each run, with its `scenario`, `agent`, `knows`, `env`, each env argument
+            that some scenario sets, `horizon`, `run`, `seed`, `pseudo_regret`, `realised_regret`,
+            `arms_drawn`, `invalid_actions` and `slots`. What is unset or unknown is None.
+        """
         return list(self.rows())
 
-    def rows(self) -> Iterator[dict[str, Any]]:
+    def rows(self) -> Iterator[dict[str, object]]:
+        """Go through the rows of `table` without holding them all in memory.
+
+        Yields:
+            A dict for each run.
+        """
         scenarios = self.store.scenarios
-        varied = dict.fromkeys(key for each in scenarios.values() for key in each.env_kwargs)
-        for cell, runs in self.cells.items():
+        arguments = dict.fromkeys(key for each in scenarios.values() for key in each.env_kwargs)
+        for cell, result in self.cells.items():
             scenario = scenarios[cell.scenario]
-            settings = {key: scenario.env_kwargs.get(key) for key in varied}
-            settings = {key: _as_cell(value) for key, value in settings.items()}
-            shared = {**cell._asdict(), "knows": runs.knows, "env": scenario.env, **settings}
-            shared["horizon"] = int(runs.steps[-1])
-            columns = {"run": runs.runs, "seed": runs.seeds, "pseudo_regret": runs.final_regret}
-            columns |= {name: getattr(runs, name) for name in FIGURES}
-            for values in zip(*(np.asarray(c).tolist() for c in columns.values()), strict=True):
-                known = (None if value != value else value for value in values)  # NaN is unknown
-                yield shared | dict(zip(columns, known, strict=True))
+            shared = {**cell._asdict(), "knows": result.knows, "env": scenario.env}
+            for argument in arguments:
+                shared[argument] = _table_value(scenario.env_kwargs.get(argument))
+            shared["horizon"] = int(result.steps[-1])
+            for figures in _figures_of_each_run(result):
+                yield shared | figures
 
     def scenario_score(self, scenario: str, agent: str) -> Estimate | None:
-        """0 for always-new and 1 for the oracle. None unless the agent finished the scenario."""
-        runs = self.finished.get(Cell(scenario, agent))
-        if runs is None or self.store.score == "linear":
-            return None if runs is None else estimate(runs.scores())
-        return resampled_estimate(self._resampled[Cell(scenario, agent)], len(runs.runs))
+        """Return an agent's score in one scenario.
+
+        Args:
+            scenario: The scenario's label.
+            agent: The agent's label.
+
+        Returns:
+            The score with its 95% interval, or None unless the agent finished the scenario. It is
+            NaN if the scenario has no scale, as when the oracle is no better than always-new.
+        """
+        cell = Cell(scenario, agent)
+        if cell not in self.finished:
+            return None
+        result = self.finished[cell]
+        if self.store.score == "linear":
+            return estimate(result.scores())
+        return resampled_estimate(self._resampled[cell], len(result.runs))
 
     def score(self, agent: str) -> Estimate | None:
-        """The mean over the scenarios, where one that the agent refuses counts as 0.
+        """Return an agent's overall score: the mean of its scores in the scenarios.
 
-        None while a scenario is unfinished or failed.
+        A scenario that the agent refuses counts as 0, and one that has no scale is left out.
+
+        Args:
+            agent: The agent's label.
+
+        Returns:
+            The score with its 95% interval. None if the agent failed in a scenario, has not
+            finished one, or has a score in none.
         """
-        if (scored := self._scored(agent)) is None:
+        scored = self._scored_cells(agent)
+        if scored is None:
             return None
         if self.store.score == "log":
-            return resampled_estimate(self._overall(*scored), self._most_runs)
-        played, count = scored
-        scores = [self.finished[cell].scores() for cell in played]
-        # Scenarios share seeds, so each run's errors are added up before they are squared.
-        most = max(map(len, scores))
-        per_run = np.full(most, sum(each.mean() for each in scores))
-        for each in scores:
-            per_run[: len(each)] += (each - each.mean()) * most / len(each)
-        return estimate(per_run / count)
+            return resampled_estimate(self._resampled_overall(scored), self._most_runs)
+        return self._linear_overall(scored)
 
     def score_difference(self, agent: str, other: str) -> Estimate | None:
-        """The first agent's overall score less the other's, paired by resampling whole runs."""
-        ours, theirs = self._scored(agent), self._scored(other)
-        if ours is None or theirs is None:
-            return None
-        return resampled_estimate(self._overall(*ours) - self._overall(*theirs), self._most_runs)
+        """Return one agent's overall score less another's, paired by resampling whole runs.
 
-    def _scored(self, agent: str) -> tuple[list[Cell], int] | None:
-        """The cells that have a score, and how many scenarios the mean is over."""
-        refused = {setback.scenario for setback in self.refusals if setback.agent == agent}
-        played = [Cell(name, agent) for name in self.store.scenarios if name not in refused]
-        if any(cell not in self.finished for cell in played):
+        Args:
+            agent: The label of the first agent.
+            other: The label of the agent whose score is subtracted.
+
+        Returns:
+            The difference with its 95% interval, or None if either agent has no `score`.
+        """
+        first = self._scored_cells(agent)
+        second = self._scored_cells(other)
+        if first is None or second is None:
             return None
-        unscaled = {
+        differences = self._resampled_overall(first) - self._resampled_overall(second)
+        return resampled_estimate(differences, self._most_runs)
+
+    def _scored_cells(self, agent: str) -> _ScoredCells | None:
+        refused = {refusal.scenario for refusal in self.refusals if refusal.agent == agent}
+        cells = [Cell(label, agent) for label in self.store.scenarios if label not in refused]
+        if any(cell not in self.finished for cell in cells):
+            return None
+        without_scale = {
             cell.scenario for cell, scores in self._resampled.items() if np.isnan(scores[0])
         }
-        played = [cell for cell in played if cell.scenario not in unscaled]
-        return (played, len(played) + len(refused - unscaled)) if played else None
+        cells = [cell for cell in cells if cell.scenario not in without_scale]
+        if not cells:
+            return None
+        return _ScoredCells(cells, len(cells) + len(refused - without_scale))
 
-    def _overall(self, played: list[Cell], count: int) -> np.ndarray:
-        return np.sum([self._resampled[cell] for cell in played], axis=0) / count
+    def _linear_overall(self, scored: _ScoredCells) -> Estimate:
+        by_scenario = [self.finished[cell].scores() for cell in scored.cells]
+        # Scenarios share seeds, so each run's errors are added up before they are squared.
+        most_runs = max(map(len, by_scenario))
+        per_run = np.full(most_runs, sum(scores.mean() for scores in by_scenario))
+        for scores in by_scenario:
+            per_run[: len(scores)] += (scores - scores.mean()) * most_runs / len(scores)
+        return estimate(per_run / scored.scenario_count)
+
+    def _resampled_overall(self, scored: _ScoredCells) -> np.ndarray:
+        by_scenario = [self._resampled[cell] for cell in scored.cells]
+        return np.sum(by_scenario, axis=0) / scored.scenario_count
 
     @property
     def _most_runs(self) -> int:
@@ -125,24 +213,58 @@ class StudyResults:
 
     @cached_property
     def _resampled(self) -> dict[Cell, np.ndarray]:
-        counts, scale = {each.runs for each in self.store.scenarios.values()}, self.store.score
-        return {cell: resampled_scores(runs, scale, counts) for cell, runs in self.finished.items()}
+        run_counts = {scenario.runs for scenario in self.store.scenarios.values()}
+        return {
+            cell: resampled_scores(result, self.store.score, run_counts)
+            for cell, result in self.finished.items()
+        }
 
 
-def _as_cell(setting: Any) -> Any:
-    if isinstance(setting, dict):
-        return str(Population(setting))
-    return str(setting) if isinstance(setting, list) else setting
+def _table_value(argument: object) -> object:
+    """Return an env argument as one value of a table: a population or a list becomes text."""
+    if isinstance(argument, dict):
+        return str(Population(argument))
+    return str(argument) if isinstance(argument, list) else argument
+
+
+def _figures_of_each_run(result: StoredResult) -> Iterator[dict[str, object]]:
+    arrays = {"run": result.runs, "seed": result.seeds, "pseudo_regret": result.final_regret}
+    arrays |= {name: getattr(result, name) for name in FIGURES}
+    columns = [np.asarray(array).tolist() for array in arrays.values()]
+    for values in zip(*columns, strict=True):
+        known = (None if math.isnan(value) else value for value in values)
+        yield dict(zip(arrays, known, strict=True))
 
 
 def load_study(folder: str | os.PathLike[str]) -> StudyResults:
-    """Read what a study's folder holds, finished or not."""
+    """Read the runs that a study's folder holds, whether or not the study has finished.
+
+    A damaged chunk of runs is left out, with a warning.
+
+    Args:
+        folder: The folder that was `out` for `run_study`.
+
+    Returns:
+        The study's runs, tables and scores.
+
+    Raises:
+        ValueError: If the folder has no `study.json`, that file is damaged, or the folder is in
+            the format of a later release.
+
+    Example:
+        >>> from reservoir_agents.study import run_study
+        >>> _ = run_study({"agents": ["alg2"], "horizon": 50, "runs": 3}, "runs/small", workers=1)
+        >>> [(row["agent"], row["run"]) for row in load_study("runs/small").table()]
+        [('alg2', 0), ('alg2', 1), ('alg2', 2)]
+    """
 
     def warn(path: Path) -> None:
         warnings.warn(f"{path} is cut off or damaged: run the study again to mend it", stacklevel=2)
 
     store = Store.open(Path(folder))
-    cells = {
-        c: stored_result(store, c, warn, store.scenarios[c.scenario].runs) for c in store.cells()
-    }
-    return StudyResults(store, {cell: runs for cell, runs in cells.items() if runs})
+    cells = {}
+    for cell in store.cells():
+        result = read_cell(store, cell, warn, run_limit=store.scenarios[cell.scenario].runs)
+        if result is not None:
+            cells[cell] = result
+    return StudyResults(store, cells)

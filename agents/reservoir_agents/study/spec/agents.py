@@ -1,4 +1,4 @@
-"""An agent as a study holds it."""
+"""A study's agents: building each one, and the identity that its runs are stored under."""
 
 import hashlib
 import os
@@ -6,43 +6,73 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
+from reservoir_agents.protocol import Agent, BatchAgent
 from reservoir_agents.registry.building import make_agent, name_of
 from reservoir_agents.registry.built_in import AGENTS
 from reservoir_agents.registry.specs import model_file
 
+_DIGEST_LENGTH = 16
 
-class Entrant(NamedTuple):
-    agent: Any
-    identity: dict[str, str]  # what can be known of it without playing; replays tell the rest
+# What can be known of an agent without playing it. An agent given as an object has no entries.
+Identity = TypedDict(
+    "Identity",
+    {
+        "spec": str,  # a name with its options, or "module:name"
+        "model file": str,  # a digest of the file's bytes
+        "options": str,  # those that follow a model file's path
+        "revision": int,  # how often the agent's stored runs have been replaced
+    },
+    total=False,
+)
 
 
-def is_built_in(identity: dict[str, str]) -> bool:
+class StudyAgent(NamedTuple):
+    """An agent that is ready to play, with its identity."""
+
+    agent: Agent | BatchAgent
+    identity: Identity
+
+
+def is_built_in(identity: Identity) -> bool:
+    """Return whether an identity is that of a built-in agent with its own weights, if any."""
     name, _, options = identity.get("spec", "").partition(":")
     return name in AGENTS and "weights=" not in options
 
 
-def enter(spec: Any, folder: Path) -> Entrant:
-    """`folder` is looked in first for a model file."""
+def build_study_agent(spec: object, folder: Path) -> StudyAgent:
+    """Build an agent from anything that `make_agent` takes, seeking model files in `folder` too."""
     if not isinstance(spec, str | os.PathLike):
-        return Entrant(make_agent(spec), {})
-    spec = name_of(spec)
-    beside = spec.partition(":")[0] not in AGENTS and model_file(str(folder / spec))
-    spec = str(folder / spec) if beside and beside[0].is_file() else spec
-    agent = make_agent(spec)
-    if found := model_file(spec):
-        digest = hashlib.sha256(found[0].read_bytes()).hexdigest()[:16]
-        return Entrant(agent, {"model file": digest, "options": found[1]})
-    return Entrant(agent, {"spec": spec.replace(" ", "")})
+        return StudyAgent(make_agent(spec), {})
+    name = _prefer_model_in(folder, name_of(spec))
+    agent = make_agent(name)
+    model = model_file(name)
+    if model is None:
+        return StudyAgent(agent, {"spec": name.replace(" ", "")})
+    path, options = model
+    digest = hashlib.sha256(path.read_bytes()).hexdigest()[:_DIGEST_LENGTH]
+    return StudyAgent(agent, {"model file": digest, "options": options})
+
+
+def _prefer_model_in(folder: Path, name: str) -> str:
+    """Return `name` as a path in `folder` if a model file is there, or else as it is."""
+    if name.partition(":")[0] in AGENTS:
+        return name
+    in_folder = str(folder / name)
+    model = model_file(in_folder)
+    return in_folder if model and model[0].is_file() else name
 
 
 @contextmanager
 def importing_from(folder: Path) -> Iterator[None]:
-    """Modules beside a study file are found, after all others."""
-    added = [str(folder.resolve())] if str(folder.resolve()) not in sys.path else []
-    sys.path += added
+    """Make the modules in `folder` importable, after all others on the path."""
+    entry = str(folder.resolve())
+    if entry in sys.path:
+        yield
+        return
+    sys.path.append(entry)
     try:
         yield
     finally:
-        sys.path[:] = [entry for entry in sys.path if entry not in added]
+        sys.path[:] = [other for other in sys.path if other != entry]

@@ -1,4 +1,4 @@
-"""A study file, read and checked: which agents play which scenarios."""
+"""A study's plan, read and checked: which agents play which scenarios."""
 
 import itertools
 import math
@@ -6,7 +6,6 @@ import os
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from importlib import resources
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -16,18 +15,18 @@ from reservoir_agents.benchmark.env_setup import FIXED_ENV, env_id, env_setup_of
 from reservoir_agents.benchmark.evaluation import MAX_RUNS
 from reservoir_agents.registry.building import labelled
 from reservoir_agents.study.spec.agents import importing_from
-from reservoir_agents.study.spec.fingerprint import resolved
+from reservoir_agents.study.spec.fingerprint import problem_summary
+from reservoir_agents.study.spec.study_file import built_in_suites, read_study_file
 from reservoir_gym._support import checks
-from reservoir_gym._support.encodings import encoding_of
 from reservoir_gym.populations.population import Population
 from reservoir_gym.problem.arguments import Numbers, Range, declared_arguments
 from reservoir_gym.problem.schedule import ScheduleLike
 
-VERSION = 1
+STUDY_FILE_VERSION = 1
 SCALES = ("linear", "log")
 MAX_SCENARIOS = 1000
 MAX_TOTAL_RUNS = 10**7
-_MAX_FILE_BYTES = 2**24
+_DEFAULT_RUNS = 1000
 
 _ENV_KEYS = [key for key in declared_arguments() if key != "render_mode"]
 _SCENARIO_KEYS = ["env", "runs", *_ENV_KEYS]
@@ -42,108 +41,114 @@ _STUDY_KEYS = [
     "scenarios",
     *_SCENARIO_KEYS,
 ]
-_LIST_VALUED = {
-    key for key, each in declared_arguments().items() if each.type in (Numbers, Range, ScheduleLike)
+_LIST_VALUED_KEYS = {
+    key
+    for key, argument in declared_arguments().items()
+    if argument.type in (Numbers, Range, ScheduleLike)
 }
 
 
 @dataclass(frozen=True)
 class Scenario:
+    """One env with its arguments, which each agent of a study plays.
+
+    Attributes:
+        env: The env's Gymnasium id.
+        env_kwargs: The env's arguments, as JSON values.
+        runs: How many episodes each agent plays.
+        problem: A summary of the problem that `env` and `env_kwargs` stood for when the scenario
+            was first run. None in a folder of version 1.
+    """
+
     env: str
-    env_kwargs: dict[str, Any]
+    env_kwargs: dict[str, object]
     runs: int
-    problem: dict[str, Any] | None = None  # what those two came to. Version 1 did not store it
+    problem: dict[str, object] | None = None
+
+    @property
+    def settings(self) -> dict[str, object]:
+        """The env's id and its arguments, by their keys in a study file."""
+        return {"env": self.env, **self.env_kwargs}
 
 
 @dataclass(frozen=True)
 class Plan:
+    """What a study asks for.
+
+    Attributes:
+        name: The report's title.
+        seed: The seed that all runs' seeds are derived from.
+        against: The label of the agent that differences are paired with, if the study names one.
+        score: The scale of the scores, one of `SCALES`.
+        agents: Anything that `make_agent` takes, by label.
+        scenarios: The scenarios, by label.
+        folder: Where the study's relative paths start.
+    """
+
     name: str
     seed: int
     against: str | None
     score: str
-    agents: dict[str, Any]  # by label: anything that `make_agent` takes
+    agents: dict[str, object]
     scenarios: dict[str, Scenario]
-    folder: Path  # where the file's relative paths start
+    folder: Path
 
 
-def read_plan(study: str | os.PathLike[str] | Mapping[str, Any], runs: int | None = None) -> Plan:
-    """From a TOML file, the name of a built-in suite, or a dict with the same keys."""
+def read_plan(
+    study: str | os.PathLike[str] | Mapping[str, object], runs: int | None = None
+) -> Plan:
+    """Read and check a study.
+
+    Args:
+        study: A TOML file, the name of a built-in suite, or a dict with a study file's keys.
+        runs: The number of runs in every scenario, in place of the study's own numbers.
+
+    Returns:
+        The plan, with its grid expanded into scenarios.
+
+    Raises:
+        ValueError: If the study cannot be found or parsed, or a key or value is not allowed.
+    """
     if isinstance(study, Mapping):
-        return _plan(study, "study", Path(), runs)
-    packaged = resources.files(__package__).iterdir()
-    suites = {
-        each.name.removesuffix(".toml"): each for each in packaged if each.name.endswith(".toml")
-    }
-    path, suite = Path(study), checks.matching_option(os.fspath(study), suites)
+        return _plan_from(study, "study", Path(), runs)
+
+    path = Path(study)
+    suites = built_in_suites()
+    suite = checks.matching_option(os.fspath(study), suites)
+    # A user's file goes before a loose spelling of a suite's name.
     if suite in suites and (suite == os.fspath(study) or not path.is_file()):
-        return _plan(tomllib.loads(suites[suite].read_text("utf-8")), suite, Path(), runs)
+        return _plan_from(tomllib.loads(suites[suite].read_text("utf-8")), suite, Path(), runs)
+
     if not path.exists() or path.is_dir():
         allowed = f"a TOML file or one of {', '.join(suites)}"
         raise checks.refusal("study", str(study), allowed, checks.suggestion(study, suites))
     try:
         with importing_from(path.parent):
-            return _plan(_parse(_text_of(path)), path.stem, path.parent, runs)
+            return _plan_from(read_study_file(path), path.stem, path.parent, runs)
     except checks.ArgumentError as error:
         raise checks.ArgumentError(f"{path}: {error}") from None
     except RecursionError:
         raise checks.ArgumentError(f"{path}: its lists or tables are nested too deeply") from None
 
 
-def check_size(scenarios: Mapping[str, Scenario], agents: int) -> None:
-    total = agents * sum(scenario.runs for scenario in scenarios.values())
+def check_total_runs(scenarios: Mapping[str, Scenario], agent_count: int) -> None:
+    """Refuse a study that has more than `MAX_TOTAL_RUNS` runs in all."""
+    total = agent_count * sum(scenario.runs for scenario in scenarios.values())
     if total > MAX_TOTAL_RUNS:
         raise checks.refusal("agents × scenarios × runs", total, f"at most {MAX_TOTAL_RUNS:,}")
 
 
-def _text_of(path: Path) -> str:
-    with path.open("rb") as file:
-        data = file.read(_MAX_FILE_BYTES + 1)
-    if len(data) > _MAX_FILE_BYTES:
-        raise checks.ArgumentError(f"a study file must be at most {_MAX_FILE_BYTES:,} bytes")
-    try:
-        text = data.decode(encoding_of(data))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise checks.ArgumentError(
-            f"line {line} is neither UTF-8 nor UTF-16: save the file as UTF-8"
-        ) from None
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
-
-
-def _parse(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        pasted = any(character in text for character in "\u00a0“”‘’")
-        hint = ". The file has curly quotes or no-break spaces: retype them as plain ones"
-        raise checks.ArgumentError(f"{error}{hint if pasted else ''}") from None
-
-
-def _plan(document: Mapping[str, Any], name: str, folder: Path, runs: int | None) -> Plan:
-    if (version := document.get("version", VERSION)) != VERSION:
-        raise checks.refusal("version", version, f"{VERSION} (or upgrade reservoir-gym)")
+def _plan_from(
+    document: Mapping[str, object], default_name: str, folder: Path, runs: int | None
+) -> Plan:
+    version = document.get("version", STUDY_FILE_VERSION)
+    if version != STUDY_FILE_VERSION:
+        raise checks.refusal("version", version, f"{STUDY_FILE_VERSION} (or upgrade reservoir-gym)")
     checks.known_keys("a study", document, _STUDY_KEYS)
-    shared = {key: value for key, value in document.items() if key in _SCENARIO_KEYS}
-    named = _table("scenarios", document.get("scenarios", {}))
-    axes = {key: _axis(key, v) for key, v in _table("grid", document.get("grid", {})).items()}
-    checks.known_keys("[grid]", axes, ["env", *_ENV_KEYS])
-    size = max(len(named), 1) * math.prod(map(len, axes.values()))
-    if size > MAX_SCENARIOS:
-        raise checks.refusal("the number of scenarios", size, f"at most {MAX_SCENARIOS:,}")
-
-    scenarios: dict[str, Scenario] = {}
-    for label, settings in _expand(shared, named, axes):
-        if label in scenarios:
-            raise checks.refusal("[grid]", label, "free of repeated values")
-        try:
-            scenarios[label] = _scenario(
-                settings | ({} if runs is None else {"runs": runs}), folder
-            )
-        except checks.ArgumentError as error:
-            raise checks.ArgumentError(f"scenario {label!r}: {error}") from None
+    scenarios = _scenarios_from(document, folder, runs)
     against = document.get("against")
     return Plan(
-        name=checks.label("name", document.get("name", name)),
+        name=checks.label("name", document.get("name", default_name)),
         seed=checks.whole_number("seed", document.get("seed", 0), 0),
         against=None if against is None else checks.label("against", against),
         score=checks.choice("score", document.get("score", "linear"), SCALES),
@@ -153,55 +158,97 @@ def _plan(document: Mapping[str, Any], name: str, folder: Path, runs: int | None
     )
 
 
-def _expand(
-    shared: dict[str, Any], named: Mapping[str, Any], axes: dict[str, list[Any]]
-) -> Iterator[tuple[str, dict[str, Any]]]:
-    for label, own in named.items():
-        checks.known_keys(f"scenario {label!r}", _table(f"scenario {label!r}", own), _SCENARIO_KEYS)
-        checks.label("a scenario's name", label)
-    for key in axes:
-        if key in shared or any(key in own for own in named.values()):
-            raise checks.refusal(key, axes[key], "set either in [grid] or outside it")
-    for label, own in (named or {"": {}}).items():
-        for values in itertools.product(*axes.values()):
-            point = dict(zip(axes, values, strict=True))
-            words = [label, *(f"{key}={_word(key, value)}" for key, value in point.items())]
-            yield ", ".join(filter(None, words)) or "default", {**shared, **own, **point}
+def _scenarios_from(
+    document: Mapping[str, object], folder: Path, runs: int | None
+) -> dict[str, Scenario]:
+    shared = {key: value for key, value in document.items() if key in _SCENARIO_KEYS}
+    named = _named_scenarios(document.get("scenarios", {}))
+    grid = _grid(document.get("grid", {}))
+    count = max(len(named), 1) * math.prod(map(len, grid.values()))
+    if count > MAX_SCENARIOS:
+        raise checks.refusal("the number of scenarios", count, f"at most {MAX_SCENARIOS:,}")
+    for key, values in grid.items():
+        if key in shared or any(key in settings for settings in named.values()):
+            raise checks.refusal(key, values, "set either in [grid] or outside it")
+
+    scenarios: dict[str, Scenario] = {}
+    for label, own_settings in _cross(named, grid):
+        if label in scenarios:
+            raise checks.refusal("[grid]", label, "free of repeated values")
+        settings = shared | own_settings
+        if runs is not None:
+            settings["runs"] = runs
+        try:
+            scenarios[label] = _scenario_from(settings, folder)
+        except checks.ArgumentError as error:
+            raise checks.ArgumentError(f"scenario {label!r}: {error}") from None
+    return scenarios
 
 
-def _scenario(settings: dict[str, Any], folder: Path) -> Scenario:
+def _named_scenarios(table: object) -> dict[str, Mapping[str, object]]:
+    """Check the `[scenarios.NAME]` tables, and return each one's settings by name."""
+    named = {}
+    for name, value in _checked_table("scenarios", table).items():
+        settings = _checked_table(f"scenario {name!r}", value)
+        checks.known_keys(f"scenario {name!r}", settings, _SCENARIO_KEYS)
+        named[checks.label("a scenario's name", name)] = settings
+    return named
+
+
+def _grid(table: object) -> dict[str, list[object]]:
+    """Check the `[grid]` table, and return the values that each of its keys takes."""
+    grid = {key: _grid_values(key, given) for key, given in _checked_table("grid", table).items()}
+    checks.known_keys("[grid]", grid, ["env", *_ENV_KEYS])
+    return grid
+
+
+def _grid_values(key: str, given: Any) -> list[object]:
+    if not checks.is_sequence(given):
+        return [given]
+    if not len(given):
+        raise checks.refusal(f"grid.{key}", given, "at least one value")
+    takes_a_list = key in _LIST_VALUED_KEYS or key == "population"
+    if takes_a_list and all(isinstance(value, Real) for value in given):
+        return [given]  # `means = [0.7, 0.3]` is one value
+    return list(given)
+
+
+def _cross(
+    named: Mapping[str, Mapping[str, object]], grid: Mapping[str, list[object]]
+) -> Iterator[tuple[str, dict[str, object]]]:
+    """Yield the label and settings of each named scenario at each point of the grid."""
+    for name, settings in (named or {"": {}}).items():
+        for values in itertools.product(*grid.values()):
+            point = dict(zip(grid, values, strict=True))
+            parts = [name] if name else []
+            parts += [f"{key}={_label_text(key, value)}" for key, value in point.items()]
+            yield ", ".join(parts) or "default", {**settings, **point}
+
+
+def _label_text(key: str, value: object) -> str:
+    if key != "population":
+        return str(normalised_value(value))
+    if isinstance(value, str | os.PathLike):
+        return str(value)
+    return str(Population(value))
+
+
+def _scenario_from(settings: dict[str, object], folder: Path) -> Scenario:
     env = env_id(settings.pop("env", FIXED_ENV))
     if not isinstance(env, str):
-        raise checks.refusal(
-            "env", env, "an id, so that it can be stored (an id may carry wrappers)"
-        )
-    runs = checks.whole_number("runs", settings.pop("runs", 1000), 1, MAX_RUNS)
-    for key in _LIST_VALUED & settings.keys():
-        if isinstance(settings[key], int | float):
-            settings[key] = [settings[key]] * (2 if declared_arguments()[key].type is Range else 1)
+        allowed = "an id, so that it can be stored (an id may carry wrappers)"
+        raise checks.refusal("env", env, allowed)
+    runs = checks.whole_number("runs", settings.pop("runs", _DEFAULT_RUNS), 1, MAX_RUNS)
+    for key in _LIST_VALUED_KEYS & settings.keys():
+        value = settings[key]
+        if isinstance(value, int | float):  # a lone number stands for a list, or for both ends
+            is_range = declared_arguments()[key].type is Range
+            settings[key] = [value, value] if is_range else [value]
     env_kwargs = env_kwargs_as_json(settings, folder)
-    return Scenario(env, env_kwargs, runs, resolved(env_setup_of(env, env_kwargs)))
+    return Scenario(env, env_kwargs, runs, problem_summary(env_setup_of(env, env_kwargs)))
 
 
-def _word(key: str, value: Any) -> Any:
-    is_named = isinstance(value, str | os.PathLike)
-    return (
-        (value if is_named else Population(value))
-        if key == "population"
-        else normalised_value(value)
-    )
-
-
-def _axis(key: str, values: Any) -> list[Any]:
-    if not checks.is_sequence(values):
-        return [values]
-    if not len(values):
-        raise checks.refusal(f"grid.{key}", values, "at least one value")
-    one_list = key in (*_LIST_VALUED, "population") and all(isinstance(v, Real) for v in values)
-    return [values] if one_list else list(values)
-
-
-def _table(name: str, value: Any) -> Mapping[str, Any]:
+def _checked_table(name: str, value: object) -> Mapping[str, object]:
     if not isinstance(value, Mapping):
         raise checks.refusal(name, value, "a table, such as [grid] or [scenarios.NAME]")
     return value

@@ -1,4 +1,4 @@
-"""One agent's runs in one scenario, as they go into a study's store and come out of it."""
+"""One agent's runs in one scenario, as they go into a study's folder and come out of it."""
 
 import math
 import warnings
@@ -13,102 +13,144 @@ import numpy as np
 from reservoir_agents.benchmark.env_setup import env_setup_of
 from reservoir_agents.benchmark.result import PER_RUN, Result
 from reservoir_agents.benchmark.seeds import first_keys
-from reservoir_agents.study.store.folder import Cell, Store
+from reservoir_agents.study.spec.plan import Scenario
+from reservoir_agents.study.store.folder import Cell, Chunk, Store
 from reservoir_gym.envs.batch import instances_of
 from reservoir_gym.problem.instance import Instance
 from reservoir_gym.theory import always_new_regret, oracle_regret
 
-Chunk = dict[str, np.ndarray]
+# An oracle that beats always-new by less than this share leaves no scale to score agents on.
+NEGLIGIBLE_SPAN = 1e-12
+_ALWAYS_NEW = 0  # its column in `yardsticks`
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StoredResult(Result):
-    """The store keeps no `instances`."""
+    """A `Result` that was read from a study's folder. Its `instances` are empty.
 
-    runs: np.ndarray  # their numbers
-    yardsticks: np.ndarray  # [run, (always-new, oracle)]: the exact expected pseudo-regret
+    Attributes:
+        runs: The runs' numbers, in rising order.
+        yardsticks: For each run, the exact expected pseudo-regret of always-new and of the oracle.
+        stakes: For each run, the regret of never finding a good arm.
+        population_tops: For each run, the best mean of its population, or NaN if it had types.
+    """
+
+    runs: np.ndarray
+    yardsticks: np.ndarray
     stakes: np.ndarray
     population_tops: np.ndarray
 
     @property
     def tops(self) -> np.ndarray:
+        """For each run, the best mean of its population, or NaN if it had types."""
         return self.population_tops
 
     @property
     def stake(self) -> float:
-        return float(np.fmax(self.stakes, self.yardsticks[:, 0]).mean())  # version 1 has no stakes
+        """The mean regret of a run that never finds a good arm."""
+        # Chunks of version 1 have NaN for stakes, and always-new's regret stands in.
+        return float(np.fmax(self.stakes, self.yardsticks[:, _ALWAYS_NEW]).mean())
 
     def scores(self) -> np.ndarray:
-        """One value for each run, whose mean is the score: 0 for always-new and 1 for the oracle.
+        """Return a value for each run, whose mean is the linear score.
 
-        The score is a ratio of two means over the same runs. These values are its linear
-        expansion, so their spread takes in the luck of the denominator too.
+        The score is 0 for always-new and 1 for the oracle. It is a ratio of two means over the
+        same runs, and these values are its linear expansion (the delta method), so their spread
+        takes in the luck of the denominator too.
+
+        Returns:
+            One value for each run. All are NaN if the oracle is no better than always-new.
         """
-        worst, best = self.yardsticks.T
-        gain, span = worst - self.final_regret, worst - best
-        if span.mean() <= 1e-12 * worst.mean():  # no agent can differ from another here
+        always_new, oracle = self.yardsticks.T
+        gain = always_new - self.final_regret
+        span = always_new - oracle
+        if span.mean() <= NEGLIGIBLE_SPAN * always_new.mean():
             return np.full(len(span), math.nan)
         score = gain.mean() / span.mean()
         return score + (gain - score * span) / span.mean()
 
 
 def chunk_of(result: Result) -> Chunk:
+    """Return the arrays that a study stores of a result."""
     horizon = int(result.steps[-1])
-    return {name: np.asarray(getattr(result, name)) for name in ("knows", "steps", *PER_RUN)} | {
-        "yardsticks": _yardsticks(result.instances, horizon),
-        "population_tops": result.tops,
-        "stakes": np.array([horizon * instance.shortfall for instance in result.instances]),
-    }
+    chunk = {name: np.asarray(getattr(result, name)) for name in ("knows", "steps", *PER_RUN)}
+    chunk["yardsticks"] = _yardsticks(result.instances, horizon)
+    chunk["population_tops"] = result.tops
+    chunk["stakes"] = np.array([horizon * instance.shortfall for instance in result.instances])
+    return chunk
 
 
-def stored_result(
-    store: Store, cell: Cell, damaged: Callable[[Path], None], most: float = math.inf
+def read_cell(
+    store: Store, cell: Cell, damaged: Callable[[Path], None], run_limit: float = math.inf
 ) -> StoredResult | None:
-    """The cell's runs with numbers below `most`. None if it has none."""
+    """Join a cell's chunks into one result.
+
+    Args:
+        store: The study's folder.
+        cell: The scenario and the agent.
+        damaged: Called with the path of each chunk that is damaged, and so left out.
+        run_limit: Only the runs with lower numbers are read.
+
+    Returns:
+        The runs in order of their numbers, or None if there are none.
+    """
     chunks = list(store.chunks(cell, damaged))
     numbers, rows = np.unique([run for runs, _ in chunks for run in runs], return_index=True)
-    numbers, rows = numbers[numbers < most], rows[numbers < most]
-    if not len(rows):
+    wanted = numbers < run_limit
+    if not wanted.any():
         return None
-    arrays: dict[str, Any] = {  # a figure that is newer than a chunk is unknown there
-        name: np.concatenate([c.get(name, [math.nan] * len(runs)) for runs, c in chunks])[rows]
-        for name in (*PER_RUN, "yardsticks", "stakes", "population_tops", "version")
+    rows = rows[wanted]
+    arrays: dict[str, Any] = {
+        name: _joined(chunks, name)[rows]
+        for name in (*PER_RUN, "yardsticks", "stakes", "population_tops")
     }
-    if (arrays.pop("version") == 1).any():
-        _correct_yardsticks(store, cell.scenario, arrays)
-    last, problem = chunks[-1][1], store.scenarios[cell.scenario].problem or {}
+    scenario = store.scenarios[cell.scenario]
+    if (_joined(chunks, "version")[rows] == 1).any():
+        _correct_yardsticks(cell.scenario, scenario, arrays)
+
+    _, last_chunk = chunks[-1]
+    slots_asked = (scenario.problem or {}).get("max_arms")
     return StoredResult(
-        cell.agent,
-        str(last.get("knows", store.agents[cell.agent]["knows"])),
-        steps=last["steps"],
+        agent=cell.agent,
+        knows=str(last_chunk.get("knows", store.agents[cell.agent]["knows"])),
+        steps=last_chunk["steps"],
         instances=[],
         max_arms=int(np.nan_to_num(arrays["slots"]).max()),
-        slots_asked=problem.get("max_arms"),
-        runs=numbers,
+        slots_asked=slots_asked if isinstance(slots_asked, int) else None,
+        runs=numbers[wanted],
         **arrays,
     )
 
 
+def _joined(chunks: list[tuple[range, Chunk]], name: str) -> np.ndarray:
+    """Concatenate one array of all chunks, with NaN for chunks that are older than that array."""
+    return np.concatenate([chunk.get(name, np.full(len(runs), math.nan)) for runs, chunk in chunks])
+
+
 def _yardsticks(instances: list[Instance], horizon: int) -> np.ndarray:
-    ends = {i: (always_new_regret(i, horizon), oracle_regret(i, horizon)) for i in set(instances)}
-    return np.array([ends[instance] for instance in instances])
+    regrets = {
+        instance: (always_new_regret(instance, horizon), oracle_regret(instance, horizon))
+        for instance in set(instances)
+    }
+    return np.array([regrets[instance] for instance in instances])
 
 
-def _correct_yardsticks(store: Store, name: str, arrays: dict[str, Any]) -> None:
-    """Version 1 stored the regret of an oracle that was not the best beyond two types."""
-    scenario = store.scenarios[name]
+def _correct_yardsticks(label: str, scenario: Scenario, arrays: Chunk) -> None:
+    """Replace the yardsticks of version 1, whose oracle was not optimal beyond two types."""
     env = scenario.env.rpartition(":")[2]  # opening a folder must import nothing that it names
     if env in gymnasium.registry:
         problem = env_setup_of(env, scenario.env_kwargs).problem
         instances = instances_of(problem, first_keys(arrays["seeds"].tolist()))
         if all(instance.type_count == 2 for instance in instances):
             return
-        now = _yardsticks(instances, problem.horizon)
-        if np.allclose(now[:, 0], arrays["yardsticks"][:, 0]):  # the id is still what it was
-            arrays["yardsticks"] = now
+        corrected = _yardsticks(instances, problem.horizon)
+        stored = arrays["yardsticks"]
+        # Always-new's regret was right, so it tells whether the id still poses the same problem.
+        if np.allclose(corrected[:, _ALWAYS_NEW], stored[:, _ALWAYS_NEW]):
+            arrays["yardsticks"] = corrected
             return
     warnings.warn(
-        f"if scenario {name!r} has more than two types, its scores are too high: register "
+        f"if scenario {label!r} has more than two types, its scores are too high: register "
         f"{env} as it was when the runs were made, and open the study again",
         stacklevel=2,
     )

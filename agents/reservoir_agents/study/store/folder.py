@@ -1,4 +1,4 @@
-"""A study's folder: `study.json`, and one small file for each chunk of runs."""
+"""A study's folder: `study.json`, each scenario's problem, and a file for each chunk of runs."""
 
 import hashlib
 import json
@@ -6,30 +6,42 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias, TypedDict
 
 import numpy as np
 
 from reservoir_agents._support import folders
 from reservoir_agents.protocol import OF_THE_INSTANCE, Traits
-from reservoir_agents.study.spec.agents import Entrant, is_built_in
-from reservoir_agents.study.spec.fingerprint import differences
+from reservoir_agents.study.spec.agents import Identity, StudyAgent, is_built_in
 from reservoir_agents.study.spec.plan import Plan, Scenario
 from reservoir_gym._support import checks, file_formats
 
 STUDY = file_formats.Format("reservoir-gym study", 2)
 CHUNK = file_formats.Format("reservoir-gym study chunk", 2)
+PROBLEM = file_formats.Format("reservoir-gym study problem", 1)
 _MANIFEST = "study.json"
-_CHUNK_NAME = re.compile(r"(\d+)-(\d+)\.npz")
+_CHUNK_NAME = re.compile(r"(?P<first>\d+)-(?P<stop>\d+)\.npz")
+_HASHED_NAME_LENGTH = 20
+
+Chunk: TypeAlias = dict[str, np.ndarray]  # some runs of one cell, as arrays by name
 
 
 class Cell(NamedTuple):
+    """One agent in one scenario, by their labels."""
+
     scenario: str
     agent: str
 
 
 class Setback(NamedTuple):
-    """Why a cell lacks runs. A refusal is the agent's right; a failure is a fault."""
+    """The reason why an agent lacks runs in a scenario.
+
+    Attributes:
+        scenario: The scenario's label.
+        agent: The agent's label.
+        refused: True if the agent declined the scenario, and False if it failed there.
+        message: The agent's reason, or the error with the seed or runs where it happened.
+    """
 
     scenario: str
     agent: str
@@ -37,140 +49,220 @@ class Setback(NamedTuple):
     message: str
 
     def __str__(self) -> str:
-        verb = "refuses" if self.refused else "in"
-        return f"agent {self.agent!r} {verb} scenario {self.scenario!r}: {self.message}"
+        link = "refuses" if self.refused else "in"
+        return f"agent {self.agent!r} {link} scenario {self.scenario!r}: {self.message}"
+
+
+class AgentRecord(TypedDict):
+    """What `study.json` holds for one agent.
+
+    Attributes:
+        knows: What the agent is told of the problem, as tables show it.
+        identity: The spec or model file that the agent was built from.
+    """
+
+    knows: str
+    identity: Identity
 
 
 @dataclass
 class Store:
+    """A study's folder, and the configuration that its `study.json` holds.
+
+    Attributes:
+        folder: The folder's path.
+        name: The report's title.
+        seed: The seed that all runs' seeds are derived from.
+        against: The label of the agent that differences are paired with, if the study names one.
+        scenarios: Each scenario that the folder has been asked for, by label.
+        agents: Each agent that the folder has been asked for, by label.
+        setbacks: The agents' failures and refusals.
+        versions: Each set of package versions that has run in the folder.
+        score: The scale of the scores, "linear" or "log".
+    """
+
     folder: Path
     name: str
     seed: int
     against: str | None = None
     scenarios: dict[str, Scenario] = field(default_factory=dict)
-    agents: dict[str, dict[str, Any]] = field(default_factory=dict)  # label: knows, identity
+    agents: dict[str, AgentRecord] = field(default_factory=dict)
     setbacks: list[Setback] = field(default_factory=list)
-    versions: list[dict[str, str]] = field(default_factory=list)  # each set that has run here
+    versions: list[dict[str, str]] = field(default_factory=list)
     score: str = "linear"
 
     @classmethod
     def open(cls, folder: Path) -> Self:
-        if not (folder / _MANIFEST).is_file():
-            raise checks.refusal("the folder", str(folder), f"a study's, with a {_MANIFEST}")
-        stored = STUDY.read_json(folder / _MANIFEST)
+        """Read the `study.json` of an existing study."""
+        manifest = folder / _MANIFEST
+        if not manifest.is_file():
+            allowed = f"a study's folder, which holds a {_MANIFEST}"
+            raise checks.refusal("the folder", str(folder), allowed)
+        stored = STUDY.read_json(manifest)
         try:
             return cls(
                 folder,
-                **{key: stored[key] for key in ("name", "seed", "against", "agents", "versions")},
+                name=stored["name"],
+                seed=stored["seed"],
+                against=stored["against"],
+                scenarios={label: Scenario(**each) for label, each in stored["scenarios"].items()},
+                agents=stored["agents"],
+                setbacks=[Setback(**each) for each in stored["setbacks"]],
+                versions=stored["versions"],
                 score=stored.get("score", "linear"),
-                scenarios={label: Scenario(**s) for label, s in stored["scenarios"].items()},
-                setbacks=[Setback(**setback) for setback in stored["setbacks"]],
             )
         except (KeyError, TypeError, AttributeError) as error:
-            raise file_formats.DamagedFile(f"{folder / _MANIFEST} is damaged: {error!r}") from None
+            raise file_formats.DamagedFile(f"{manifest} is damaged: {error!r}") from None
 
     @classmethod
     def for_plan(cls, folder: Path, plan: Plan) -> Self:
-        """Open or start a store. Call this with the folder locked."""
+        """Open the study in a locked folder, or start one if the folder is empty."""
         if (folder / _MANIFEST).exists():
             return cls.open(folder)
         if folders.contents(folder):
             raise checks.refusal("out", str(folder), "a study's folder, or a new or empty one")
         return cls(folder, plan.name, plan.seed)
 
+    def add_plan(
+        self, plan: Plan, agents: Mapping[str, StudyAgent], outdated: Collection[str]
+    ) -> None:
+        """Record a plan's settings, scenarios and agents in `study.json`.
+
+        Args:
+            plan: A plan that has been checked against the stored runs.
+            agents: The agents that are about to play, by label.
+            outdated: The agents that start afresh. Their runs stay on disk, and count no more.
+        """
+        with_runs = {cell.agent for cell in self.used_cells()}
+        for label, (agent, identity) in agents.items():
+            if label in outdated:
+                identity = {**identity, "revision": self._revision(label) + 1}
+            elif label in with_runs:
+                identity = self.agents[label]["identity"]
+            elif self._revision(label):  # or the runs of an earlier revision would count again
+                identity = {**identity, "revision": self._revision(label)}
+            self.agents[label] = {"knows": Traits.of(agent).words, "identity": identity}
+
+        self.name = plan.name
+        self.seed = plan.seed
+        self.against = plan.against
+        self.score = plan.score
+        self.scenarios |= plan.scenarios
+        self.setbacks = [  # the cells of this plan get another try
+            setback
+            for setback in self.setbacks
+            if setback.agent not in agents or setback.scenario not in plan.scenarios
+        ]
+        versions = folders.package_versions()
+        if versions not in self.versions:
+            self.versions.append(versions)
+        self._remove_unfinished_writes()
+        self.save()
+
+    def save(self) -> None:
+        """Write `study.json`."""
+        content = asdict(self)
+        del content["folder"]
+        content["setbacks"] = [setback._asdict() for setback in sorted(self.setbacks)]
+        file_formats.write_atomically(self.folder / _MANIFEST, STUDY.json(content))
+
     def changed(self, what: str, how: str) -> checks.ArgumentError:
+        """Return the error for a seed, scenario or agent that is not that of the stored runs."""
         return checks.ArgumentError(
             f"{what} has changed since the runs in {self.folder} were made: {how}. Nothing was "
             "touched. Undo the change, give it another label, or use another folder"
         )
 
-    def check(self, plan: Plan) -> None:
-        """Refuse a plan that would read the stored runs as runs of something else."""
-        used = {cell.scenario for cell in self.used_cells()}
-        pairs: list[tuple[str, Any, Any]] = [("the seed", self.seed, plan.seed)] * bool(used)
-        for label in plan.scenarios.keys() & used:
-            old, new, what = self.scenarios[label], plan.scenarios[label], f"scenario {label!r}"
-            if old.problem and new.problem:
-                pairs.append((what, *differences(old.problem, new.problem)))
-            written = ({"env": each.env, **each.env_kwargs} for each in (old, new))
-            pairs.append((what, *differences(*written)))
-        for what, before, now in pairs:
-            if before != now:
-                raise self.changed(what, f"it was {before!s:.200}, and is now {now!s:.200}")
-
-    def adopt(self, plan: Plan, entrants: Mapping[str, Entrant], afresh: Collection[str]) -> None:
-        """Add a plan. The runs of the agents in `afresh` stay on disk, and count no more."""
-        going_on = {cell.agent for cell in self.used_cells()}
-        for label, (agent, identity) in entrants.items():
-            if label in going_on:
-                before = self.agents[label]["identity"]
-                revised = identity | {"revision": before.get("revision", 0) + 1}
-                identity = revised if label in afresh else before
-            elif label in self.agents and "revision" in self.agents[label]["identity"]:
-                identity = identity | {"revision": self.agents[label]["identity"]["revision"]}
-            self.agents[label] = {"knows": Traits.of(agent).words, "identity": identity}
-        self.name, self.seed, self.against = plan.name, plan.seed, plan.against
-        self.score = plan.score
-        self.scenarios |= plan.scenarios
-        self.setbacks = [
-            p for p in self.setbacks if p.agent not in entrants or p.scenario not in plan.scenarios
-        ]
-        if (versions := folders.package_versions()) not in self.versions:
-            self.versions.append(versions)
-        for pattern in ("*", "*/*/*"):
-            for leftover in self.folder.glob(pattern + file_formats.PARTIAL):
-                leftover.unlink()
-        self.save()
-
     def is_built_in(self, agent: str) -> bool:
+        """Return whether the agent with this label is one of the package's own."""
         return is_built_in(self.agents[agent]["identity"])
 
     def is_told_the_instance(self, agent: str) -> bool:
-        return any(word in OF_THE_INSTANCE for word in self.agents[agent]["knows"].split(", "))
-
-    def used_cells(self) -> list[Cell]:
-        return [cell for cell in self.cells() if self._chunk_paths(cell)]
-
-    def save(self) -> None:
-        content = {key: value for key, value in asdict(self).items() if key != "folder"}
-        content["setbacks"] = [setback._asdict() for setback in sorted(self.setbacks)]
-        file_formats.write_atomically(self.folder / _MANIFEST, STUDY.json(content))
+        """Return whether the agent with this label is told any hidden part of the instance."""
+        return any(fact in OF_THE_INSTANCE for fact in self.agents[agent]["knows"].split(", "))
 
     def cells(self) -> list[Cell]:
+        """Return each pair of a scenario and an agent."""
         return [Cell(scenario, agent) for scenario in self.scenarios for agent in self.agents]
 
+    def used_cells(self) -> list[Cell]:
+        """Return the cells that have stored runs."""
+        return [cell for cell in self.cells() if self._chunk_paths(cell)]
+
     def write(self, cell: Cell, first: int, arrays: Mapping[str, np.ndarray]) -> None:
+        """Store a chunk of a cell's consecutive runs, which start at run number `first`."""
         stop = first + len(arrays["curves"])
-        header = {**cell._asdict(), "first": first, "stop": stop, "versions": self.versions[-1]}
-        path = self._folder_of(cell) / f"{first:07d}-{stop:07d}.npz"
+        header = _chunk_header(cell, range(first, stop)) | {"versions": self.versions[-1]}
+        path = self._chunk_folder(cell) / f"{first:07d}-{stop:07d}.npz"
         CHUNK.write_arrays(path, header, arrays)
 
-    def chunks(
-        self, cell: Cell, damaged: Callable[[Path], None]
-    ) -> Iterator[tuple[range, dict[str, np.ndarray]]]:
-        """The sound chunks of a cell, by the runs that they hold."""
+    def chunks(self, cell: Cell, damaged: Callable[[Path], None]) -> Iterator[tuple[range, Chunk]]:
+        """Read a cell's chunks.
+
+        Args:
+            cell: The scenario and the agent.
+            damaged: Called with the path of each chunk that is damaged, and so left out.
+
+        Yields:
+            A chunk's run numbers and its arrays, with each run's format version as "version".
+        """
         for runs, path in self._chunk_paths(cell):
             try:
                 header, arrays = CHUNK.read_arrays(path)
-                held = [header.get(key) for key in (*cell._fields, "first", "stop")]
-                if held != [*cell, runs.start, runs.stop]:
-                    raise file_formats.DamagedFile(
-                        f"{path} does not hold the runs that its name says"
-                    )
             except file_formats.DamagedFile:
                 damaged(path)
-            else:
+                continue
+            if _chunk_header(cell, runs).items() <= header.items():
                 yield runs, arrays | {"version": np.full(len(runs), header["version"])}
+            else:
+                damaged(path)  # it holds other runs than its path says
+
+    def write_problem(self, scenario: str, values: Mapping[str, object]) -> None:
+        """Store the `problem_values` of the scenario with this label."""
+        arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+        others = {name: value for name, value in values.items() if name not in arrays}
+        PROBLEM.write_arrays(self._problem_path(scenario), {"values": others}, arrays)
+
+    def read_problem(self, scenario: str) -> dict[str, object] | None:
+        """Return what `write_problem` stored, or None if that file is absent or damaged."""
+        try:
+            header, arrays = PROBLEM.read_arrays(self._problem_path(scenario))
+        except (FileNotFoundError, file_formats.DamagedFile):
+            return None
+        return header["values"] | arrays
+
+    def _revision(self, agent: str) -> int:
+        return self.agents[agent]["identity"].get("revision", 0) if agent in self.agents else 0
+
+    def _remove_unfinished_writes(self) -> None:
+        for pattern in ("*", "problems/*", "chunks/*/*"):
+            for leftover in self.folder.glob(pattern + file_formats.PARTIAL):
+                leftover.unlink()
 
     def _chunk_paths(self, cell: Cell) -> list[tuple[range, Path]]:
-        named = (
-            (_CHUNK_NAME.fullmatch(p.name), p) for p in sorted(self._folder_of(cell).glob("*"))
-        )
-        return [(range(int(match[1]), int(match[2])), path) for match, path in named if match]
+        found = []
+        for path in sorted(self._chunk_folder(cell).glob("*")):
+            if match := _CHUNK_NAME.fullmatch(path.name):
+                found.append((range(int(match["first"]), int(match["stop"])), path))
+        return found
 
-    def _folder_of(self, cell: Cell) -> Path:
-        """Named by a hash of what the runs were first made for. A label is never part of a path."""
-        scenario, agent = self.scenarios[cell.scenario], self.agents[cell.agent]
-        key = [*cell, scenario.env, scenario.env_kwargs, self.seed, agent["identity"]]
-        digest = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()
-        return self.folder / "chunks" / digest[:20]
+    def _chunk_folder(self, cell: Cell) -> Path:
+        scenario = self.scenarios[cell.scenario]
+        identity = self.agents[cell.agent]["identity"]
+        name = _hashed_name(*cell, scenario.env, scenario.env_kwargs, self.seed, identity)
+        return self.folder / "chunks" / name
+
+    def _problem_path(self, label: str) -> Path:
+        scenario = self.scenarios[label]
+        name = _hashed_name(label, scenario.env, scenario.env_kwargs, scenario.problem)
+        return self.folder / "problems" / f"{name}.npz"
+
+
+def _chunk_header(cell: Cell, runs: range) -> dict[str, object]:
+    return {**cell._asdict(), "first": runs.start, "stop": runs.stop}
+
+
+def _hashed_name(*parts: object) -> str:
+    """Return a name that depends on all the parts. A user's label is never safe in a path."""
+    digest = hashlib.sha256(json.dumps(parts, sort_keys=True).encode())
+    return digest.hexdigest()[:_HASHED_NAME_LENGTH]
