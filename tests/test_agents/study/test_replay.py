@@ -2,6 +2,7 @@
 
 import random
 import warnings
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -11,26 +12,41 @@ from helpers import FIXED
 from reservoir_agents import agent_rng, evaluate
 from reservoir_agents.baselines.pool_greedy import PoolGreedy
 from reservoir_agents.study import run_study
+from reservoir_agents.study.store.folder import CHUNK
 
 SETTINGS = {"patience": 1.0, "flipped": None}
 
 
 class Stayer:
     def reset(self, rng, knowledge):
-        self.action, self.lead = 0, 0.0
+        self.action = 0
+        self.lead = 0.0
 
     def act(self, observation, action_mask):
         return self.action
 
     def observe(self, slot, reward):
-        self.action, self.lead = slot, self.lead + reward - 0.5
+        self.action = slot
+        self.lead += reward - 0.5
         if self.lead < -SETTINGS["patience"]:
-            self.action, self.lead = 0, 0.0
+            self.action = 0
+            self.lead = 0.0
 
 
 class Unseeded(Stayer):
     def act(self, observation, action_mask):
         return self.action if GLOBAL.random() > 0.01 else 0
+
+
+class EditedInOneRun(Stayer):
+    """In the run that SETTINGS names, it never keeps an arm."""
+
+    def reset(self, rng, knowledge):
+        super().reset(rng, knowledge)
+        self.is_edited = rng.random() == SETTINGS["flipped"]
+
+    def act(self, observation, action_mask):
+        return 0 if self.is_edited else self.action
 
 
 class Rounding:
@@ -120,3 +136,27 @@ def test_a_networks_rounding_is_allowed_for(folder, monkeypatch):
     monkeypatch.setitem(SETTINGS, "patience", 2)
     with pytest.raises(ValueError, match="has changed"):
         study(Rounding())
+
+
+@pytest.mark.parametrize("array", ["curves", "realised_regret"])
+def test_a_replay_allows_for_the_last_bits_and_no_more(array, folder):
+    study(Stayer())
+    (path,) = Path("out").glob("chunks/*/*.npz")
+    header, arrays = CHUNK.read_arrays(path)
+
+    CHUNK.write_arrays(path, header, arrays | {array: arrays[array] * (1 + 1e-13)})
+    with warnings.catch_warnings(action="error"):
+        study(Stayer())
+    CHUNK.write_arrays(path, header, arrays | {array: arrays[array] * (1 + 1e-7)})
+    with pytest.raises(ValueError, match="replayed runs differ"):
+        study(Stayer())
+
+
+@pytest.mark.parametrize("figure", ["final_regret", "arms_drawn"])
+def test_an_edit_that_shows_only_in_the_most_extreme_run_is_found_out(figure, folder, monkeypatch):
+    stored = study(EditedInOneRun(), runs=500).cells["default", "mine"]
+    assert stored.final_regret.argmax() != stored.arms_drawn.argmax()
+    seed = stored.seeds[getattr(stored, figure).argmax()]
+    monkeypatch.setitem(SETTINGS, "flipped", agent_rng(int(seed)).random())
+    with pytest.raises(ValueError, match=r": 1 of \d+ replayed runs differ"):
+        study(EditedInOneRun(), runs=500)

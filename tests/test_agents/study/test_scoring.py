@@ -30,7 +30,8 @@ def test_the_log_score_is_its_formula_and_never_below_zero(folder):
     study = {"agents": ["oracle"], "score": "log", "runs": 200, "horizon": 200}
     study["scenarios"] = {"default": {}, "drying": {"schedule": [0.5], "c": None}}
     results = run_study(study, "out", agents=agents | {"counting": "two-target"}, workers=1)
-    worst, best = theory.always_new_regret(Instance(), 200), theory.oracle_regret(Instance(), 200)
+    worst = theory.always_new_regret(Instance(), 200)
+    best = theory.oracle_regret(Instance(), 200)
     regret = results.cells["default", "ours"].mean
     expected = np.log(worst / regret) / np.log(worst / best)
     assert results.scenario_score("default", "ours").mean == pytest.approx(expected)

@@ -18,7 +18,8 @@ TINY = {"agents": ["alg2"], "runs": 2, "horizon": 3}
 def test_no_flipped_bit_of_a_chunk_goes_unseen(folder):
     run_study(TINY, "out", workers=1)
     (path,) = Path("out").glob("chunks/*/*.npz")
-    data, sound = path.read_bytes(), CHUNK.read_arrays(path)
+    data = path.read_bytes()
+    sound = CHUNK.read_arrays(path)
     directory = data.index(b"PK\1\2")
     for bit in [*range(0, 8 * directory, 23), *range(8 * directory, 8 * len(data), 3)]:
         flipped = bytearray(data)
