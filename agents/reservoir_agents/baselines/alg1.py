@@ -1,4 +1,4 @@
-"""Algorithm 1 of the paper: explore a pair, then commit or discard."""
+"""Algorithm 1 of Kalvit and Zeevi (2022): explore a pair of arms, then commit or discard."""
 
 import numpy as np
 
@@ -10,71 +10,106 @@ from reservoir_gym.core.jit import inlined
 from reservoir_gym.core.records import Record, record_dtype, single_record
 from reservoir_gym.theory.alg1 import MIN_DELTA, default_delta, lead_needed, pulls_per_arm
 
-_FIRST_PHASE = 16
-_NEVER = -1
+_FIRST_PHASE = 16  # steps; each later phase is the square of the one before
+_ENDLESS = -1  # a countdown from here never reaches 0
 
 STATE = record_dtype(
     delta=np.float64,
     keep_one=np.bool_,
-    phase=np.int64,  # the n of the pseudo-code
-    phase_left=np.int64,
-    m=np.int64,
+    phase=np.int64,  # the n of the pseudo-code: the horizon, or the length of an anytime phase
+    phase_left=np.int64,  # steps until the next phase
+    m=np.int64,  # pulls of each arm in an epoch
     first=np.int64,  # the pair's slots; NEW_ARM until drawn
     second=np.int64,
     pulls=np.int64,  # in this epoch
-    difference=np.float64,
-    committed=np.int64,  # a slot, or 0
+    difference=np.float64,  # the first arm's total reward less the second's, in this epoch
+    committed=np.int64,  # the slot committed to, or 0 while exploring
 )
 
 
 @inlined
-def _new_epoch(me: Record, kept: int) -> None:
-    me.first, me.second = NEW_ARM, kept
-    me.pulls = me.committed = 0
-    me.difference = 0.0
+def _start_epoch(state: Record, second: int) -> None:
+    """Start to explore a new arm against `second`, which is a slot or NEW_ARM."""
+    state.first = NEW_ARM
+    state.second = second
+    state.pulls = 0
+    state.committed = 0
+    state.difference = 0.0
+
+
+@inlined
+def _start_next_phase(state: Record) -> None:
+    state.phase *= state.phase
+    state.phase_left = state.phase
+    state.m = pulls_per_arm(state.phase, state.delta)
+    _start_epoch(state, NEW_ARM)
+
+
+@inlined
+def _commit_or_discard(state: Record) -> None:
+    if abs(state.difference) < lead_needed(state.m, state.delta):
+        _start_epoch(state, state.second if state.keep_one else NEW_ARM)
+    else:
+        state.committed = state.first if state.difference > 0 else state.second
 
 
 @inlined
 def choose(memory: np.ndarray, seen: History) -> int:
-    me = memory[0]
-    if me.committed:
-        return me.committed
-    return me.second if me.pulls % 2 else me.first
+    """Pull the arm committed to, or else the two arms of the pair in turn."""
+    state = memory[0]
+    if state.committed:
+        return state.committed
+    return state.second if state.pulls % 2 else state.first
 
 
 @inlined
 def learn(memory: np.ndarray, seen: History, slot: int, reward: float) -> None:
-    me = memory[0]
-    if not me.committed:
-        if me.pulls % 2:
-            me.second = slot
-            me.difference -= reward
+    """Add the reward to the pair's difference, and test the pair after m pulls of each arm."""
+    state = memory[0]
+    if not state.committed:
+        if state.pulls % 2:
+            state.second = slot
+            state.difference -= reward
         else:
-            me.first = slot
-            me.difference += reward
-        me.pulls += 1
-        if me.pulls == 2 * me.m:
-            if abs(me.difference) < lead_needed(me.m, me.delta):
-                _new_epoch(me, slot if me.keep_one else NEW_ARM)
-            else:
-                me.committed = me.first if me.difference > 0 else me.second
-    me.phase_left -= 1
-    if me.phase_left == 0:
-        me.phase = me.phase_left = me.phase * me.phase
-        me.m = pulls_per_arm(me.phase, me.delta)
-        _new_epoch(me, NEW_ARM)
+            state.first = slot
+            state.difference += reward
+        state.pulls += 1
+        if state.pulls == 2 * state.m:
+            _commit_or_discard(state)
+    state.phase_left -= 1
+    if state.phase_left == 0:
+        _start_next_phase(state)
 
 
 class ALG1(CompiledAgent):
-    """Pull two new arms m times each; commit to the better if they differ by δ, or start again.
+    """The explore-then-commit agent of Kalvit and Zeevi (2022), their Algorithm 1.
+
+    Each epoch draws two arms and pulls each m = ⌈2 ln n / δ²⌉ times, where n is the horizon. If
+    their mean rewards differ by at least δ, the agent commits to the better arm. If not, it
+    discards both and starts another epoch.
 
     Args:
-        delta: the gap parameter δ. Left out, it is 0.75 × the true gap, which the agent then knows.
-        keep_one: on a discard, keep the arm pulled last, draw one, and test on fresh samples.
-        anytime: without the horizon, restart in phases of 16, 256, 65,536, ... steps.
+        delta: The gap parameter δ, from 1e-6 to 1. If None, the agent is told the true gap and
+            takes 0.75 times that, so it cannot play a population.
+        keep_one: On a discard, keep the arm pulled last, draw only one new arm, and test the two
+            on fresh rewards.
+        anytime: Play without being told the horizon, by starting afresh in phases of 16, 256,
+            65,536, ... steps. The length of the phase then stands for n.
+
+    Raises:
+        ValueError: If `delta` is out of range, or `keep_one` or `anytime` is not a boolean.
+
+    Example:
+        >>> from reservoir_agents import ALG1, evaluate
+        >>> evaluate(ALG1(), runs=10).knows
+        'horizon, gap'
+        >>> result = evaluate(ALG1(delta=0.3), runs=100, seed=0)
+        >>> round(result.mean)
+        151
     """
 
-    choose, learn = staticmethod(choose), staticmethod(learn)
+    choose = staticmethod(choose)
+    learn = staticmethod(learn)
 
     def __init__(
         self, delta: float | None = None, keep_one: bool = False, anytime: bool = False
@@ -82,14 +117,30 @@ class ALG1(CompiledAgent):
         self.delta = None if delta is None else checks.number("delta", delta, MIN_DELTA, 1)
         self.keep_one = checks.boolean("keep_one", keep_one)
         self.anytime = checks.boolean("anytime", anytime)
-        needs = {"horizon": not anytime, "gap": delta is None}
-        self.knows = frozenset(name for name, needed in needs.items() if needed)
         self.told = "" if delta is None else "δ"
+        self.knows = frozenset()
+        if not anytime:
+            self.knows |= {"horizon"}
+        if delta is None:
+            self.knows |= {"gap"}
 
     def start(self, key: np.uint64, knowledge: Knowledge) -> np.ndarray:
+        """Build the agent's memory for a new episode.
+
+        Args:
+            key: The key of the agent's random stream. Unused, since ALG1 is deterministic.
+            knowledge: The facts named in `knows`.
+
+        Returns:
+            An array of one `STATE` record.
+        """
         delta = self.delta or default_delta(knowledge.gap)
         phase = _FIRST_PHASE if self.anytime else knowledge.horizon
-        rule = {"delta": delta, "keep_one": self.keep_one, "m": pulls_per_arm(phase, delta)}
         return single_record(
-            STATE, **rule, phase=phase, phase_left=phase if self.anytime else _NEVER
+            STATE,
+            delta=delta,
+            keep_one=self.keep_one,
+            m=pulls_per_arm(phase, delta),
+            phase=phase,
+            phase_left=phase if self.anytime else _ENDLESS,
         )

@@ -18,7 +18,8 @@ def pulls(agent, scripts, steps, seed=0, **facts):
     Arm i gives the rewards in scripts[i], and then repeats the last of them.
     """
     agent.reset(agent_rng(seed), Knowledge(max_arms=26, **facts))
-    counts, played = [], ""
+    counts = []
+    played = ""
     for _ in range(steps):
         slot = agent.act(None, None)
         if slot == 0:
@@ -116,7 +117,9 @@ def test_alg2s_noise_is_a_standard_gaussian_drawn_once_an_epoch():
 def printed_alg2(scripts, threshold):
     """Algorithm 2, line by line, with Z = 0."""
     for first in itertools.count(0, 2):
-        x, n, m = scripts[first : first + 2], [1, 1], 1
+        x = scripts[first : first + 2]
+        n = [1, 1]
+        m = 1
         yield from string.ascii_uppercase[first : first + 2]
         for t in itertools.count(3):
             if abs(sum(x[0][:m]) - sum(x[1][:m])) < threshold * math.sqrt(m * math.log(m)):
