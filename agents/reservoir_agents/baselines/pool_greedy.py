@@ -1,4 +1,4 @@
-"""Draw ⌈√n⌉ arms, then pull the one with the best mean so far."""
+"""The greedy agent on a fixed pool of arms."""
 
 import math
 
@@ -9,14 +9,18 @@ from reservoir_gym.core.jit import inlined
 
 
 @inlined
-def index(arms: int, seen: History, slot: int) -> float:
+def index(pool_size: int, seen: History, slot: int) -> float:
+    """Return the arm's mean reward so far."""
     return seen.arms[slot].total_reward / seen.arms[slot].pulls
 
 
 class PoolGreedy(Pool):
+    """Draw ⌈√n⌉ arms, then always pull the one with the best mean reward so far."""
+
+    knows = frozenset({"horizon"})
     index = staticmethod(index)
     steady = True
-    knows = frozenset({"horizon"})
 
     def arms_needed(self, knowledge: Knowledge) -> int:
+        """Return the size of the pool, ⌈√n⌉."""
         return math.ceil(math.sqrt(knowledge.horizon))

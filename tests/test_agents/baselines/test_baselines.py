@@ -26,7 +26,8 @@ def test_reference_regrets_are_met(row):
 
 def decisions(name, seed=0, **settings):
     """What the agent saw, and what it did, at each step."""
-    env, agent = gym.make(FIXED, strict=True, **settings), make_agent(name)
+    env = gym.make(FIXED, strict=True, **settings)
+    agent = make_agent(name)
     observation, info = env.reset(seed=seed)
     agent.reset(agent_rng(seed), Traits.of(agent).knowledge(env.unwrapped.batch))
     for _ in range(env.unwrapped.horizon):
@@ -41,10 +42,12 @@ def decisions(name, seed=0, **settings):
 def test_informed_follows_bayes_rule(means, seed):
     settings = {"horizon": 150, "max_arms": 4, "rewards": "mixed", "reservoir": "exogenous"}
     for seen, action in decisions("informed", seed, means=means, c=0.3, decay=0.2, **settings):
-        wins, mu = seen.pulls * seen.mean_reward, np.array(means)[:, None]
+        wins = seen.pulls * seen.mean_reward
+        mu = np.array(means)[:, None]
         likelihood = mu**wins * (1 - mu) ** (seen.pulls - wins)
         prior = np.where(seen.pulls > 0, 0.3 * np.maximum(seen.step_drawn, 1) ** -0.2, 0)
-        good, bad = prior * likelihood[0], (1 - prior) * likelihood[1:].mean(axis=0)
+        good = prior * likelihood[0]
+        bad = (1 - prior) * likelihood[1:].mean(axis=0)
         chances = [0.3 * (seen.steps + 1) ** -0.2, *(good / (good + bad))]
         assert chances[action] == pytest.approx(max(chances), rel=1e-5)
 
@@ -66,7 +69,8 @@ def test_a_pool_is_drawn_and_then_played_by_its_index(name, size, bonus):
 
 
 def test_pool_thompson_picks_an_arm_as_often_as_it_may_be_best():
-    agent, picks = make_agent("pool-thompson"), []
+    agent = make_agent("pool-thompson")
+    picks = []
     for seed in range(2000):
         agent.reset(agent_rng(seed), Knowledge(2, horizon=2, c=0.5))
         agent.observe(1, 1.0)
@@ -75,16 +79,20 @@ def test_pool_thompson_picks_an_arm_as_often_as_it_may_be_best():
     assert within_errors(picks, 5 / 6)  # P(Beta(2, 1) > Beta(1, 2))
 
 
-def test_the_samplers_have_their_distributions():
-    me, stream = (
-        single_record(record_dtype(**random_stream.RANDOM_STREAM), key=1)[0],
-        gamma_variates.Gammas.of(1),
-    )
-    assert (
-        stats.kstest([random_stream.next_gaussian(me) for _ in range(20_000)], "norm").pvalue
-        > 0.001
-    )
-    shapes, values = np.zeros(1, gamma_variates.SHAPE), np.zeros(50_000)
+def new_stream(key):
+    return single_record(record_dtype(**random_stream.RANDOM_STREAM), key=key)[0]
+
+
+def test_gaussian_variates_are_standard_normal():
+    stream = new_stream(key=1)
+    values = [random_stream.next_gaussian(stream) for _ in range(20_000)]
+    assert stats.kstest(values, "norm").pvalue > 0.001
+
+
+def test_gamma_variates_have_their_shapes():
+    stream = gamma_variates.Gammas.of(1)
+    shapes = np.zeros(1, gamma_variates.SHAPE)
+    values = np.zeros(50_000)
     for shape in (1.0, 2.5, 4000.0):
         gamma_variates.set_shape(shapes[0], shape)
         gamma_variates.fill_gammas(stream, shapes.repeat(len(values)), values)
@@ -124,13 +132,15 @@ def test_an_agent_refuses_what_it_cannot_play(agent, settings, reason):
 
 @pytest.mark.parametrize("name", ["random", "informed"])
 def test_the_history_is_the_observation_also_past_retirements(name):
-    env, agent = gym.make(FIXED, horizon=200, max_arms=2, c=0.05), make_agent(name)
+    env = gym.make(FIXED, horizon=200, max_arms=2, c=0.05)
+    agent = make_agent(name)
     observation, info = env.reset(seed=0)
     agent.reset(agent_rng(0), Traits.of(agent).knowledge(env.unwrapped.batch))
     for _ in range(200):
         observation, reward, *_, info = env.step(agent.act(observation, info["action_mask"]))
         agent.observe(info["slot"], reward)
-        seen, (clock, arms) = decode_observation(observation), agent._seen
+        seen = decode_observation(observation)
+        clock, arms = agent._seen
         assert (clock["steps"], clock["drawn"]) == (seen.steps, seen.arms_drawn)
         for count in ("pulls", "step_drawn", "draw_number"):
             assert arms[count][1:].tolist() == getattr(seen, count).tolist()
