@@ -1,4 +1,4 @@
-"""The confidence bound target algorithm of Chan and Hu (2020), on losses 1 - reward."""
+"""The confidence bound target (CBT) algorithm of Chan and Hu (2020). A loss is 1 - reward."""
 
 import math
 from functools import lru_cache
@@ -16,32 +16,46 @@ from reservoir_gym.core.jit import inlined
 from reservoir_gym.core.records import Record, record_dtype, single_record
 from reservoir_gym.populations.population import Population
 
-STATE = record_dtype(b=np.float64, target=np.float64)
+_LARGEST_TARGET = 2.0  # at least 1 above any loss, so the expected gain there is at least 1 / n
+
+STATE = record_dtype(
+    b=np.float64,  # the confidence coefficient
+    target=np.float64,  # ζ
+)
 
 
-def caution(horizon: int) -> float:
+def confidence_coefficient(horizon: int) -> float:
+    """Return b = ln ln n, and at least 1. A larger b keeps a doubtful arm for longer."""
     return math.log(max(math.log(horizon), math.e))
 
 
 @inlined
-def least_loss(arm: Record, b: float) -> float:
-    """L, a lower bound on the arm's mean loss."""
+def loss_lower_bound(arm: Record, b: float) -> float:
+    """Return L, a lower confidence bound on the arm's mean loss."""
     mean, variance = mean_and_variance(arm)
-    return max((1.0 - mean) / b, 1.0 - mean - b * math.sqrt(variance / arm.pulls))
+    loss = 1.0 - mean
+    return max(loss / b, loss - b * math.sqrt(variance / arm.pulls))
 
 
 @lru_cache(64)
-def target(population: Population, horizon: int) -> float:
-    """The ζ at which E[(ζ - the loss of a new arm)⁺] = 1 / n."""
-    losses, chances = 1 - population.atoms.means[::-1], population.atoms.chances[::-1]
-    gains = np.append(0.0, np.cumsum(np.diff(losses, append=2.0) * np.cumsum(chances)))
-    return float(np.interp(1 / horizon, gains, np.append(losses, 2.0)))
+def target_loss(population: Population, horizon: int) -> float:
+    """Return the target ζ at which the expected gain E[(ζ - a new arm's mean loss)⁺] is 1 / n."""
+    losses = 1 - population.atoms.means[::-1]  # rising
+    chances = population.atoms.chances[::-1]
+    # The gain is piecewise linear in ζ, with the slope P(loss <= ζ).
+    knots = np.append(losses, _LARGEST_TARGET)
+    gains = np.append(0.0, np.cumsum(np.diff(knots) * np.cumsum(chances)))
+    return float(np.interp(1 / horizon, gains, knots))
 
 
 @inlined
 def choose(memory: np.ndarray, seen: History) -> int:
-    me, slot = memory[0], seen.clock[0].slot
-    return slot if slot and least_loss(seen.arms[slot], me.b) <= me.target else NEW_ARM
+    """Stay with the arm pulled last while its bound L is at most the target, or else draw."""
+    state = memory[0]
+    slot = seen.clock[0].slot  # 0 before the first pull
+    if slot and loss_lower_bound(seen.arms[slot], state.b) <= state.target:
+        return slot
+    return NEW_ARM
 
 
 class CBT(CompiledAgent):
@@ -51,7 +65,9 @@ class CBT(CompiledAgent):
     choose = staticmethod(choose)
 
     def start(self, key: np.uint64, knowledge: Knowledge) -> np.ndarray:
-        horizon = knowledge.horizon
+        """Work out b and ζ for the episode."""
         return single_record(
-            STATE, b=caution(horizon), target=target(knowledge.population, horizon)
+            STATE,
+            b=confidence_coefficient(knowledge.horizon),
+            target=target_loss(knowledge.population, knowledge.horizon),
         )

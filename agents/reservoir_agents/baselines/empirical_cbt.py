@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reservoir_agents.baselines.cbt import caution, least_loss
+from reservoir_agents.baselines.cbt import confidence_coefficient, loss_lower_bound
 from reservoir_agents.baselines.shared.compiled_agent import History
 from reservoir_agents.baselines.shared.index import IndexAgent
 from reservoir_agents.protocol import Knowledge
@@ -15,24 +15,35 @@ STATE = record_dtype(b=np.float64, horizon=np.int64)
 
 @inlined
 def index(own: np.ndarray, seen: History, slot: int) -> float:
-    return -least_loss(seen.arms[slot], own[0].b)
+    """Return -L, so that the arm with the least bound on its loss ranks first."""
+    return -loss_lower_bound(seen.arms[slot], own[0].b)
 
 
 @inlined
 def draws(own: np.ndarray, seen: History, greatest_index: float) -> bool:
-    total_loss = seen.clock[0].steps - seen.clock[0].total_reward
-    return -greatest_index > total_loss / own[0].horizon
+    """Draw if every held arm's bound L is above the target, the total loss so far / n."""
+    clock = seen.clock[0]
+    total_loss = clock.steps - clock.total_reward
+    least_bound = -greatest_index
+    return least_bound > total_loss / own[0].horizon
 
 
 class EmpiricalCBT(IndexAgent):
-    """Pull the arm with the least L if that is at most the total loss so far / n; or else draw."""
+    """Pull the arm with the least lower bound on its loss, or draw if that passes the target."""
 
     knows = frozenset({"horizon"})
-    index, draws, steady = staticmethod(index), staticmethod(draws), True
+    index = staticmethod(index)
+    draws = staticmethod(draws)
+    steady = True
 
     def slots_needed(self, knowledge: Knowledge) -> int:
-        """It may return to any arm. With fewer slots it plays on with those that it holds."""
+        """Ask for a slot for each step, since the agent may return to any arm.
+
+        With fewer slots it still plays, on the arms that it holds.
+        """
         return max(knowledge.max_arms, min(knowledge.horizon, MAX_ARMS))
 
     def constants(self, key: np.uint64, knowledge: Knowledge) -> np.ndarray:
-        return single_record(STATE, b=caution(knowledge.horizon), horizon=knowledge.horizon)
+        """Give the kernels the confidence coefficient b and the horizon."""
+        horizon = knowledge.horizon
+        return single_record(STATE, b=confidence_coefficient(horizon), horizon=horizon)

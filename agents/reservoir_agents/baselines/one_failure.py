@@ -7,12 +7,14 @@ from reservoir_gym.core.jit import inlined
 
 @inlined
 def choose(memory: int, seen: History) -> int:
-    slot = seen.clock[0].slot
-    return slot if seen.arms[slot].total_reward == seen.arms[slot].pulls else NEW_ARM
+    """Stay with the arm pulled last if it has never failed, or else draw."""
+    slot = seen.clock[0].slot  # before the first pull this is 0, which is NEW_ARM
+    arm = seen.arms[slot]
+    return slot if arm.total_reward == arm.pulls else NEW_ARM
 
 
 class OneFailure(CompiledAgent):
-    """Draw anew at each failure."""
+    """Pull an arm until its first failure, then draw a new one."""
 
     bernoulli_only = True
     choose = staticmethod(choose)

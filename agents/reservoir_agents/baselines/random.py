@@ -1,4 +1,4 @@
-"""Pick uniformly among the allowed actions."""
+"""The agent that acts at random."""
 
 import numpy as np
 
@@ -13,11 +13,16 @@ STATE = record_dtype(**RANDOM_STREAM)
 
 @inlined
 def choose(memory: np.ndarray, seen: History) -> int:
-    return int(next_uniform(memory[0]) * (seen.clock[0].held + 1))
+    """Pick a draw or one of the held arms, each as likely."""
+    action_count = seen.clock[0].held + 1
+    return int(next_uniform(memory[0]) * action_count)
 
 
 class RandomAgent(CompiledAgent):
+    """Pick uniformly among the allowed actions."""
+
     choose = staticmethod(choose)
 
     def start(self, key: np.uint64, knowledge: Knowledge) -> np.ndarray:
+        """Start the agent's random stream."""
         return single_record(STATE, key=key)
