@@ -1,4 +1,8 @@
-"""Instances of WideReservoirBandit-v0, at many horizons and numbers of slots."""
+"""The training tasks: instances of WideReservoirBandit-v0, at many horizons and numbers of slots.
+
+A task's excess is the policy's regret less the oracle's. Its running mean is the unit of that
+task's costs, so that tasks of all sizes train alike.
+"""
 
 import numpy as np
 
@@ -9,64 +13,78 @@ from reservoir_gym.core.rewards import BERNOULLI, MIXED
 from reservoir_gym.envs.batch import instances_of
 from reservoir_gym.problem.definition import wide_problem
 
-SLOTS = (32, 2, 5)
 TASK = record_dtype(
-    key=np.uint64,
+    key=np.uint64,  # selects the instance
     horizon=np.int64,
     slots=np.int64,
-    family=np.int64,
+    family=np.int64,  # of the rewards
     of_population=np.bool_,
-    shortfall=np.float64,
-    oracle=np.float64,  # the two exact regrets
-    always_new=np.float64,
-    excess=np.float64,  # a running mean of the policy's regret, less the oracle's
-    decisions=np.float64,  # the same for an episode's decisions
-    visits=np.int64,
+    shortfall=np.float64,  # the instance's
+    oracle=np.float64,  # the exact regret of `oracle`
+    always_new=np.float64,  # and of `always-new`
+    excess=np.float64,  # a running mean
+    decisions=np.float64,  # a running mean of the decisions in an episode
+    visits=np.int64,  # rounds in which it was played
 )
-# Most tasks are near the usual 1,000 steps: (share, least and greatest log10 of the horizon).
-_HORIZONS = np.array(
-    [(0.1, 1, 2.5), (0.68, 2.7, 3.3), (0.11, 3.3, 4.5), (0.1, 4.5, 5.2), (0.01, 5.2, 6)]
-)
+
+SLOTS = (32, 2, 5)
+_SLOT_SHARES = (0.92, 0.04, 0.04)
+_FAMILIES = (BERNOULLI, MIXED)
+_FAMILY_SHARES = (0.9, 0.1)
+# Ranges of log10 of the horizon. Most tasks are near the usual 1,000 steps.
+_LOG_HORIZONS = np.array([(1, 2.5), (2.7, 3.3), (3.3, 4.5), (4.5, 5.2), (5.2, 6)])
+_HORIZON_SHARES = (0.1, 0.68, 0.11, 0.1, 0.01)
+_LEAST_SPAN = 0.05  # in shortfalls: if the oracle gains less than this, there is nothing to learn
 
 
 def draw_keys(count: int, rng: np.random.Generator) -> np.ndarray:
+    """Return the keys of this many random instances."""
     return first_keys(rng.integers(2**62, size=count).tolist())
 
 
 def draw_tasks(count: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw this many `TASK` records, and return those on which a policy can make a difference."""
     tasks = np.zeros(count, TASK)
     tasks["key"] = draw_keys(count, rng)
-    _, low, high = _HORIZONS[rng.choice(len(_HORIZONS), count, p=_HORIZONS[:, 0])].T
+    low, high = _LOG_HORIZONS[rng.choice(len(_LOG_HORIZONS), count, p=_HORIZON_SHARES)].T
     tasks["horizon"] = 10 ** rng.uniform(low, high)
-    tasks["slots"] = rng.choice(SLOTS, count, p=(0.92, 0.04, 0.04))
-    tasks["family"] = rng.choice((BERNOULLI, MIXED), count, p=(0.9, 0.1))
+    tasks["slots"] = rng.choice(SLOTS, count, p=_SLOT_SHARES)
+    tasks["family"] = rng.choice(_FAMILIES, count, p=_FAMILY_SHARES)
     for task, instance in zip(tasks, instances_of(wide_problem({}), tasks["key"]), strict=True):
-        task.of_population, task.shortfall = bool(instance.population), instance.shortfall
+        task.of_population = bool(instance.population)
+        task.shortfall = instance.shortfall
         task.oracle = theory.oracle_regret(instance, task.horizon)
         task.always_new = theory.always_new_regret(instance, task.horizon)
-        task.excess = np.sqrt((task.always_new - task.oracle) * task.shortfall * 10)
-    return tasks[tasks["always_new"] - tasks["oracle"] > 0.05 * tasks["shortfall"]]
+    tasks["excess"] = np.sqrt(_span(tasks) * tasks["shortfall"] * 10)  # a first guess
+    return tasks[_span(tasks) > _LEAST_SPAN * tasks["shortfall"]]
+
+
+def _span(tasks: np.ndarray) -> np.ndarray:
+    """Return the excess of `always-new`, which learns nothing."""
+    return tasks["always_new"] - tasks["oracle"]
 
 
 def update_excess(tasks: np.ndarray, played: np.ndarray, excess: np.ndarray) -> None:
-    chosen = tasks[played]
-    span = chosen["always_new"] - chosen["oracle"]
-    rate = np.maximum(1 / (chosen["visits"] + 4), 0.02)
-    mean = chosen["excess"] + rate * (excess - chosen["excess"])
-    least = 0.25 * np.minimum(
-        np.sqrt(chosen["oracle"] * chosen["shortfall"]) + chosen["shortfall"], span
-    )
-    tasks["excess"][played] = np.maximum(mean, np.maximum(least, 0.5 * chosen["excess"]))
+    """Move the running means of the tasks numbered `played` towards their episodes' excess."""
+    before = tasks[played]
+    rate = np.maximum(1 / (before["visits"] + 4), 0.02)
+    mean = before["excess"] + rate * (excess - before["excess"])
+    # Costs are divided by the mean, so a lucky episode may at most halve it, and not bring it to 0.
+    typical = np.sqrt(before["oracle"] * before["shortfall"]) + before["shortfall"]
+    least = np.maximum(0.25 * np.minimum(typical, _span(before)), 0.5 * before["excess"])
+    tasks["excess"][played] = np.maximum(mean, least)
     tasks["visits"][played] += 1
 
 
-def importance(tasks: np.ndarray, lean: float) -> np.ndarray:
-    """What one `excess` of regret is worth in each task: the slope of the log score, tilted.
+def importance(tasks: np.ndarray, population_log_weight: float) -> np.ndarray:
+    """Return what one `excess` of regret is worth in each task: the log score's slope, tilted.
 
     The tilts are towards costly types, and towards populations whose top a search can come near.
     """
-    span = np.log(tasks["always_new"] / tasks["oracle"])
-    slope = tasks["excess"] / (tasks["oracle"] + tasks["excess"]) / span
-    cost = np.clip(tasks["excess"] / np.sqrt(tasks["horizon"]), 0.3, 4.0) ** 0.5
-    reach = np.clip((span / 2.4) ** 1.5, 0.25, 1.3) / np.maximum(tasks["horizon"] / 2000, 1) ** 0.25
-    return np.minimum(slope, 0.25) * np.where(tasks["of_population"], np.exp(lean) * reach, cost)
+    log_span = np.log(tasks["always_new"] / tasks["oracle"])
+    slope = tasks["excess"] / (tasks["oracle"] + tasks["excess"]) / log_span
+    types_tilt = np.clip(tasks["excess"] / np.sqrt(tasks["horizon"]), 0.3, 4.0) ** 0.5
+    long_run_discount = np.maximum(tasks["horizon"] / 2000, 1) ** 0.25
+    reach = np.clip((log_span / 2.4) ** 1.5, 0.25, 1.3) / long_run_discount
+    population_tilt = np.exp(population_log_weight) * reach
+    return np.minimum(slope, 0.25) * np.where(tasks["of_population"], population_tilt, types_tilt)

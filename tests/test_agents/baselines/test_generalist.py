@@ -10,7 +10,7 @@ import pytest
 from helpers import FIXED, INFINITE, RANDOM, ROOT, WIDE
 from reservoir_agents import evaluate, make_agent, run_episode
 from reservoir_agents.baselines import generalist
-from reservoir_agents.baselines.generalist import beliefs
+from reservoir_agents.baselines.generalist import beliefs, weights
 from reservoir_agents.baselines.generalist.beliefs import Hypotheses
 from reservoir_gym import Instance, theory
 
@@ -52,34 +52,40 @@ def test_it_beats_each_specialist_on_the_others_ground(env, specialist):
 
 
 def test_with_sharp_bands_its_belief_is_bayes_rule():
-    rng, bands, size = np.random.default_rng(0), 3, 40
+    rng = np.random.default_rng(0)
+    bands = 3
+    size = 40
     means = np.sort(rng.uniform(0.05, 0.95, (bands, size)), axis=0)[::-1]
-    depths, decays = np.sort(rng.uniform(0.1, 2, (2, size)), axis=0), rng.random((2, size)) / 2
+    depths = np.sort(rng.uniform(0.1, 2, (2, size)), axis=0)
+    decays = rng.random((2, size)) / 2
     prior = rng.dirichlet(np.ones(size))
-    belief = beliefs.beliefs_in([Hypotheses(means, depths, decays, np.zeros(size), prior)], 2)[0]
-    beliefs.forget(belief)
+    belief = beliefs.new_beliefs([Hypotheses(means, depths, decays, np.zeros(size), prior)], 2)[0]
+    beliefs.reset(belief)
     joint = []  # [arm, band, hypothesis]
     for place, (step, pulls, successes) in enumerate([(1, 12, 8), (13, 5, 2)]):
-        beliefs.foresee(belief, place + 1, step)
-        beliefs.admit(belief, place)
-        beliefs.weigh(belief, place, 2.0, 0.5)  # the next call takes this one's place
-        beliefs.weigh(belief, place, float(pulls), successes / pulls)
+        beliefs.predict_new_arm(belief, place + 1, step)
+        beliefs.add_arm(belief, place)
+        beliefs.update_arm(belief, place, 2.0, 0.5)  # the next call takes this one's place
+        beliefs.update_arm(belief, place, float(pulls), successes / pulls)
         below = np.exp(-depths * (place + 1) ** -decays[0] * step ** -decays[1])
         likelihood = means**successes * (1 - means) ** (pulls - successes)
         joint.append(-np.diff(below, axis=0, prepend=1, append=0) * likelihood)
     both = joint[0][:, None] * joint[1] * prior  # [the first's band, the second's, hypothesis]
-    both, lead = both / both.sum(), means - means[:, None]
+    both = both / both.sum()
+    lead = means - means[:, None]
 
     np.testing.assert_allclose(belief.weight, both.sum((0, 1)), rtol=1e-3)
     assert 2 / 5 + beliefs.moments(belief, 1)[0] == pytest.approx((both * means).sum(), 1e-3)
     out = np.zeros((1, 2))
-    beliefs.prospects(belief, 0, (1,), out)
+    beliefs.compare_with_leader(belief, 0, (1,), out)
     assert out[0] == pytest.approx([(both * lead.clip(0)).sum(), both[lead > 0].sum()], 1e-3)
 
 
 @pytest.mark.parametrize(("settings", "sign"), [({}, -1), ({"population": "uniform"}, 1)])
 def test_it_finds_out_which_kind_of_reservoir_it_faces(settings, sign):
-    agent, env, odds = make_agent("generalist"), gym.make(FIXED, horizon=4000, **settings), []
+    agent = make_agent("generalist")
+    env = gym.make(FIXED, horizon=4000, **settings)
+    odds = []
     for seed in range(12):
         run_episode(env, agent, seed)
         odds.append(agent.memory.kept.tally[0].population_odds)
@@ -91,15 +97,14 @@ def test_its_training_writes_weights_that_play(folder, monkeypatch):
     flags = ["--effort", "0.0005", "--out", "new.npz"]
     monkeypatch.setattr(sys, "argv", ["train_generalist.py", *flags])
     runpy.run_path(str(ROOT / "scripts" / "train_generalist.py"), run_name="__main__")
-    assert (
-        evaluate("generalist:weights=new.npz", runs=50).mean > evaluate("generalist", runs=50).mean
-    )
+    barely_trained = evaluate("generalist:weights=new.npz", runs=50)
+    assert barely_trained.mean > evaluate("generalist", runs=50).mean
 
 
 @pytest.mark.parametrize("change", [lambda array: array[1:], lambda array: array * np.nan])
 def test_damaged_weights_are_refused(change, folder):
     arrays = generalist.Generalist().arrays
     arrays["types_blur"] = change(arrays["types_blur"])
-    generalist.FORMAT.write_arrays(folder / "wrong.npz", {}, arrays)
+    weights.FORMAT.write_arrays(folder / "wrong.npz", {}, arrays)
     with pytest.raises(ValueError, match="is damaged"):
         make_agent("generalist:weights=wrong.npz")

@@ -1,43 +1,44 @@
-"""Our agent for any reservoir: Bayes' rule tells a small network what each move may gain."""
+"""The agent `generalist`, for any reservoir: a small network acts on what Bayes' rule says.
+
+At each decision it updates its `beliefs`, ranks its `shortlist` of arms, and turns both into
+`features`. The network, with its trained `weights`, then picks one of four moves. A move lasts for
+a burst of pulls of one arm.
+"""
 
 import math
 import os
-from importlib import resources
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from reservoir_agents.baselines.generalist import shortlist
-from reservoir_agents.baselines.generalist.beliefs import Hypotheses, beliefs_in
-from reservoir_agents.baselines.generalist.features import FEATURES, SCRATCH_SHAPE, describe
-from reservoir_agents.baselines.generalist.shortlist import NOBODY, SHORTLIST, Shortlist
+from reservoir_agents.baselines.generalist.features import COMPARISONS_SHAPE, fill_features
+from reservoir_agents.baselines.generalist.shortlist import NOBODY, Shortlist
+from reservoir_agents.baselines.generalist.weights import (
+    DRAW,
+    HIDDEN_UNITS,
+    KINDS,
+    WIDTHS,
+    hypotheses_in,
+    layers_in,
+    read_weights,
+)
 from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent, History
 from reservoir_agents.baselines.shared.random_stream import RANDOM_STREAM, next_uniform
 from reservoir_agents.numerics.dense import lone_layer
 from reservoir_agents.protocol import Knowledge
 from reservoir_gym import NEW_ARM
-from reservoir_gym._support import file_formats
 from reservoir_gym.core.jit import inlined, kernel, spliced
-from reservoir_gym.core.records import record_dtype, single_record
+from reservoir_gym.core.records import Record, record_dtype, single_record
 
-FORMAT = file_formats.Format("reservoir-gym generalist", 1)
-MOVES = DRAW, LEADER, LATEST, HOPEFUL = range(4)
-_UNITS = 64
-WIDTHS = (FEATURES, _UNITS, _UNITS, len(MOVES))
-KINDS = {"types": (2, 384), "populations": (8, 128)}  # bands, hypotheses
-# Each layer's weights by input, with its biases as one more row.
-LAYERS = {f"layer_{k}": (WIDTHS[k] + 1, WIDTHS[k + 1]) for k in range(3)}
-_SHAPES = LAYERS | {
-    f"{kind}_{field}": (*rows, size)
-    for kind, (bands, size) in KINDS.items()
-    for field, rows in zip(Hypotheses._fields, [[bands], [bands - 1], [2], [], []], strict=True)
-}
-_GROWTH = 6  # a burst adds one part in this many to an arm's pulls
+FEATURE_ROW = 0  # in `Memory.values`
+LOGIT_ROW = -1
+_BURST_DIVISOR = 6  # a burst adds one part in this many to an arm's pulls
+_LEAST_BURST_REWARD = 0.25  # expected of the leader, since a few pulls say nothing of rare rewards
 
 BURST = record_dtype(
     move=np.int64,
-    place=np.int64,  # in the shortlist; NOBODY until a new arm has its slot
+    place=np.int64,  # the arm's, in the shortlist; NOBODY until a new arm has its slot
     length=np.int64,
     pulls=np.int64,  # so far
     **RANDOM_STREAM,
@@ -45,105 +46,139 @@ BURST = record_dtype(
 
 
 class Memory(NamedTuple):
-    burst: np.ndarray
+    """The move under way, the agent's beliefs, and its network."""
+
+    burst: np.ndarray  # one BURST record
     kept: Shortlist
-    layers: np.ndarray  # each filled up with zeros to the same size
-    values: np.ndarray  # the features, then each layer's outputs
-    scratch: np.ndarray
+    layers: np.ndarray  # as `layers_in` returns them
+    values: np.ndarray  # a row of features, then a row of outputs for each layer
+    scratch: np.ndarray  # for `fill_features`
+
+
+def blank_memory(arrays: dict[str, np.ndarray], slots: int) -> Memory:
+    """Build a memory from the arrays of a file of weights. Set its horizon, then `restart` it."""
+    return Memory(
+        burst=single_record(BURST),
+        kept=Shortlist.allocate([hypotheses_in(arrays, kind) for kind in KINDS], slots),
+        layers=layers_in(arrays),
+        values=np.zeros((len(WIDTHS), HIDDEN_UNITS), np.float32),
+        scratch=np.zeros(COMPARISONS_SHAPE),
+    )
 
 
 @spliced
 def restart(memory: Memory, key: np.uint64) -> None:
+    """Reset the memory for a new episode, whose first move is a draw.
+
+    With a return to Python for this, runs of 100 steps take 1.2 times as long.
+    """
     burst = memory.burst[0]
-    burst.place, burst.length, burst.pulls, burst.key, burst.rolls = NOBODY, 1, 0, key, 0
-    shortlist.forget(memory.kept)
+    burst.place = NOBODY
+    burst.length = 1
+    burst.pulls = 0
+    burst.key = key
+    burst.rolls = 0
+    shortlist.reset(memory.kept)
 
 
 @inlined
 def choose(memory: Memory, seen: History) -> int:
+    """Pull the arm of the current burst, or draw it if it is not yet held."""
     place = memory.burst[0].place
     return NEW_ARM if place == NOBODY else memory.kept.arms[place].slot
 
 
 @spliced
 def learn(memory: Memory, seen: History, slot: int, reward: float) -> None:
+    """Count the pull, and decide on the next move if the burst is over."""
     burst = memory.burst[0]
     burst.pulls += 1
     if burst.place == NOBODY:
-        burst.place = shortlist.admit(memory.kept, slot)
+        burst.place = shortlist.add_arm(memory.kept, slot)
     if burst.pulls == burst.length and seen.clock[0].steps < memory.kept.tally[0].horizon:
         _decide(memory, seen)
 
 
 @kernel
 def _decide(memory: Memory, seen: History) -> None:
-    burst, kept, values, tally = memory.burst[0], memory.kept, memory.values, memory.kept.tally[0]
-    shortlist.note(kept, seen, burst.place)
-    shortlist.rank(kept, seen)
-    describe(kept, seen, memory.scratch, values[0])
-    for k in range(len(memory.layers)):
-        floor = 0.0 if k < len(memory.layers) - 1 else -math.inf
-        lone_layer(values[k:], memory.layers[k], floor, values[k + 1 :], 1)
+    """Learn from the burst that has ended, and start the next."""
+    burst = memory.burst[0]
+    kept = memory.kept
+    shortlist.update_arm(kept, seen, burst.place)
+    shortlist.rank_arms(kept, seen)
+    fill_features(kept, seen, memory.scratch, memory.values[FEATURE_ROW])
+    _run_network(memory.layers, memory.values)
 
-    places = (NOBODY, tally.leader, tally.latest, tally.hopeful)
-    best = -math.inf
-    for move in range(len(places)):  # the greatest logit plus Gumbel noise is a sample
-        score = values[-1, move] - math.log(-math.log(1.0 - next_uniform(burst)))
-        if (move == DRAW or places[move] != NOBODY) and score > best:
-            burst.move, best = move, score
-    burst.place, burst.pulls = places[burst.move], 0
-    pulls = 0 if burst.place == NOBODY else seen.arms[kept.arms[burst.place].slot].pulls
-    # Where rewards are rare, a few pulls say nothing.
-    rarity = min(int(0.25 / kept.arms[tally.leader].estimate), seen.clock[0].steps)
-    burst.length = max(1, pulls // _GROWTH, rarity)
+    places = places_by_move(kept.tally[0])
+    _sample_move(burst, memory.values[LOGIT_ROW], places)
+    burst.place = places[burst.move]
+    burst.pulls = 0
+    burst.length = _burst_length(kept, seen, burst.place)
+
+
+@inlined
+def _run_network(layers: np.ndarray, values: np.ndarray) -> None:
+    for k in range(len(layers)):
+        floor = 0.0 if k < len(layers) - 1 else -math.inf  # a ReLU after each hidden layer
+        lone_layer(values[k:], layers[k], floor, values[k + 1 :], 1)
+
+
+@inlined
+def places_by_move(tally: Record) -> tuple[int, int, int, int]:
+    """Return the place of the arm that each of the `MOVES` would pull."""
+    return NOBODY, tally.leader, tally.latest, tally.hopeful
+
+
+@inlined
+def is_allowed(move: int, places: tuple[int, ...]) -> bool:
+    """Return whether a move is a draw, or has an arm to pull."""
+    return move == DRAW or places[move] != NOBODY
+
+
+@inlined
+def _sample_move(burst: Record, logits: np.ndarray, places: tuple[int, ...]) -> None:
+    """Sample the burst's move from the softmax of the allowed moves, by the Gumbel-max trick."""
+    best_score = -math.inf
+    for move in range(len(places)):
+        score = logits[move] - math.log(-math.log(1.0 - next_uniform(burst)))
+        if is_allowed(move, places) and score > best_score:
+            burst.move = move
+            best_score = score
+
+
+@inlined
+def _burst_length(kept: Shortlist, seen: History, place: int) -> int:
+    pulls = 0 if place == NOBODY else seen.arms[kept.arms[place].slot].pulls
+    leader = kept.arms[kept.tally[0].leader]
+    for_rare_rewards = min(int(_LEAST_BURST_REWARD / leader.estimate), seen.clock[0].steps)
+    return max(1, pulls // _BURST_DIVISOR, for_rare_rewards)
 
 
 class Generalist(CompiledAgent):
     """Draw, or pull the leader, the challenger pulled last or the most hopeful other arm.
 
     Args:
-        weights: a file that `scripts/train_generalist.py` wrote, in place of the shipped one.
+        weights: A file that `scripts/train_generalist.py` wrote, in place of the shipped one.
+
+    Raises:
+        ValueError: If the file is damaged, or is not a file of this agent's weights.
     """
 
     knows = frozenset({"horizon"})
     told = "trained on WideReservoirBandit-v0"
-    choose, learn, restart = staticmethod(choose), staticmethod(learn), staticmethod(restart)
+    choose = staticmethod(choose)
+    learn = staticmethod(learn)
+    restart = staticmethod(restart)
     work_per_step = 64
 
     def __init__(self, weights: str | os.PathLike[str] | None = None) -> None:
-        path = Path(weights) if weights else resources.files(__package__) / "generalist.npz"
-        _, arrays = FORMAT.read_arrays(path)
-        if {name: array.shape for name, array in arrays.items()} != _SHAPES:
-            raise file_formats.DamagedFile(f"{path} is damaged: its arrays are not {_SHAPES}")
-        if not all(np.isfinite(array).all() for array in arrays.values()):
-            raise file_formats.DamagedFile(
-                f"{path} is damaged: it holds a number that is not finite"
-            )
-        self.arrays = arrays
+        self.arrays = read_weights(weights)
 
     def start(self, key: np.uint64, knowledge: Knowledge) -> Memory:
+        """Restart the last episode's memory, or a new one if the number of slots differs."""
         memory = self.memory
         if memory is None or memory.kept.tally[0].slots != knowledge.max_arms:
             memory = blank_memory(self.arrays, knowledge.max_arms)
         memory.kept.tally["horizon"] = knowledge.horizon
         restart(memory, key)
         return memory
-
-
-def blank_memory(arrays: dict[str, np.ndarray], slots: int) -> Memory:
-    """For `restart`, once it has been given a horizon."""
-    kinds = (Hypotheses._make(arrays[f"{kind}_{n}"] for n in Hypotheses._fields) for kind in KINDS)
-    layers = np.zeros((len(LAYERS), _UNITS + 1, _UNITS), np.float32)
-    for layer, (name, (rows, outputs)) in zip(layers, LAYERS.items(), strict=True):
-        layer[: rows - 1, :outputs], layer[-1, :outputs] = arrays[name][:-1], arrays[name][-1]
-    tally, listed = (
-        single_record(shortlist.TALLY, slots=slots),
-        np.zeros(SHORTLIST + 1, shortlist.LISTED),
-    )
-    return Memory(
-        single_record(BURST),
-        Shortlist(tally, listed, np.zeros(slots + 1, np.int64), beliefs_in(list(kinds), SHORTLIST)),
-        layers,
-        np.zeros((len(WIDTHS), _UNITS), np.float32),
-        np.zeros(SCRATCH_SHAPE),
-    )

@@ -1,162 +1,179 @@
-"""Bayes' rule over a fixed set of reservoirs, of two kinds: two types, and populations.
+"""Bayes' rule over a fixed set of hypotheses about the reservoir.
 
-Under one hypothesis, an arm lies in one of a few bands of means. A band is blurred, so that a
+Hypotheses are of two kinds, two types or a population, and a belief is the posterior within one
+kind. Under one hypothesis, an arm lies in one of a few bands of means. A band is blurred, so that a
 few hundred hypotheses can stand for all reservoirs, however often an arm has been pulled.
+
+An arm is known by its place in the shortlist. Each loop over the hypotheses `h` is short and in
+float32, so that it runs in vector registers.
 """
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from reservoir_agents.numerics import vectors
 from reservoir_agents.numerics.exp_log import rough_exp
 from reservoir_gym.core.jit import inlined, kernel, vectorised
 from reservoir_gym.core.records import Record, record_dtype
 
-_ZERO, _ONE = np.float32(0.0), np.float32(1.0)
+NEXT_ARM = -1  # the last place, which is for the arm that the next draw would give
+GAIN, CHANCE_BETTER = range(2)  # the columns that `compare_with_leader` fills
+_BY_DRAW, _BY_STEP = range(2)  # the rows of `Hypotheses.decays`
+
+# A plain literal would turn a float32 expression into float64.
+_ZERO = np.float32(0.0)
+_ONE = np.float32(1.0)
 # These keep every product a normal float32, and let an unlikely hypothesis recover.
-_LEAST_FIT, _LEAST_CHANCE = np.float32(-25.0), np.float32(1e-7)
-_LEAST_WEIGHT, _NEGLIGIBLE = np.float32(1e-24), np.float32(1e-9)
+_LEAST_LOG_LIKELIHOOD = np.float32(-25.0)
+_LEAST_CHANCE = np.float32(1e-7)
+_LEAST_WEIGHT = np.float32(1e-24)
+_NEGLIGIBLE_WEIGHT = np.float32(1e-9)
 
 
 class Hypotheses(NamedTuple):
-    """The last axis runs over the hypotheses."""
+    """The reservoirs of one kind. The last axis of each array runs over the hypotheses."""
 
     means: np.ndarray  # [band], best first
     depths: np.ndarray  # [band], but for the last: -ln P(the first arm lies below that band)
-    decays: np.ndarray  # of those depths: [with the number of the draw, with the step]
-    blur: np.ndarray  # the variance of the log-odds within a band
-    chance: np.ndarray  # before any play. The sums of two kinds give their odds
+    decays: np.ndarray  # the powers by which the depths fall: [with the draws, with the steps]
+    blur: np.ndarray  # the variance of the mean's log-odds within a band
+    chance: np.ndarray  # the prior. The sums of the two kinds give the odds between them
 
 
-def beliefs_in(kinds: Sequence[Hypotheses], listed: int) -> np.ndarray:
-    """A record for each kind. As one array and not dozens, they are much quicker to compile for.
-
-    A place is an arm's in the shortlist, and the last is the next new arm's.
-    """
-    bands, size = np.max([given.means.shape for given in kinds], axis=0).tolist()
-
+def _belief_dtype(bands: int, places: int, size: int) -> np.dtype:
     def table(*shape: int) -> tuple[type, tuple[int, ...]]:
         return np.float32, (*shape, size)
 
-    dtype = record_dtype(
-        band_count=np.int64,  # how much of each table is in use
-        count=np.int64,
-        evidence=np.float64,  # the log-likelihood of the play under this kind
+    return record_dtype(
+        band_count=np.int64,  # how many bands are in use
+        count=np.int64,  # how many hypotheses are in use
+        evidence=np.float64,  # the log-likelihood of all rewards under this kind
         means=table(bands),
         log_means=table(bands),
-        log_misses=table(bands),
+        log_misses=table(bands),  # ln(1 - mean)
         depths=table(bands),
         decays=table(2),
         blur=table(),
         chance=table(),
-        weight=table(),  # sums to 1
-        at_draw=table(listed + 1, bands),  # the chance of each band before an arm's first pull,
-        bands=table(listed + 1, bands),  # and now
-        fit=table(listed + 1),  # the likelihood of its rewards
-        shift=table(listed + 1),  # its expected mean less its average reward,
-        square=table(listed + 1),  # and the expected square of that difference
+        weight=table(),  # the posterior, which sums to 1
+        at_draw=table(places, bands),  # an arm's chance of each band before its first pull
+        bands=table(places, bands),  # the same chances, given its rewards
+        fit=table(places),  # the likelihood of its rewards
+        shift=table(places),  # its expected mean less its average reward
+        square=table(places),  # the expected square of that difference
         scratch=table(3),
     )
-    beliefs = np.zeros(len(kinds), dtype)
-    for belief, given in zip(beliefs, kinds, strict=True):
-        belief.band_count, belief.count = given.means.shape
-        logs = {"log_means": np.log(given.means), "log_misses": np.log1p(-given.means)}
-        for name, array in (given._asdict() | logs).items():
-            belief[name][*map(slice, array.shape)] = array
+
+
+def new_beliefs(kinds: Sequence[Hypotheses], listed: int) -> np.ndarray:
+    """Return a belief record for each kind, with places for `listed` arms and the next new one.
+
+    Records hold the tables, since numba compiles much sooner for one array than for dozens.
+    """
+    bands, size = np.max([kind.means.shape for kind in kinds], axis=0).tolist()
+    beliefs = np.zeros(len(kinds), _belief_dtype(bands, listed + 1, size))
+    for belief, kind in zip(beliefs, kinds, strict=True):
+        belief.band_count, belief.count = kind.means.shape
+        logs = {"log_means": np.log(kind.means), "log_misses": np.log1p(-kind.means)}
+        for name, array in (kind._asdict() | logs).items():
+            part_in_use = tuple(slice(length) for length in array.shape)
+            belief[name][part_in_use] = array
     return beliefs
 
 
 @inlined
-def _scratch(belief: Record) -> tuple[np.ndarray, ...]:
-    rows, count = belief.scratch, belief.count
-    return rows[0, :count], rows[1, :count], rows[2, :count]
+def _scratch_rows(belief: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    count = belief.count
+    return belief.scratch[0, :count], belief.scratch[1, :count], belief.scratch[2, :count]
 
 
 @kernel
-def forget(belief: Record) -> None:
-    _copy(belief.chance, belief.weight)
+def reset(belief: Record) -> None:
+    """Go back to the prior."""
+    vectors.copy(belief.chance, belief.weight)
     belief.evidence = 0.0
 
 
 @kernel
-def foresee(belief: Record, draw_number: int, step: int) -> None:
-    """Fill in the last place, for an arm drawn now."""
-    (fall, above, _), mean = _scratch(belief), belief.shift[-1, : belief.count]
-    by_draw, by_step = np.float32(-math.log(draw_number)), np.float32(-math.log(step))
-    for h in range(len(fall)):
-        fall[h] = rough_exp(belief.decays[0, h] * by_draw + belief.decays[1, h] * by_step)
-    for h in range(len(fall)):
+def predict_new_arm(belief: Record, draw_number: int, step: int) -> None:
+    """Fill in the place `NEXT_ARM`, for an arm with this draw number that is drawn at this step."""
+    depletion, above, _ = _scratch_rows(belief)  # above: the chance of a better band
+    mean = belief.shift[NEXT_ARM, : belief.count]  # with no rewards, the shift is the whole mean
+    size = len(mean)
+    by_draw = np.float32(-math.log(draw_number))
+    by_step = np.float32(-math.log(step))
+    decays = belief.decays
+    for h in range(size):
+        depletion[h] = rough_exp(decays[_BY_DRAW, h] * by_draw + decays[_BY_STEP, h] * by_step)
+    for h in range(size):
         above[h] = mean[h] = _ZERO
     for band in range(belief.band_count):
-        chances = belief.bands[-1, band]
+        chances = belief.bands[NEXT_ARM, band]
         if band < belief.band_count - 1:
-            for h in range(len(fall)):
-                chances[h] = _ONE - rough_exp(-belief.depths[band, h] * fall[h]) - above[h]
+            for h in range(size):
+                chances[h] = _ONE - rough_exp(-belief.depths[band, h] * depletion[h]) - above[h]
         else:
-            for h in range(len(fall)):
+            for h in range(size):
                 chances[h] = _ONE - above[h]
-        for h in range(len(fall)):
+        for h in range(size):
             chances[h] = max(chances[h], _LEAST_CHANCE)
             above[h] += chances[h]
-        _add_product(mean, chances, belief.means[band])
+        vectors.add_product(mean, chances, belief.means[band])
 
 
 @kernel
-def admit(belief: Record, place: int) -> None:
+def add_arm(belief: Record, place: int) -> None:
+    """Give a place to an arm just drawn, with the prior that `predict_new_arm` worked out."""
     for band in range(belief.band_count):
-        _copy(belief.bands[-1, band, : belief.count], belief.at_draw[place, band])
+        vectors.copy(belief.bands[NEXT_ARM, band, : belief.count], belief.at_draw[place, band])
     fit = belief.fit[place, : belief.count]
     for h in range(len(fit)):
         fit[h] = _ONE
 
 
 @kernel
-def weigh(belief: Record, place: int, pulls: float, average: float) -> None:
-    """Take in all of an arm's rewards, in place of those taken in before."""
-    weight, old_fit = belief.weight[: belief.count], belief.fit[place]
-    worth, total, fit = _scratch(belief)
+def update_arm(belief: Record, place: int, pulls: float, average: float) -> None:
+    """Apply Bayes' rule to all of an arm's rewards, in place of those that it was given before."""
+    effective_pulls, total, fit = _scratch_rows(belief)
     smoothed = (pulls * average + 0.5) / (pulls + 1.0)
-    count, information = np.float32(pulls), np.float32(pulls * smoothed * (1.0 - smoothed))
+    count = np.float32(pulls)
+    information = np.float32(pulls * smoothed * (1.0 - smoothed))
+    for h in range(len(fit)):  # pulls say as much of a blurred band as fewer would of a sharp one
+        effective_pulls[h] = count / (_ONE + information * belief.blur[h])
+    _weigh_bands(belief, place, effective_pulls, average, total)
     for h in range(len(fit)):
-        worth[h] = count / (_ONE + information * belief.blur[h])  # in pulls, of a sharp band
-    _weigh_bands(belief, place, worth, average, total)
-    for h in range(len(fit)):
-        fit[h] = total[h] * np.sqrt(worth[h] / count)
-        total[h] = _ONE / total[h]
-    for h in range(len(fit)):
-        weight[h] *= fit[h] / old_fit[h]
-        old_fit[h] = fit[h]
-    likelihood = _sum(weight)
-    belief.evidence += math.log(likelihood)
-    for h in range(len(fit)):
-        weight[h] = max(weight[h] * (_ONE / likelihood), _LEAST_WEIGHT)
-    for band in range(belief.band_count):
-        _scale(belief.bands[place, band], total)
-    _scale(belief.shift[place], total)
-    _scale(belief.square[place], total)
-    _shrink(belief, place, count, np.float32(average))
+        fit[h] = total[h] * np.sqrt(effective_pulls[h] / count)
+    _replace_fit(belief, place, fit)
+    _normalise_bands(belief, place, total)
+    _shrink_to_band(belief, place, count, np.float32(average))
 
 
 @inlined
 def _weigh_bands(
-    belief: Record, place: int, worth: np.ndarray, average: float, total: np.ndarray
+    belief: Record, place: int, pulls: np.ndarray, average: float, total: np.ndarray
 ) -> None:
-    """Each band's chance times its likelihood, and their sums with the powers 0, 1, 2 of its mean.
+    """Set each band's chance to its prior times its likelihood, not yet normalised.
 
-    Likelihoods are relative to the greatest that any mean could give, which is alike for all kinds.
+    Their sum goes to `total`, and their sums with the bands' means and squared means go to the
+    arm's `shift` and `square`. Likelihoods are relative to the greatest that any mean could give,
+    which is the same for both kinds.
     """
-    mean, square = belief.shift[place], belief.square[place]
-    hits, misses = np.float32(average), np.float32(1.0 - average)
-    best = np.float32(_times_log(average) + _times_log(1.0 - average))
+    mean = belief.shift[place]
+    square = belief.square[place]
+    hits = np.float32(average)
+    misses = np.float32(1.0 - average)
+    best = np.float32(_x_log_x(average) + _x_log_x(1.0 - average))
     for h in range(len(total)):
         total[h] = mean[h] = square[h] = _ZERO
     for band in range(belief.band_count):
-        chances, first = belief.bands[place, band], belief.at_draw[place, band]
+        chances = belief.bands[place, band]
+        prior = belief.at_draw[place, band]
         for h in range(len(total)):
-            each = hits * belief.log_means[band, h] + misses * belief.log_misses[band, h] - best
-            chances[h] = first[h] * rough_exp(max(worth[h] * each, _LEAST_FIT))
+            per_pull = hits * belief.log_means[band, h] + misses * belief.log_misses[band, h] - best
+            chances[h] = prior[h] * rough_exp(max(pulls[h] * per_pull, _LEAST_LOG_LIKELIHOOD))
         for h in range(len(total)):
             total[h] += chances[h]
             mean[h] += chances[h] * belief.means[band, h]
@@ -164,85 +181,96 @@ def _weigh_bands(
             square[h] += chances[h] * belief.means[band, h] * belief.means[band, h]
 
 
+@vectorised
+def _x_log_x(x: float) -> float:
+    return x * math.log(max(x, 1e-300))
+
+
 @inlined
-def _shrink(belief: Record, place: int, pulls: np.float32, average: np.float32) -> None:
-    """From the moments of the band's mean to the arm's, which has a Beta prior within its band."""
-    shifts, squares = belief.shift[place], belief.square[place]
+def _replace_fit(belief: Record, place: int, fit: np.ndarray) -> None:
+    """Reweigh the hypotheses by an arm's new likelihood, and divide its old one out."""
+    weight = belief.weight[: belief.count]
+    old_fit = belief.fit[place]
+    for h in range(len(fit)):
+        weight[h] *= fit[h] / old_fit[h]
+        old_fit[h] = fit[h]
+    likelihood = vectors.sum_of(weight)
+    belief.evidence += math.log(likelihood)
+    for h in range(len(fit)):
+        weight[h] = max(weight[h] * (_ONE / likelihood), _LEAST_WEIGHT)
+
+
+@inlined
+def _normalise_bands(belief: Record, place: int, total: np.ndarray) -> None:
+    """Divide what `_weigh_bands` wrote by `total`, which is overwritten."""
+    for h in range(len(total)):
+        total[h] = _ONE / total[h]
+    for band in range(belief.band_count):
+        vectors.multiply(belief.bands[place, band], total)
+    vectors.multiply(belief.shift[place], total)
+    vectors.multiply(belief.square[place], total)
+
+
+@inlined
+def _shrink_to_band(belief: Record, place: int, pulls: np.float32, average: np.float32) -> None:
+    """Turn the moments of the band's mean into the arm's `shift` and `square`.
+
+    Within its band the arm has a Beta prior, which pulls its average towards the band's mean.
+    """
+    shifts = belief.shift[place]
+    squares = belief.square[place]
     for h in range(belief.count):
-        mean, blur = shifts[h], belief.blur[h]
-        variance, between = mean * (_ONE - mean), max(squares[h] - mean * mean, _ZERO)
-        share = _ONE / (_ONE + pulls * variance * blur)  # the band's, against the rewards'
-        shift = shifts[h] = share * (mean - average)
-        squares[h] = shift * shift + share * (share * between + blur * variance * variance)
+        mean = shifts[h]
+        blur = belief.blur[h]
+        variance = mean * (_ONE - mean)  # of one reward
+        between_bands = max(squares[h] - mean * mean, _ZERO)
+        share = _ONE / (_ONE + pulls * variance * blur)  # the band's weight, against the rewards'
+        shift = share * (mean - average)
+        shifts[h] = shift
+        squares[h] = shift * shift + share * (share * between_bands + blur * variance * variance)
 
 
 @kernel
-def prospects(belief: Record, leader: int, places: tuple[int, ...], out: np.ndarray) -> float:
-    """For each place, E[(its mean - the leader's)⁺] and the chance that it is the better.
+def compare_with_leader(
+    belief: Record, leader: int, places: tuple[int, ...], out: np.ndarray
+) -> float:
+    """Work out what some arms may gain over the leader, by their bands.
 
-    Returns by how much the best band beats the leader.
+    Args:
+        belief: The belief of one kind.
+        leader: The leader's place.
+        places: The places of the arms to compare.
+        out: Gets a row for each of `places`. Its `GAIN` is E[(the arm's mean - the leader's)⁺], and
+            its `CHANCE_BETTER` is the chance that the arm is in a better band.
+
+    Returns:
+        The expected lead of the best band over the leader.
     """
-    means, (weight, below, gain) = belief.means, _scratch(belief)
+    # For the band at hand: the chance that the leader lies below it, and its expected lead.
+    weight, below, gain = _scratch_rows(belief)
     for h in range(len(weight)):
-        weight[h] = belief.weight[h] if belief.weight[h] > _NEGLIGIBLE else _ZERO
+        weight[h] = belief.weight[h] if belief.weight[h] > _NEGLIGIBLE_WEIGHT else _ZERO
     for h in range(len(weight)):
         below[h] = gain[h] = _ZERO
-    for option in range(len(places)):
-        out[option, 0] = out[option, 1] = 0.0
-    for band in range(belief.band_count - 2, -1, -1):
-        _add_product(below, weight, belief.bands[leader, band + 1])
-        upper, lower = means[band], means[band + 1]
+    for row in range(len(places)):
+        out[row, GAIN] = out[row, CHANCE_BETTER] = 0.0
+    for band in range(belief.band_count - 2, -1, -1):  # upwards from the second worst
+        vectors.add_product(below, weight, belief.bands[leader, band + 1])
+        upper = belief.means[band]
+        lower = belief.means[band + 1]
         for h in range(len(weight)):
             gain[h] += below[h] * (upper[h] - lower[h])
-        for option in range(len(places)):
-            more, better = _dots(belief.bands[places[option], band, : len(gain)], gain, below)
-            out[option, 0] += more
-            out[option, 1] += better
-    return _sum(gain)
+        for row in range(len(places)):
+            in_band = belief.bands[places[row], band, : len(gain)]
+            more, better = vectors.two_dots(in_band, gain, below)
+            out[row, GAIN] += more
+            out[row, CHANCE_BETTER] += better
+    return vectors.sum_of(gain)
 
 
 @kernel
 def moments(belief: Record, place: int) -> tuple[float, float]:
-    """The arm's `shift` and `square`, over all hypotheses."""
-    shift, square = _dots(belief.weight[: belief.count], belief.shift[place], belief.square[place])
+    """Return the posterior mean of an arm's mean less its average reward, and of its square."""
+    weight = belief.weight[: belief.count]
+    shift, square = vectors.two_dots(weight, belief.shift[place], belief.square[place])
     return np.float64(shift), np.float64(square)
-
-
-@vectorised
-def _dots(shared: np.ndarray, one: np.ndarray, other: np.ndarray) -> tuple[np.float32, np.float32]:
-    first = second = _ZERO
-    for h in range(len(shared)):
-        first += shared[h] * one[h]
-        second += shared[h] * other[h]
-    return first, second
-
-
-@vectorised
-def _sum(values: np.ndarray) -> Any:
-    total = _ZERO
-    for h in range(len(values)):
-        total += values[h]
-    return total
-
-
-@vectorised
-def _add_product(total: np.ndarray, one: np.ndarray, other: np.ndarray) -> None:
-    for h in range(len(total)):
-        total[h] += one[h] * other[h]
-
-
-@vectorised
-def _scale(values: np.ndarray, factors: np.ndarray) -> None:
-    for h in range(len(factors)):
-        values[h] *= factors[h]
-
-
-@vectorised
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    for h in range(len(source)):
-        target[h] = source[h]
-
-
-@vectorised
-def _times_log(value: float) -> float:
-    return value * math.log(max(value, 1e-300))
