@@ -73,7 +73,8 @@ def test_posterior_finds_out_the_reservoir_model(reservoir, low, high):
         env.reset(seed=seed)
         agent.reset(agent_rng(seed), Knowledge(64))
         for action in [0] + [1] * 2999 + [0] * 40:
-            agent.memory.state["choice"], agent._drew = action - 1, action == 0
+            agent.memory.state["choice"] = action - 1
+            agent._drew = action == 0
             _, reward, *_, info = env.step(action)
             agent.observe(info["slot"], reward)
         guess = agent.memory.guess
@@ -92,7 +93,8 @@ def test_posteriors_weights_are_the_posterior():
     rng = np.random.default_rng(0)
     gap = rng.uniform(0.1, 0.5, 10**6)
     low = rng.uniform(0.05, 0.95 - gap)
-    c, high = rng.uniform(0.1, 0.5, 10**6), low + gap
+    c = rng.uniform(0.1, 0.5, 10**6)
+    high = low + gap
     weights = c * stats.binom.pmf(15, 40, high) + (1 - c) * stats.binom.pmf(15, 40, low)
 
     agent = Posterior("random-env", hypotheses=8192)
