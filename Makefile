@@ -7,8 +7,9 @@ ANY_TORCH := echo "$(TORCH) has no wheel here: taking the release that the train
 BIN := $(VENV)/bin
 TRAINERS := .venv-trainers
 GYMNAX := .venv-gymnax
+LOWEST := $(VENV)-lowest
 
-.PHONY: install demo test test-slow test-install test-trainers lint speed figures
+.PHONY: install demo test test-slow test-install test-lowest test-trainers lint speed figures
 
 install: $(VENV)/.installed
 
@@ -32,6 +33,16 @@ test-slow: install
 
 test-install: install
 	$(BIN)/pytest -m install
+
+test-lowest: $(LOWEST)/.installed
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/cache $(LOWEST)/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# The base install, with each dependency at the lowest version that pyproject.toml allows.
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	$(PYTHON) -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" | sed 's/>=/==/' > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/pip install --quiet --requirement $(LOWEST)/pins.txt --editable ".[test]"
+	touch $@
 
 test-trainers: $(TRAINERS)/.installed
 	$(TRAINERS)/bin/pytest -m trainers tests/test_project/test_docs.py tests/test_agents/policies/test_any_policy.py

@@ -11,18 +11,25 @@ class ThreeStrikes:
     """Stay with an arm until its failures outnumber its successes by three."""
 
     def reset(self, rng: np.random.Generator, knowledge: Knowledge) -> None:
-        self.action, self.lead = NEW_ARM, 0.0
+        """Start an episode by drawing an arm."""
+        self.action = NEW_ARM
+        self.lead = 0.0
 
     def act(self, observation: np.ndarray, action_mask: np.ndarray) -> int:
+        """Play the action that `observe` has decided on."""
         return self.action
 
     def observe(self, slot: int, reward: float) -> None:
-        self.action, self.lead = slot, self.lead + 2 * reward - 1
+        """Stay with this arm, unless that was its third strike."""
+        self.action = slot
+        self.lead = self.lead + 2 * reward - 1
         if self.lead <= -3:
-            self.action, self.lead = NEW_ARM, 0.0
+            self.action = NEW_ARM
+            self.lead = 0.0
 
 
 def main(env: str = "ReservoirBandit-v0", runs: int = 200) -> None:
+    """Print the comparison on this env, and the paired difference from alg2-tuned."""
     comparison = compare([ThreeStrikes(), "alg1", "alg2-tuned", "posterior"], env, runs=runs)
     print(comparison)
     print(comparison["ThreeStrikes"].difference(comparison["alg2-tuned"]))

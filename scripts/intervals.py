@@ -22,7 +22,8 @@ def main(effort: float = 1.0, seed: int = 2026) -> None:
     print("agent | env | horizon | runs | covers | marked | covers when not marked")
     for agent, env, horizon, size in _CASES:
         pool = evaluate(agent, env, {"horizon": horizon}, max(2, round(effort * size)), seed)
-        truth, stake = pool.mean, pool.stake
+        truth = pool.mean
+        stake = pool.stake
         for runs in (100, 1000, 10_000):
             samples = [rng.choice(pool.final_regret, runs) for _ in range(2 + round(1000 * effort))]
             covers = np.array([low <= truth <= high for _, low, high in map(estimate, samples)])

@@ -11,6 +11,7 @@ from reservoir_agents.learning import ReservoirVecEnv
 
 
 def main(minutes: float = 15, runs: int = 2000, seed: int = 0) -> None:
+    """Train for this many minutes, and then compare on this many runs."""
     torch.set_num_threads(1)
     # RecurrentPPO takes no masks, and with few slots it has few masked actions to learn to avoid.
     envs = ReservoirVecEnv("random", 64, stagger=True, pseudo_regret_reward=True, max_arms=4)

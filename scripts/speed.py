@@ -27,11 +27,13 @@ Row = tuple[str, Work, Work, float | None]  # a label, ours, the peer's, and the
 
 
 def rate(work: Work) -> float:
+    """Do the work once, and return its steps a second."""
     start = time.perf_counter()
     return work() / (time.perf_counter() - start)
 
 
 def env_rows(gymnax_python: Path) -> Iterator[Row]:
+    """Yield the measurements of the envs."""
     cartpoles = vector_env(PEER, 1024)
     yield "gym.make(...).step", single_env(OURS, 60_000), single_env(PEER, 20_000), 3
     yield "make_vec, 64 envs", vector_env(OURS, 64), vector_env(PEER, 64), 4
@@ -50,7 +52,9 @@ def env_rows(gymnax_python: Path) -> Iterator[Row]:
 
 
 def agent_rows() -> Iterator[Row]:
-    cartpole, alg2 = single_env(PEER, 20_000), evaluation("alg2", 1e7, 1e5)
+    """Yield the measurements of `evaluate`."""
+    cartpole = single_env(PEER, 20_000)
+    alg2 = evaluation("alg2", 1e7, 1e5)
     on_random = partial(evaluation, env="random")
     yield "evaluate alg2, horizon 1e5", alg2, cartpole, 250
     yield "evaluate alg1, horizon 1e5", evaluation("alg1", 3e7, 1e5), cartpole, 600
@@ -74,18 +78,23 @@ def agent_rows() -> Iterator[Row]:
 
 
 def print_ratio(row: Row, rounds: int) -> None:
+    """Time our work and the peer's in turn, and print the median ratio and its range."""
     label, ours, peer, target = row
     ours(), peer()  # compile and warm up
     pairs = [(rate(ours), rate(peer)) for _ in range(rounds)]
     ratios = [a / b for a, b in pairs]
     mine, theirs = map(statistics.median, zip(*pairs, strict=True))
     ratio = statistics.median(ratios)
-    verdict = "" if target is None else f"; {target}: {'met' if ratio >= target else 'MISSED'}"
+    verdict = ""
+    if target is not None:
+        verdict = f"; {target}: {'met' if ratio >= target else 'MISSED'}"
     spread = f"{min(ratios):,.2f} to {max(ratios):,.2f}"
     print(f"{label:34}{mine:14,.0f}{theirs:14,.0f}{ratio:11,.2f}  {spread}{verdict}", flush=True)
 
 
 def print_scaling(rounds: int) -> None:
+    """Print the time of a pull at several horizons and numbers of slots."""
+
     def nanoseconds(work: Work) -> str:
         return f"{1e9 / statistics.median(rate(work) for _ in range(rounds)):6.1f}"
 
@@ -98,8 +107,10 @@ def print_scaling(rounds: int) -> None:
 
 
 def print_process_costs(rounds: int) -> None:
+    """Print the time to a new process's first step, and the peak memory of a long evaluation."""
+
     def seconds(code: str) -> float:
-        """From the start of a new process to the end of this code."""
+        """Return the time from the start of a new process to the end of this code."""
         start = time.time()
         command = [sys.executable, "-c", f"{code}; import time; print(time.time())"]
         return float(subprocess.check_output(command)) - start

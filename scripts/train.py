@@ -7,6 +7,7 @@ from reservoir_agents.learning import ReservoirVecEnv, SlotPolicy, export_policy
 
 
 def main(env: str = "ReservoirBandit-v0", steps: int = 2_000_000, out: str = "my_policy") -> None:
+    """Train for this many steps, and save the model as OUT.zip and OUT.npz."""
     envs = ReservoirVecEnv(env, num_envs=256, stagger=True, pseudo_regret_reward=True)
     model = MaskablePPO(
         SlotPolicy,

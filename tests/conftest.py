@@ -10,6 +10,14 @@ import pytest
 from hypothesis import settings
 
 import reservoir_gym  # noqa: F401
+from helpers import has_module
+
+# `make test-lowest` has the base install alone. Single tests use `needs_torch`.
+collect_ignore_glob = []
+if not has_module("torch"):
+    collect_ignore_glob += ["test_agents/learning/*", "test_agents/policies/*"]
+if not has_module("distributed"):
+    collect_ignore_glob += ["test_agents/study/test_cluster.py"]
 
 # A shell's background job ignores Ctrl-C, which some tests press.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -22,6 +22,9 @@ def has_module(name):
     return importlib.util.find_spec(name) is not None
 
 
+needs_torch = pytest.mark.skipif(not has_module("torch"), reason="it needs the train extra")
+
+
 def python(code, cwd=None, **environment):
     """Run code in a new interpreter, and return what it prints."""
     done = subprocess.run(
@@ -63,7 +66,7 @@ def reference_cases(name, short, keep=lambda row: True):
         pytest.param(
             row,
             id="-".join(map(str, [row["agent"], *row["env"].values()])),
-            marks=[pytest.mark.slow] * (row["env"]["horizon"] > short),
+            marks=[pytest.mark.slow] if row["env"]["horizon"] > short else [],
         )
         for row in filter(keep, rows)
     ]

@@ -78,6 +78,9 @@ class Batch(OwnsArrays):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(_compat.current_batch_state(state))
+        if (self.world.bandits.dtype, self.world.arms.dtype) != (BANDIT, ARM):
+            # The kernels check no types, and would write past these records.
+            raise checks.ArgumentError("this pickled env's records are of an unknown layout")
         self._make_views()  # a copy of a view no longer follows its array
 
     def reset(self, indices: ArrayLike, keys: ArrayLike) -> None:

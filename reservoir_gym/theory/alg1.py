@@ -25,7 +25,7 @@ def checked_delta(instance: Instance, delta: float | None, most: float) -> float
 
 @inlined
 def pulls_per_arm(horizon: int, delta: float) -> int:
-    """m = ⌈2 δ^-2 log n⌉, and at least 1."""
+    """M = ⌈2 δ^-2 log n⌉, and at least 1."""
     return max(1, math.ceil(2.0 * math.log(horizon) / delta**2))
 
 

@@ -75,7 +75,7 @@ def _log10_alpha(instance: Instance, step: float) -> float:
 
 
 def _log_series(log_beta: float, c: float, decay: float) -> float:
-    """log Σ_k exp(-β Σ_{j<k} g(2j)), for Theorem 5.
+    """Log Σ_k exp(-β Σ_{j<k} g(2j)), for Theorem 5.
 
     β is so small that both sums equal their integrals to far beyond a float's precision. The inner
     is c (2k)^(1-γ) / (2 (1-γ)), which makes the outer a gamma function.

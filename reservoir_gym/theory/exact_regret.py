@@ -58,7 +58,7 @@ def _sums(instance: Instance, ends: np.ndarray, stays: bool) -> np.ndarray:
 
 
 def _costs_of_draws(population: Population, levels: np.ndarray) -> np.ndarray:
-    """top - E[X] = ∫ F^d. It is smooth in ln d, so a cubic through a few values gives the rest."""
+    """Top - E[X] = ∫ F^d. It is smooth in ln d, so a cubic through a few values gives the rest."""
     from scipy.interpolate import CubicSpline
 
     means, below = population.fine_atoms

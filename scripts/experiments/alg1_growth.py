@@ -13,6 +13,7 @@ _COLOURS = {0.0: "#009E73", 0.25: "#0072B2", 0.5: "#D55E00"}
 
 
 def alg1_growth(effort: float) -> Figure:
+    """Draw ALG1's exact and simulated regret beside its asymptotic bounds."""
     figure = plots.new_figure(10, 4.4)
     panels = figure.subplots(1, 2, sharey=True)
     horizons = horizons_for(effort)

@@ -1,7 +1,5 @@
 """Proposition 1: how long ALG2 keeps a pair of one optimal and one inferior arm."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -20,6 +18,7 @@ _COLOURS = ("#CC79A7", "#E69F00", "#009E73", "#0072B2")
 
 
 def alg2_survival(effort: float) -> Figure:
+    """Draw the share of mixed pairs that ALG2 still holds after each number of pulls."""
     figure = plots.new_figure(11, 3.9)
     by_threshold, by_burn_in, by_noise = figure.subplots(1, 3, sharey=True)
     for colour, threshold, burn_in in zip(_COLOURS, (4, 2, 1, 0.5), (1, 12, 48, 192), strict=True):
@@ -41,22 +40,31 @@ def alg2_survival(effort: float) -> Figure:
 
 
 def _draw(
-    axes: Axes, label: str, agent: ALG2, effort: float, rewards: str = "bernoulli", **style: Any
+    axes: Axes,
+    label: str,
+    agent: ALG2,
+    effort: float,
+    rewards: str = "bernoulli",
+    *,
+    color: str,
+    linestyle: str = "-",
 ) -> None:
     lives = _lifetimes(agent, rewards, max(4, round(4000 * effort)))
     ends = np.unique(np.geomspace(2, _LONGEST, 200).round())
     share = plots.Curve.of(ends, (lives[:, None] >= ends).astype(float))
-    axes.plot(ends, share.mean, label=label, **style)
-    low, high = share.mean - share.margin, share.mean + share.margin
-    axes.fill_between(ends, low, high, color=style["color"], alpha=0.18, linewidth=0)
+    axes.plot(ends, share.mean, label=label, color=color, linestyle=linestyle)
+    low = share.mean - share.margin
+    high = share.mean + share.margin
+    axes.fill_between(ends, low, high, color=color, alpha=0.18, linewidth=0)
     print(f"{rewards}, {label}: held at the end {share.mean[-1]:.3f} ± {share.margin[-1]:.3f}")
     print(f"    median life {np.median(lives):.0f} pulls, longest {lives.max()}")
 
 
 def _lifetimes(agent: ALG2, rewards: str, runs: int) -> np.ndarray:
-    """Pulls until the first pair's discard. The first arm is optimal and no other is."""
+    """Count the pulls until the first pair's discard. Only the first arm is optimal."""
     settings = {"horizon": _LONGEST, "max_arms": _LONGEST, "schedule": [1, 0], "rewards": rewards}
-    problem, lives = fixed_problem(settings), np.full(runs, _LONGEST)
+    problem = fixed_problem(settings)
+    lives = np.full(runs, _LONGEST)
     for run in range(runs):
         recorder = Recorder(agent, EnvSetup(problem), [run_seed(SEED, run)])
         play_compiled(agent, recorder, lambda steps: None)

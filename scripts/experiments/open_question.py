@@ -24,6 +24,7 @@ _UNINFORMED = {
 
 
 def regret_by_horizon(effort: float) -> Figure:
+    """Draw each agent's regret against the horizon, on both reservoir models."""
     figure, panels = two_panels(4.8)
     for axes, reservoir in zip(panels, RESERVOIRS, strict=True):
         curves = {}
@@ -37,6 +38,7 @@ def regret_by_horizon(effort: float) -> Figure:
 
 
 def two_gaps(effort: float) -> Figure:
+    """Draw how `posterior`'s regret grows with the horizon, at a wide gap and at a narrow one."""
     figure, panels = two_panels(4.2)
     horizons = horizons_for(effort)[:3]
     runs = [effort * min(3e7 / n, 1000) for n in horizons]
@@ -53,8 +55,10 @@ def two_gaps(effort: float) -> Figure:
 
 
 def best_agent_map(effort: float) -> Figure:
+    """Draw which agent that is told nothing does best, by gap and decay."""
     figure, panels = two_panels(4.4)
-    gaps, decays = (0.05, 0.1, 0.2, 0.4, 0.8), (0, 0.25, 0.5, 0.75, 1)
+    gaps = (0.05, 0.1, 0.2, 0.4, 0.8)
+    decays = (0, 0.25, 0.5, 0.75, 1)
     horizon = horizons_for(effort)[1]
     winners = set()
     for axes, reservoir in zip(panels, RESERVOIRS, strict=True):

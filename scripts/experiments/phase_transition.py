@@ -12,6 +12,7 @@ from reservoir_gym.problem.instance import Instance
 
 
 def phase_transition(effort: float) -> Figure:
+    """Draw the exact regret per step of the oracle and of ALG1 against the decay."""
     figure = plots.new_figure(11, 3.9)
     panels = figure.subplots(1, 3, sharey=True)
     titles = ["oracle (both models)", *(f"ALG1, {reservoir}" for reservoir in RESERVOIRS)]

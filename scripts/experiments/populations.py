@@ -22,6 +22,7 @@ _TABLE: dict[str, dict[str, Any]] = {
 
 
 def populations(effort: float) -> Figure:
+    """Draw each agent's regret against the horizon on two populations, and print the table."""
     figure, panels = two_panels(5.2)
     horizons = [n // 10 for n in horizons_for(effort)]
     for axes, title in zip(panels, _TABLE, strict=False):
@@ -46,7 +47,7 @@ def _print_table(effort: float) -> None:
         print(f"| `{name}` |", " | ".join(cells), "|", flush=True)
 
 
-def _regret(agent: str, runs: float, **settings: Any) -> str:
+def _regret(agent: str, runs: float, **settings: object) -> str:
     try:
         return with_margin(estimate(simulate(agent, runs, **settings).final_regret))
     except CannotPlay:

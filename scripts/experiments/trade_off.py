@@ -16,7 +16,9 @@ _ENVS = {
 
 
 def trade_off(effort: float) -> Figure:
-    (figure, panels), horizon = two_panels(4.2), horizons_for(effort)[0]
+    """Draw each agent's regret on the uniform population against its regret on types."""
+    figure, panels = two_panels(4.2)
+    horizon = horizons_for(effort)[0]
     *typed, uniform = _ENVS
     for name in (*_AGENTS, "told the instance"):
         results = {

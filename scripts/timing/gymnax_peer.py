@@ -1,19 +1,22 @@
 """gymnax's two-armed bandit, in an environment of its own. It plays a round for each line read."""
 
 import sys
-from typing import Any
 
 import gymnax
 import jax
 
-ENVS, STEPS = 1024, 1000
+ENVS = 1024
+STEPS = 1000
 env, parameters = gymnax.make("BernoulliBandit-misc")  # its horizon is 100
-reset, step = jax.vmap(env.reset, (0, None)), jax.vmap(env.step, (0, 0, 0, None))
+reset = jax.vmap(env.reset, (0, None))
+step = jax.vmap(env.step, (0, 0, 0, None))
 
 
 @jax.jit
-def play(key: Any, actions: Any) -> Any:
-    def one_step(state: Any, inputs: Any) -> Any:
+def play(key: jax.Array, actions: jax.Array) -> object:
+    """Play all envs for `STEPS` steps with these actions."""
+
+    def one_step(state: object, inputs: tuple[jax.Array, jax.Array]) -> tuple[object, object]:
         keys = jax.random.split(inputs[0], ENVS)
         observations, state, rewards, *ends, _ = step(keys, state, inputs[1], parameters)
         return state, (observations, rewards, ends)  # or the compiler would skip them

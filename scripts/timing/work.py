@@ -13,14 +13,17 @@ from torch import nn
 
 from reservoir_agents import evaluate
 from reservoir_agents.learning import ReservoirVecEnv
+from reservoir_agents.registry.building import AgentSpec
 from reservoir_gym.core.random_numbers import uniform
 from reservoir_gym.core.rewards import BERNOULLI, reward_of
 
-OURS, PEER = "ReservoirBandit-v0", "CartPole-v1"
+OURS = "ReservoirBandit-v0"
+PEER = "CartPole-v1"
 Work = Callable[[], int]  # does some steps, and returns how many
 
 
 def single_env(name: str, steps: int) -> Work:
+    """Step one env with random actions."""
     env = gym.make(name)
     env.reset(seed=0)
     actions = np.random.default_rng(0).integers(env.action_space.n, size=steps).tolist()  # type: ignore[attr-defined]
@@ -36,6 +39,7 @@ def single_env(name: str, steps: int) -> Work:
 
 
 def vector_env(name: str, num_envs: int, **arguments: Any) -> Work:
+    """Step a vector env with random actions."""
     envs = gym.make_vec(name, num_envs, **arguments)
     envs.reset(seed=0)
     envs.action_space.seed(0)
@@ -50,6 +54,7 @@ def vector_env(name: str, num_envs: int, **arguments: Any) -> Work:
 
 
 def sb3_env(**arguments: Any) -> Work:
+    """Step our Stable-Baselines3 `VecEnv` with random actions."""
     envs = ReservoirVecEnv(OURS, 1024, **arguments)
     envs.reset()
     batches = np.random.default_rng(0).integers(33, size=(250, 1024))
@@ -63,10 +68,13 @@ def sb3_env(**arguments: Any) -> Work:
 
 
 def gymnax(python: Path) -> Work:
+    """Have gymnax play a round, in a process of this interpreter."""
     command = [python, Path(__file__).with_name("gymnax_peer.py")]
-    peer: Any = subprocess.Popen(command, 0, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    peer = subprocess.Popen(command, 0, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
     def work() -> int:
+        assert peer.stdin
+        assert peer.stdout
         peer.stdin.write(b"\n")
         return int(peer.stdout.readline())
 
@@ -74,8 +82,15 @@ def gymnax(python: Path) -> Work:
 
 
 def evaluation(
-    agent: Any, pulls: float, horizon: float, workers: int = 1, slots: int = 32, env: str = OURS
+    agent: AgentSpec,
+    pulls: float,
+    horizon: float,
+    workers: int = 1,
+    slots: int = 32,
+    env: str = OURS,
 ) -> Work:
+    """Evaluate an agent over this many pulls in all."""
+
     def work() -> int:
         settings = {"horizon": horizon, "max_arms": slots}
         evaluate(agent, env, settings, round(pulls / horizon), workers=workers)
@@ -85,7 +100,7 @@ def evaluation(
 
 
 def network() -> Callable[[np.ndarray, np.ndarray], torch.Tensor]:
-    """A 64×64 MLP, as CleanRL has it."""
+    """Make a policy of a 64×64 MLP, as CleanRL has it."""
     torch.manual_seed(0)
     torch.set_num_threads(1)
     layers = nn.Linear(163, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, 33)
@@ -94,7 +109,9 @@ def network() -> Callable[[np.ndarray, np.ndarray], torch.Tensor]:
 
 
 def network_by_hand() -> int:
-    envs, policy = gym.make_vec(OURS, 1000), network()
+    """Play that MLP in the loop that a user would write, over a vector env."""
+    envs = gym.make_vec(OURS, 1000)
+    policy = network()
     observations, info = envs.reset(seed=0)
     with torch.no_grad():
         for _ in range(1000):
@@ -107,6 +124,7 @@ def network_by_hand() -> int:
 
 @numba.njit
 def draw_rewards(key: np.uint64, pulls: int) -> float:
+    """Sum Bernoulli rewards, with none of the env's other work."""
     total = 0.0
     for pull in range(pulls):
         total += reward_of(BERNOULLI, 0.7, pull, uniform(key, pull))
@@ -114,5 +132,6 @@ def draw_rewards(key: np.uint64, pulls: int) -> float:
 
 
 def bare_loop() -> int:
+    """Draw rewards alone, which bounds how quick a pull can be."""
     draw_rewards(np.uint64(1), 10**8)
     return 10**8

@@ -116,3 +116,13 @@ def test_a_copy_of_a_script_runs(script, arguments, made, folder, monkeypatch, c
     runpy.run_path("copy_of_script.py", run_name="__main__")
     assert capsys.readouterr().out
     assert sorted(p.name for p in folder.iterdir() if p.suffix != ".py") == made
+
+
+def test_the_map_of_the_code_omits_nothing():
+    page = (ROOT / "docs" / "code.md").read_text("utf-8").partition("\n## ")[0]
+    names = []
+    for package in (ROOT / "reservoir_gym", ROOT / "agents" / "reservoir_agents"):
+        names += [path.name for path in package.glob("*.py") if path.name != "__init__.py"]
+        names += [f"{path.parent.name}/" for path in package.rglob("*/__init__.py")]
+    assert [name for name in names if f"{name}`" not in page] == []
+    assert len(page.splitlines()) <= 40

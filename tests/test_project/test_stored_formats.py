@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import DATA
-from reservoir_agents import evaluate
-from reservoir_agents.learning import resume
+from helpers import DATA, needs_torch
+from reservoir_agents import evaluate, learning
 from reservoir_agents.study import load_study, run_study
 from reservoir_agents.study.spec.plan import read_plan
 from reservoir_gym import Instance, theory
@@ -103,12 +102,13 @@ def test_a_version_1_policy_plays_as_it_did():
     assert result.final_regret.tolist() == pytest.approx([0.0, 11.6, 10.8])
 
 
+@needs_torch
 def test_a_version_1_checkpoint_resumes_though_it_lacks_newer_fields(folder):
     shutil.copytree(V1 / "training", "run")
     with np.load("run/checkpoint.npz") as stored:
         assert [field for field in BANDIT.names if f"env/bandits.{field}" not in stored]
     heard = []
-    best = resume("run", lambda steps, total, regret: heard.append(steps))
+    best = learning.resume("run", lambda steps, total, regret: heard.append(steps))
     assert heard == [32_768, 65_536]
     assert evaluate(best.with_name("last.zip"), env_kwargs={"horizon": 20}, runs=50).mean < 5
 

@@ -74,7 +74,8 @@ def env_setup_of(env: Any, env_kwargs: Mapping[str, object] | None = None) -> En
     elif env_kwargs:
         raise checks.refusal("env_kwargs", env_kwargs, "left out when env is already made")
     env = _single(env)
-    problem, layers = bare_env_of(env).batch.problem.replace(render_mode=None), active_wrappers(env)
+    problem = bare_env_of(env).batch.problem.replace(render_mode=None)
+    layers = active_wrappers(env)
     if any(isinstance(layer, wrappers.TimeLimit) for layer in layers):
         raise checks.refusal("env", env, "free of time limits below its horizon: set horizon")
     return EnvSetup(problem, copier(env)() if layers else None)

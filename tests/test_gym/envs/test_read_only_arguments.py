@@ -6,10 +6,14 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from helpers import FIXED, RANDOM
-from reservoir_agents.learning import ReservoirVecEnv
+from helpers import FIXED, RANDOM, needs_torch
+from reservoir_agents import learning
 from reservoir_gym import ReservoirBanditEnv
 from reservoir_gym.wrappers import PseudoRegretReward
+
+
+def make_sb3(*arguments, **keywords):
+    return learning.ReservoirVecEnv(*arguments, **keywords)
 
 
 def sb3_options(envs):
@@ -27,10 +31,12 @@ ROUTES = [
     (gym.make_vec, lambda envs: setattr(envs, "horizon", 10)),
     (gym.make_vec, lambda envs: envs.set_attr("means", (0.9, 0.1))),
     (lambda *a, **k: gym.make_vec(*a, 2, "sync", **k), lambda envs: envs.set_attr("c", 0.1)),
-    (ReservoirVecEnv, lambda envs: envs.set_attr("horizon", 10)),
-    (ReservoirVecEnv, lambda envs: envs.env_method("set_wrapper_attr", "horizon", 10)),
-    (ReservoirVecEnv, lambda envs: setattr(envs, "horizon", 10)),
-    (ReservoirVecEnv, sb3_options),
+    pytest.param(make_sb3, lambda envs: envs.set_attr("horizon", 10), marks=needs_torch),
+    pytest.param(
+        make_sb3, lambda envs: envs.env_method("set_wrapper_attr", "horizon", 10), marks=needs_torch
+    ),
+    pytest.param(make_sb3, lambda envs: setattr(envs, "horizon", 10), marks=needs_torch),
+    pytest.param(make_sb3, sb3_options, marks=needs_torch),
 ]
 
 
@@ -52,13 +58,14 @@ def test_a_subclass_may_use_an_arguments_name_for_its_own_ends():
         assert Logged().rewards == []
 
 
+@needs_torch
 def test_an_assigned_generator_decides_the_next_episodes():
     def instances(seed):
         single, one, many = gym.make(RANDOM), gym.make_vec(RANDOM, 1), gym.make_vec(RANDOM, 3)
         for env in (single, one, many):
             env.np_random = np.random.default_rng(seed)
             env.reset()
-        sb3 = ReservoirVecEnv(RANDOM, 1)
+        sb3 = make_sb3(RANDOM, 1)
         sb3.set_attr("np_random", np.random.default_rng(seed))
         sb3.reset()
         assert single.unwrapped.instance == one.instance[0] == sb3.get_attr("instance")[0]

@@ -33,7 +33,7 @@ def _play(
     actions: np.ndarray,
     regrets: np.ndarray,
 ) -> None:
-    """One step of each bandit for each row of `luck`, until an action is `BROKEN`."""
+    """Step each bandit once for each row of `luck`, or until an action is `BROKEN`."""
     for step in range(len(luck)):
         fill_actions(network, room, view.observations, view.masks, greedy, luck[step], actions)
         for i in range(len(actions)):
@@ -45,6 +45,7 @@ def _play(
 
 
 def play_exported(policy: ExportedPolicy, recorder: Recorder, on_steps: StepListener) -> None:
+    """Play all of a recorder's runs, a small group at a time."""
     size = group_size(recorder.problem.max_arms, len(recorder.seeds))
     room = Scratch.of(policy.network, recorder.problem.max_arms, size)
     for first in range(0, len(recorder.seeds), size):
@@ -54,8 +55,10 @@ def play_exported(policy: ExportedPolicy, recorder: Recorder, on_steps: StepList
 def _play_group(
     policy: ExportedPolicy, room: Scratch, recorder: Recorder, rows: slice, on_steps: StepListener
 ) -> None:
-    problem, seeds = recorder.problem, recorder.seeds[rows]
-    batch, rngs = Batch(problem, len(seeds)), [agent_rng(seed) for seed in seeds]
+    problem = recorder.problem
+    seeds = recorder.seeds[rows]
+    batch = Batch(problem, len(seeds))
+    rngs = [agent_rng(seed) for seed in seeds]
     batch.reset(range(len(seeds)), recorder.keys[rows])
     actions = np.zeros(len(seeds), np.int64)
     most = max(1, _ARMS_PER_CALL // (problem.max_arms * len(seeds)))

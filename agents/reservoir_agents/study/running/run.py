@@ -12,8 +12,8 @@ from reservoir_agents._support import folders
 from reservoir_agents.benchmark.env_setup import EnvSetup, env_setup_of
 from reservoir_agents.benchmark.routes.selection import route_of
 from reservoir_agents.benchmark.workers import MAX_WORKERS, usable_cores
-from reservoir_agents.protocol import Agent, BatchAgent
-from reservoir_agents.registry.building import labelled
+from reservoir_agents.protocol import AnyAgent
+from reservoir_agents.registry.building import AgentSpec, AgentSpecs, labelled
 from reservoir_agents.study.running.cluster import cluster_runner
 from reservoir_agents.study.running.replay import outdated_agents
 from reservoir_agents.study.running.tasks import Runner, Task, local_runner
@@ -31,7 +31,7 @@ def run_study(
     study: str | os.PathLike[str] | Mapping[str, object],
     out: str | os.PathLike[str],
     *,
-    agents: object = (),
+    agents: AgentSpecs = (),
     runs: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -117,7 +117,7 @@ def _advice_on_disk_errors() -> Iterator[None]:
         raise OSError(error.errno, advice, error.filename) from error
 
 
-def _build_agents(plan: Plan, added: Mapping[str, object]) -> dict[str, StudyAgent]:
+def _build_agents(plan: Plan, added: Mapping[str, AgentSpec]) -> dict[str, StudyAgent]:
     for label in added:
         if label in plan.agents:
             raise checks.refusal("an added agent's label", label, "none of the study's own labels")
@@ -150,7 +150,7 @@ def _missing_tasks(
                 yield Task(cell, runs, agent, setup, plan.seed)
 
 
-def _runs_per_chunk(agent: Agent | BatchAgent, setup: EnvSetup) -> int:
+def _runs_per_chunk(agent: AnyAgent, setup: EnvSetup) -> int:
     """Return some seconds' worth of runs, whatever the workers, so a resumed study cuts alike."""
     steps = route_of(agent, setup).steps_per_chunk
     return max(1, min(steps // setup.problem.horizon, _MAX_RUNS_PER_CHUNK))

@@ -15,7 +15,7 @@ from reservoir_agents.benchmark.pickling import pickle_call, run_pickled_call
 from reservoir_agents.benchmark.routes.selection import play_runs, route_of
 from reservoir_agents.benchmark.seeds import run_seed
 from reservoir_agents.benchmark.workers import process_pool, usable_processes
-from reservoir_agents.protocol import Agent, BatchAgent, CannotPlay
+from reservoir_agents.protocol import AnyAgent, CannotPlay
 from reservoir_agents.study.store.chunks import chunk_of
 from reservoir_agents.study.store.folder import Cell, Chunk, Setback
 
@@ -38,7 +38,7 @@ class Task(NamedTuple):
 
     cell: Cell
     runs: Sequence[int]
-    agent: Agent | BatchAgent
+    agent: AnyAgent
     setup: EnvSetup
     seed: int
 

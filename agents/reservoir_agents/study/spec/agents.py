@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypedDict
 
-from reservoir_agents.protocol import Agent, BatchAgent
-from reservoir_agents.registry.building import make_agent, name_of
+from reservoir_agents.protocol import AnyAgent
+from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
 from reservoir_agents.registry.built_in import AGENTS
 from reservoir_agents.registry.specs import model_file
 
@@ -31,7 +31,7 @@ Identity = TypedDict(
 class StudyAgent(NamedTuple):
     """An agent that is ready to play, with its identity."""
 
-    agent: Agent | BatchAgent
+    agent: AnyAgent
     identity: Identity
 
 
@@ -41,7 +41,7 @@ def is_built_in(identity: Identity) -> bool:
     return name in AGENTS and "weights=" not in options
 
 
-def build_study_agent(spec: object, folder: Path) -> StudyAgent:
+def build_study_agent(spec: AgentSpec, folder: Path) -> StudyAgent:
     """Build an agent from anything that `make_agent` takes, seeking model files in `folder` too."""
     if not isinstance(spec, str | os.PathLike):
         return StudyAgent(make_agent(spec), {})

@@ -13,7 +13,7 @@ from typing import Any
 from reservoir_agents.benchmark.env_kwargs_json import env_kwargs_as_json, normalised_value
 from reservoir_agents.benchmark.env_setup import FIXED_ENV, env_id, env_setup_of
 from reservoir_agents.benchmark.evaluation import MAX_RUNS
-from reservoir_agents.registry.building import labelled
+from reservoir_agents.registry.building import AgentSpec, labelled
 from reservoir_agents.study.spec.agents import importing_from
 from reservoir_agents.study.spec.fingerprint import problem_summary
 from reservoir_agents.study.spec.study_file import built_in_suites, read_study_file
@@ -89,7 +89,7 @@ class Plan:
     seed: int
     against: str | None
     score: str
-    agents: dict[str, object]
+    agents: dict[str, AgentSpec]
     scenarios: dict[str, Scenario]
     folder: Path
 
@@ -139,7 +139,7 @@ def check_total_runs(scenarios: Mapping[str, Scenario], agent_count: int) -> Non
 
 
 def _plan_from(
-    document: Mapping[str, object], default_name: str, folder: Path, runs: int | None
+    document: Mapping[str, Any], default_name: str, folder: Path, runs: int | None
 ) -> Plan:
     version = document.get("version", STUDY_FILE_VERSION)
     if version != STUDY_FILE_VERSION:
@@ -225,7 +225,7 @@ def _cross(
             yield ", ".join(parts) or "default", {**settings, **point}
 
 
-def _label_text(key: str, value: object) -> str:
+def _label_text(key: str, value: Any) -> str:
     if key != "population":
         return str(normalised_value(value))
     if isinstance(value, str | os.PathLike):
