@@ -1,4 +1,4 @@
-"""The results of Kalvit and Zeevi (2022) as functions, and exact regrets."""
+"""The theorems of Kalvit and Zeevi (2022) as functions, exact regrets, and a lower bound."""
 
 from reservoir_gym.theory.alg1 import alg1_regret
 from reservoir_gym.theory.bounds import (

@@ -17,30 +17,58 @@ from reservoir_gym.core.jit import inlined, kernel
 from reservoir_gym.populations.population import Population
 from reservoir_gym.theory.arm_states import Chain, chain_of
 
-_PULL_GROWTH, _LEFT_GROWTH = 1.04, 1.05
+_PULL_GROWTH = 1.04  # from each t to the next
+_LEFT_GROWTH = 1.05  # from each r to the next
 _LAST_CHECK = 2**18  # an arm that lasts this many pulls is kept for good
-_PLANNING = threading.Lock()  # so that threads share one plan
+_MOST_NEWTON_STEPS = 12
+_NEWTON_TOLERANCE = 1e-3
+_TIE = 1e-12  # costs this close, in ratio, differ by rounding alone, and the arm is kept
+_PLANNING = threading.Lock()  # so that threads wait for one plan, and do not each make their own
 
 
 class Plan(NamedTuple):
-    left: np.ndarray  # rising: the pulls left at an arm's draw, for which there is a row
-    pulls: np.ndarray  # rising from 0: the arm's pulls at which it is checked
-    needed: np.ndarray  # [row, check]: the fewest successes with which it is kept
-    failures: np.ndarray  # V at each of `left`
+    """When to drop an arm, with a row for each of several counts of pulls left at its draw.
+
+    Attributes:
+        left: By row, the pulls left at the arm's draw, rising.
+        pulls: By check, the arm's pulls at that check, rising from 0.
+        needed: By [row, check], the fewest successes with which the arm is kept.
+        failures: By row, the expected count of failures V.
+    """
+
+    left: np.ndarray
+    pulls: np.ndarray
+    needed: np.ndarray
+    failures: np.ndarray
 
 
-def spaced(last: int, growth: float) -> list[int]:
-    """0, 1, 2, ..., and later by this factor, up to `last`."""
+class _CostsToGo(NamedTuple):
+    """By state of the arm: the expected failures from there on, and their derivative in V(r)."""
+
+    cost: np.ndarray
+    slope: np.ndarray
+
+
+def plan_for(population: Population, horizon: int, check_at: Sequence[int] = ()) -> Plan:
+    """Plan for a population that does not deplete. Plans are cached.
+
+    Args:
+        population: The distribution of arms' means.
+        horizon: The number of pulls.
+        check_at: If not empty, the only pull counts at which an arm may be dropped. They must be
+            among the `pulls` of the plan without this limit.
+    """
+    with _PLANNING:
+        return _plan(population, horizon, tuple(check_at))
+
+
+def _geometric_grid(last: int, growth: float) -> list[int]:
+    """Return 0, 1, 2, ... up to `last`, growing by the factor `growth` once that is the faster."""
     points = [0]
     while points[-1] < last:
-        points.append(min(max(points[-1] + 1, int(points[-1] * growth)), last))
+        following = max(points[-1] + 1, int(points[-1] * growth))
+        points.append(min(following, last))
     return points
-
-
-def plan_for(population: Population, horizon: int, checks: Sequence[int] = ()) -> Plan:
-    """`checks` may name some of a plan's `pulls`, as the only ones at which to drop an arm."""
-    with _PLANNING:
-        return _plan(population, horizon, tuple(checks))
 
 
 @lru_cache(1)
@@ -49,73 +77,104 @@ def _chain(population: Population, pulls: tuple[int, ...]) -> Chain:
 
 
 @lru_cache(16)
-def _plan(population: Population, horizon: int, checks: tuple[int, ...]) -> Plan:
-    pulls = spaced(min(horizon, _LAST_CHECK), _PULL_GROWTH)
-    left = np.array(spaced(horizon, _LEFT_GROWTH), np.int64)
-    chain, checked = _chain(population, tuple(pulls)), np.isin(pulls, checks or pulls[1:])
-    plan = Plan(left, chain.pulls, np.zeros((len(left), len(pulls)), np.int64), np.zeros(len(left)))
-    scratch = np.zeros((2, len(chain.successes)))
-    _solve_row(chain, checked, plan, 1, scratch[0], scratch[1])  # compiling is no progress to show
-    reach = progress_reporter(f"planning for {horizon:,} pulls", len(left))
+def _plan(population: Population, horizon: int, check_at: tuple[int, ...]) -> Plan:
+    pulls = _geometric_grid(min(horizon, _LAST_CHECK), _PULL_GROWTH)
+    left = np.array(_geometric_grid(horizon, _LEFT_GROWTH), np.int64)
+    chain = _chain(population, tuple(pulls))
+    may_drop = np.isin(pulls, check_at or pulls[1:])
+    needed = np.zeros((len(left), len(pulls)), np.int64)
+    plan = Plan(left, chain.pulls, needed, failures=np.zeros(len(left)))
+    to_go = _CostsToGo(np.zeros(len(chain.successes)), np.zeros(len(chain.successes)))
+    # The first row may compile the kernel, which must not set off the progress report.
+    _solve_row(chain, may_drop, plan, 1, to_go)
+    report = progress_reporter(f"planning for {horizon:,} pulls", len(left))
     for row in range(2, len(left)):
-        _solve_row(chain, checked, plan, row, scratch[0], scratch[1])
-        reach(row + 1)
+        _solve_row(chain, may_drop, plan, row, to_go)
+        report(row + 1)
     return plan
 
 
 @kernel
-def _solve_row(
-    chain: Chain, checked: np.ndarray, plan: Plan, row: int, costs: np.ndarray, slopes: np.ndarray
-) -> None:
-    """By Newton's method, since just below this row's r, V is interpolated from V(r) itself."""
-    left, failures = plan.left, plan.failures
-    rate = (
-        (failures[row - 1] - failures[row - 2]) / (left[row - 1] - left[row - 2])
-        if row > 1
-        else 1.0
-    )
+def _solve_row(chain: Chain, may_drop: np.ndarray, plan: Plan, row: int, to_go: _CostsToGo) -> None:
+    """Fill in one row of the plan, given the earlier rows.
+
+    Just below this row's r, V is interpolated from V(r) itself. So V(r) is a fixed point, which
+    Newton's method finds from a linear extrapolation.
+    """
+    left = plan.left
+    failures = plan.failures
+    rate = 1.0
+    if row > 1:
+        rate = (failures[row - 1] - failures[row - 2]) / (left[row - 1] - left[row - 2])
     failures[row] = failures[row - 1] + rate * (left[row] - left[row - 1])
-    for _ in range(12):
-        _sweep(chain, checked, plan, row, costs, slopes)
-        change = (costs[0] - failures[row]) / (1.0 - slopes[0])
+    for _ in range(_MOST_NEWTON_STEPS):
+        _induct_backwards(chain, may_drop, plan, row, to_go)
+        change = (to_go.cost[0] - failures[row]) / (1.0 - to_go.slope[0])
         failures[row] += change
-        if (
-            abs(change) < 1e-3 * (failures[row] - failures[row - 1]) / math.sqrt(left[row])
-            or slopes[0] == 0.0
-        ):
+        tolerance = _NEWTON_TOLERANCE * (failures[row] - failures[row - 1]) / math.sqrt(left[row])
+        if abs(change) < tolerance or to_go.slope[0] == 0.0:
             break
 
 
 @inlined
-def _sweep(
-    chain: Chain, checked: np.ndarray, plan: Plan, row: int, costs: np.ndarray, slopes: np.ndarray
+def _induct_backwards(
+    chain: Chain, may_drop: np.ndarray, plan: Plan, row: int, to_go: _CostsToGo
 ) -> None:
-    """Each state's cost to go, and its slope in V(r), from the last check back to the draw."""
-    pulls, r, below = chain.pulls, plan.left[row], 0
-    last = np.searchsorted(pulls, r) - 1
-    for stage in range(last, -1, -1):
-        remaining = r - pulls[stage]
+    """Fill in `to_go` and the row of `plan.needed`, from the arm's last check back to its draw."""
+    last_stage = np.searchsorted(chain.pulls, plan.left[row]) - 1
+    below = 0  # the row just below the pulls that remain
+    for stage in range(last_stage, -1, -1):
+        remaining = plan.left[row] - chain.pulls[stage]
         while plan.left[below + 1] < remaining:
             below += 1
         share = (remaining - plan.left[below]) / (plan.left[below + 1] - plan.left[below])
-        drop = plan.failures[below] + share * (plan.failures[below + 1] - plan.failures[below])
+        drop_cost = plan.failures[below] + share * (plan.failures[below + 1] - plan.failures[below])
         drop_slope = share if below + 1 == row else 0.0
-        first, needed, margin = chain.first[stage], 0, 0.0
-        for state in range(chain.first[stage + 1] - 1, first - 1, -1):
+
+        # From the most successes down: once one state is dropped, so are all the rest.
+        needed = 0
+        saving = 0.0  # of keeping the arm, in the lowest state so far in which it is kept
+        for state in range(chain.first_state[stage + 1] - 1, chain.first_state[stage] - 1, -1):
             if needed == 0:
-                cost, slope = remaining * chain.failing[state], 0.0
-                if stage < last:
-                    cost = (pulls[stage + 1] - pulls[stage]) * chain.failing[state]
-                    to = chain.target[state] - chain.offset[state]
-                    for index in range(chain.offset[state], chain.offset[state + 1]):
-                        cost += chain.chances[index] * costs[to + index]
-                        slope += chain.chances[index] * slopes[to + index]
-                if not checked[stage] or cost <= drop * (1.0 + 1e-12):
-                    costs[state], slopes[state], margin = cost, slope, drop - cost
+                if stage == last_stage:
+                    cost = remaining * chain.failure_chance[state]
+                    slope = 0.0
+                else:
+                    cost, slope = _cost_of_keeping(chain, stage, state, to_go)
+                if not may_drop[stage] or cost <= drop_cost * (1.0 + _TIE):
+                    to_go.cost[state] = cost
+                    to_go.slope[state] = slope
+                    saving = drop_cost - cost
                     continue
-                needed = chain.successes[state] + 1
-                if state + 1 < chain.first[stage + 1]:  # where the two costs cross, between states
-                    between = chain.successes[state + 1] - needed
-                    needed += int(between * (cost - drop) / (cost - drop + max(margin, 0.0)) + 0.5)
-            costs[state], slopes[state] = drop, drop_slope
+                needed = _successes_needed(chain, stage, state, cost - drop_cost, saving)
+            to_go.cost[state] = drop_cost
+            to_go.slope[state] = drop_slope
         plan.needed[row, stage] = needed
+
+
+@inlined
+def _cost_of_keeping(
+    chain: Chain, stage: int, state: int, to_go: _CostsToGo
+) -> tuple[float, float]:
+    """Return the cost to go, and its slope, if the arm is pulled until the next stage."""
+    cost = (chain.pulls[stage + 1] - chain.pulls[stage]) * chain.failure_chance[state]
+    slope = 0.0
+    to_target = chain.first_target[state] - chain.row_start[state]
+    for entry in range(chain.row_start[state], chain.row_start[state + 1]):
+        cost += chain.transitions[entry] * to_go.cost[to_target + entry]
+        slope += chain.transitions[entry] * to_go.slope[to_target + entry]
+    return cost, slope
+
+
+@inlined
+def _successes_needed(chain: Chain, stage: int, dropped: int, loss: float, saving: float) -> int:
+    """Return the count of successes at which keeping the arm starts to pay.
+
+    Keeping costs `loss` in the state `dropped`, and saves `saving` in the next state up. The counts
+    between those two states are interpolated.
+    """
+    needed = chain.successes[dropped] + 1
+    if dropped + 1 < chain.first_state[stage + 1]:
+        between = chain.successes[dropped + 1] - needed
+        needed += int(between * loss / (loss + max(saving, 0.0)) + 0.5)
+    return needed

@@ -41,7 +41,8 @@ KINDS = st.one_of(
 @given(KINDS, st.sampled_from(["endogenous", "exogenous"]), st.floats(0, 1.2), st.integers(2, 60))
 def test_no_agent_that_learns_from_rewards_is_below_the_floor(kind, reservoir, decay, horizon):
     instance = Instance(**kind, reservoir=reservoir, decay=decay)
-    floor, played = theory.regret_floor(instance, horizon), 0
+    floor = theory.regret_floor(instance, horizon)
+    played = 0
     assert floor >= theory.oracle_regret(instance, horizon)
     for name in LEARNERS:
         try:

@@ -39,7 +39,8 @@ def test_simulation_agrees_on_other_instances(agent, settings):
 
 
 def test_the_oracles_curve_is_right_across_blocks():
-    instance, steps = Instance(decay=1.5), np.array([1, 2**18, 2**18 + 1, 600_000])
+    instance = Instance(decay=1.5)
+    steps = np.array([1, 2**18, 2**18 + 1, 600_000])
     misses = np.cumprod(1 - 0.5 * np.arange(1, 600_001) ** -1.5)
     np.testing.assert_allclose(
         theory.oracle_regret(instance, steps), 0.4 * misses.cumsum()[steps - 1]
@@ -62,8 +63,10 @@ def test_proposition_1():
 
 
 def test_the_bounds_on_numbers_that_can_be_checked_by_hand():
-    n, shared = math.e**10, {"means": (0.75, 0.25), "c": 0.5, "decay": 0.8}
-    exogenous, endogenous = Instance(reservoir="exogenous", **shared), Instance(**shared)
+    n = math.e**10
+    shared = {"means": (0.75, 0.25), "c": 0.5, "decay": 0.8}
+    exogenous = Instance(reservoir="exogenous", **shared)
+    endogenous = Instance(**shared)
     assert 10 ** theory.log10_alg1_bound(exogenous, n, 0.5) == pytest.approx(12 * 640**5 * 24)
     assert 10 ** theory.log10_alg1_bound(endogenous, n, 0.5) == pytest.approx(96 * 8**5 * 24 * 10)
 
@@ -88,7 +91,8 @@ def test_alg2s_bound_takes_any_horizon_that_a_float_can_hold():
 
 def best_with_full_information(means, chances_at, horizon):
     """By brute force over the best mean so far, with a free choice at every step."""
-    means, cost = np.array(means), np.zeros(len(means))
+    means = np.array(means)
+    cost = np.zeros(len(means))
     for step in range(horizon, 0, -1):
         after = np.array(
             [cost[np.maximum(np.arange(len(means)), best)] for best in range(len(means))]
