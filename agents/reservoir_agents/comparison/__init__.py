@@ -1,1 +1,1 @@
-"""Comparisons as tables and plots."""
+"""`compare`, and the tables and plots that show results."""

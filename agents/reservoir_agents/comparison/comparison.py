@@ -1,15 +1,16 @@
-"""Several agents on the same seeds."""
+"""Evaluating several agents on the same seeds."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reservoir_agents.benchmark.env_setup import FIXED_ENV, env_setup_of
+from reservoir_agents.benchmark.env_setup import FIXED_ENV, EnvSetup, env_setup_of
 from reservoir_agents.benchmark.evaluation import RunPlan, evaluate_in
 from reservoir_agents.benchmark.failures import AgentError
 from reservoir_agents.benchmark.result import Result
@@ -17,7 +18,7 @@ from reservoir_agents.benchmark.routes.selection import check_playable
 from reservoir_agents.benchmark.statistics import number
 from reservoir_agents.comparison import plots
 from reservoir_agents.comparison.summary import comparison_table, describe_env, summarise
-from reservoir_agents.comparison.tables import Table
+from reservoir_agents.comparison.tables import Cell, Table
 from reservoir_agents.protocol import CannotPlay
 from reservoir_agents.registry.building import labelled, make_agent, name_of
 from reservoir_agents.registry.built_in import opponents_for
@@ -28,24 +29,48 @@ from reservoir_gym.theory import oracle_regret, regret_floor
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FLOOR_POINTS, _MOST_SOLVED = 8, 200
+_WEAK_ALG2_NOTE = "alg2 is barely better than always-new: add the baselines for stronger agents"
+# A floor that has to be solved anew for each step is plotted at few steps, and for few instances.
+_FLOOR_POINTS = 8
+_MOST_INSTANCES_SOLVED = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Mapping[str, Result]):
-    """Each agent's `Result` by its label. It prints as a table, best first."""
+    """The results of several agents on the same seeds, as `compare` returns them.
+
+    A comparison is a read-only mapping from each agent's label to its `Result`. Looking up a label
+    ignores letter case, `-` and `_`. Print it to see a table, with the best agent first.
+
+    Attributes:
+        results: Each agent's `Result`, by label.
+        against: The label of the agent that differences are paired with.
+        title: The env, the number of runs and the seed, in words.
+        notes: Remarks to print under the table, such as which baselines were left out.
+    """
 
     results: dict[str, Result]
     against: str
     title: str
     notes: list[str]
-    _fixed: Instance | None  # if the floor holds for it
+    # The instance of all runs, if `regret_floor` holds for it. Pickles store this field's name.
+    _fixed: Instance | None
 
     @property
     def floor(self) -> float | None:
-        """`theory.regret_floor`, on a fixed instance with Bernoulli rewards."""
-        horizon = int(next(iter(self.values())).steps[-1])
-        return regret_floor(self._fixed, horizon) if self._fixed else None
+        """A lower bound on the expected pseudo-regret of any agent that learns from rewards.
+
+        It is `theory.regret_floor` of the env's instance. It is None unless the env has one fixed
+        instance, Bernoulli rewards and the standard rules.
+        """
+        if self._fixed is None:
+            return None
+        return regret_floor(self._fixed, int(self._first_result.steps[-1]))
+
+    @property
+    def _first_result(self) -> Result:
+        """For what all results share: their steps and their instances."""
+        return next(iter(self.values()))
 
     def __getitem__(self, label: str) -> Result:
         return self.results[checks.matching_option(label, self.results)]
@@ -56,28 +81,48 @@ class Comparison(Mapping[str, Result]):
     def __len__(self) -> int:
         return len(self.results)
 
-    def table(self) -> list[dict[str, Any]]:
-        """One row for each agent: `pandas.DataFrame(comparison.table())`."""
-        return [row.record() for row in summarise(self.results, self.against)]
+    def table(self) -> list[dict[str, Cell]]:
+        """Summarise each agent as plain data, fit for `pandas.DataFrame`.
+
+        Returns:
+            One dict for each agent, best first. Its keys include `agent`, `pseudo_regret_mean`
+            and `difference_mean`, and the ends of their 95% intervals, such as `difference_low`.
+            A value that is unknown is None.
+        """
+        return [summary.record() for summary in summarise(self.results, self.against)]
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw mean pseudo-regret over time, on these axes or in a new pyplot figure."""
+        """Draw each agent's mean pseudo-regret over time, with 95% bands and the known floors.
+
+        Args:
+            ax: The matplotlib axes to draw on. The default is those of a new pyplot figure.
+
+        Returns:
+            The axes that were drawn on.
+        """
         if ax is None:
             from matplotlib import pyplot
 
-            ax = pyplot.figure(figsize=(8, 4.5), layout="constrained").subplots()
-        curves = {label: plots.Curve.of(r.steps, r.curves) for label, r in self.items()}
-        plots.draw_regret(ax, curves, self.title, _floors(next(iter(self.values())), self._fixed))
+            ax = pyplot.figure(figsize=plots.FIGURE_SIZE, layout="constrained").subplots()
+        curves = {
+            label: plots.Curve.of(result.steps, result.curves) for label, result in self.items()
+        }
+        plots.draw_regret(ax, curves, self.title, _floor_curves(self._first_result, self._fixed))
         return ax
 
     def shown(self) -> Table:
+        """Build the table that printing the comparison shows.
+
+        Returns:
+            The table with its caption and notes. It has the methods `text`, `markdown`, `latex`
+            and `html`.
+        """
         caption = f"{self.title}. Lower is better; ± is a 95% interval."
         table = comparison_table(summarise(self.results, self.against), caption)
         notes = [*table.notes, *self.notes]
         if (floor := self.floor) is not None:
-            notes.insert(
-                0, f"No agent that learns from rewards can expect less than {number(floor)}."
-            )
+            bound = f"No agent that learns from rewards can expect less than {number(floor)}."
+            notes.insert(0, bound)
         return replace(table, notes=notes)
 
     def __repr__(self) -> str:
@@ -88,91 +133,154 @@ class Comparison(Mapping[str, Result]):
 
 
 def compare(
-    agents: Any = (),
-    env: Any = FIXED_ENV,
-    env_kwargs: Mapping[str, Any] | None = None,
+    agents: object = (),
+    env: object = FIXED_ENV,
+    env_kwargs: Mapping[str, object] | None = None,
     runs: int = 1000,
     seed: int = 0,
     workers: int = 1,
-    against: Any = "alg2",
+    against: object = "alg2",
     *,
     baselines: bool = False,
     greedy: bool = False,
     progress: Callable[[str, int, int], None] | None = None,
     failed: Callable[[str, Exception], None] | None = None,
 ) -> Comparison:
-    """Evaluate agents on the same seeds. The arguments that `evaluate` has mean the same here.
+    """Evaluate several agents on the same seeds, so that their differences are paired.
 
     Args:
-        agents: a list of anything that `make_agent` takes, or a dict of them by label.
-        against: the label or agent that differences are paired with. It is added if need be.
-        baselines: add the built-in agents that suit the env, as when no agent is given.
-        progress: hears the label of the agent in play, the steps done and the steps to do.
-        failed: hears of an agent that fails in play, and the rest go on. Without it, that raises.
+        agents: One agent, a list of agents, or a dict of agents by label. An agent is anything that
+            `make_agent` takes. The default is the built-in agents that suit the env.
+        env: An env id, an env, or a function that makes one, as for `evaluate`.
+        env_kwargs: The env's arguments.
+        runs: The number of episodes for each agent, at most 10^6.
+        seed: Each run's seed is hashed from this and the run's number.
+        workers: The number of threads or processes to use. The results do not depend on it.
+        against: The label or agent that differences are paired with. If it is not among `agents`,
+            it is added.
+        baselines: Whether to add the built-in agents that suit the env. One that turns out to be
+            unable to play is left out, with a note.
+        greedy: Whether models take their most likely action, in place of sampling one.
+        progress: Called often with the label of the agent in play, the steps done and the total
+            steps. Both counts are over all agents.
+        failed: Called with the label and the error when an agent fails during play. That agent is
+            then left out, and the rest go on. Without `failed`, the error is raised.
+
+    Returns:
+        Each agent's `Result`, by label. Print it to see a table.
+
+    Raises:
+        ValueError: If an argument is not valid.
+        CannotPlay: If one of `agents`, or `against`, cannot play this env.
+        AgentError: If an agent fails during play, and `failed` is not given.
+
+    Example:
+        >>> from reservoir_agents import compare
+        >>> comparison = compare(["alg1", "oracle"], env_kwargs={"horizon": 100}, runs=20)
+        >>> list(comparison)
+        ['alg1', 'oracle', 'alg2']
+        >>> comparison.table()[0]["agent"]
+        'oracle'
+        >>> comparison["oracle"].mean < comparison.floor < comparison["alg1"].mean
+        True
     """
-    setup, plan = env_setup_of(env, env_kwargs), RunPlan.checked(runs, seed, workers, greedy=greedy)
-    asked, notes = labelled(agents), []
-    others = (
-        opponents_for(setup.problem) if checks.boolean("baselines", baselines) or not asked else []
-    )
-    against = _with_reference(asked, against)
+    setup = env_setup_of(env, env_kwargs)
+    plan = RunPlan.checked(runs, seed, workers, greedy=greedy)
+    requested = labelled(agents)
+    add_baselines = checks.boolean("baselines", baselines) or not requested
+    reference = _add_reference(requested, against)
+    specs = dict(requested)
+    if add_baselines:
+        specs |= {name: name for name in opponents_for(setup.problem) if name not in requested}
+
+    # Every agent is built and checked before any plays, so that a mistake wastes no time.
     players = {}
-    for label, spec in (asked | {name: name for name in others if name not in asked}).items():
+    notes = []
+    for label, spec in specs.items():
         player = make_agent(spec)
         try:
             check_playable(player, setup, plan.seeds[0])
             players[label] = player
         except CannotPlay as error:
-            if label in asked:
+            if label in requested:
                 raise CannotPlay(f"{label}: {error}") from None
-            notes.append(f"{label} is left out: {error}")
+            notes.append(_left_out_note(label, error))
 
-    results, done, total = {}, 0, len(players) * len(plan.seeds) * setup.problem.horizon
+    results = {}
+    counter = _StepCounter(len(players) * len(plan.seeds) * setup.problem.horizon, progress)
     for label, player in players.items():
-
-        def on_steps(steps: int, label: str = label) -> None:
-            nonlocal done
-            done += steps
-            if progress is not None:
-                progress(label, done, total)
-
         try:
-            results[label] = replace(evaluate_in(setup, player, plan, on_steps), agent=label)
+            result = evaluate_in(setup, player, plan, partial(counter.add, label))
+            results[label] = replace(result, agent=label)
         except (AgentError, CannotPlay) as error:
-            if isinstance(error, CannotPlay) and label not in asked:
-                notes.append(f"{label} is left out: {error}")
+            if isinstance(error, CannotPlay) and label not in requested:
+                notes.append(_left_out_note(label, error))
                 continue
             error.add_note(f"The agent was {label!r}.")
             if failed is None:
                 raise
             failed(label, error)
+
     if "alg2" in results and "alg2-tuned" not in results:
-        notes.append("alg2 is barely better than always-new: add the baselines for stronger agents")
+        notes.append(_WEAK_ALG2_NOTE)
     title = f"{describe_env(env, env_kwargs, setup)}; {len(plan.seeds):,} runs, seed {plan.seed}"
-    source, own_rules = setup.problem.source, setup.bare().wrapped
-    fixed = source if isinstance(source, Instance) and source.rewards == "bernoulli" else None
-    return Comparison(results, against, title, notes, None if own_rules else fixed)
+    return Comparison(results, reference, title, notes, _instance_with_floor(setup))
 
 
-def _with_reference(asked: dict[str, Any], against: Any) -> str:
-    """The label of `against`, which joins the agents if it is none of them."""
-    for label, spec in asked.items():
+class _StepCounter:
+    """Adds up the steps of all agents, and reports them to the `progress` of `compare`."""
+
+    def __init__(self, total: int, progress: Callable[[str, int, int], None] | None) -> None:
+        self._done = 0
+        self._total = total
+        self._progress = progress
+
+    def add(self, label: str, steps: int) -> None:
+        self._done += steps
+        if self._progress is not None:
+            self._progress(label, self._done, self._total)
+
+
+def _left_out_note(label: str, error: CannotPlay) -> str:
+    return f"{label} is left out: {error}"
+
+
+def _add_reference(requested: dict[str, object], against: object) -> str:
+    """Return the label of `against`, after adding it to `requested` if it is not there."""
+    for label, spec in requested.items():
         if against is spec or (isinstance(against, str) and label in (against, name_of(against))):
             return label
-    if isinstance(against, str) and (label := checks.matching_option(against, asked)) in asked:
-        return label
-    asked |= labelled([against], taken=asked)
-    return list(asked)[-1]
+    if isinstance(against, str):
+        label = checks.matching_option(against, requested)
+        if label in requested:
+            return label
+    added = labelled([against], taken=requested)
+    requested.update(added)
+    return next(iter(added))
 
 
-def _floors(result: Result, fixed: Instance | None) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    counts, steps, floors = Counter(result.instances), result.steps, {}
-    few = np.unique(np.geomspace(1, steps[-1], _FLOOR_POINTS).round().astype(np.int64))
-    if any(instance.type_count != 2 for instance in counts):  # then each step is solved apart
-        steps = few
-    if steps is not few or len(counts) <= _MOST_SOLVED:
-        total: Any = sum(count * oracle_regret(each, steps) for each, count in counts.items())
-        floors["oracle's floor (exact)"] = steps, total / len(result.instances)
-    if fixed:
-        floors["floor for all that learn"] = few, np.array([regret_floor(fixed, n) for n in few])
+def _instance_with_floor(setup: EnvSetup) -> Instance | None:
+    """Return the env's one fixed instance, if `regret_floor` holds for it."""
+    source = setup.problem.source
+    has_own_rules = setup.bare().wrapped is not None
+    if isinstance(source, Instance) and source.rewards == "bernoulli" and not has_own_rules:
+        return source
+    return None
+
+
+def _floor_curves(result: Result, fixed: Instance | None) -> dict[str, plots.Floor]:
+    """Return, by label, the lower bounds that are quick enough to compute for a plot."""
+    few_steps = np.unique(np.geomspace(1, result.steps[-1], _FLOOR_POINTS).round().astype(np.int64))
+    run_counts = Counter(result.instances)
+    has_closed_form = all(instance.type_count == 2 for instance in run_counts)
+    floors = {}
+    if has_closed_form or len(run_counts) <= _MOST_INSTANCES_SOLVED:
+        steps = result.steps if has_closed_form else few_steps
+        total = np.zeros(len(steps))
+        for instance, runs in run_counts.items():
+            total += runs * oracle_regret(instance, steps)
+        floors["oracle's floor (exact)"] = plots.Floor(steps, total / len(result.instances))
+    if fixed is not None:
+        regrets = np.array([regret_floor(fixed, step) for step in few_steps])
+        floors["floor for all that learn"] = plots.Floor(few_steps, regrets)
     return floors

@@ -1,4 +1,4 @@
-"""The look that all our plots share, and the plot of regret over time."""
+"""The look that all plots share, and the plot of regret over time."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import io
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -15,55 +15,95 @@ from reservoir_agents.registry.built_in import AGENTS
 from reservoir_gym._support import checks, file_formats
 from reservoir_gym._support.safe_text import plot_label
 
-if TYPE_CHECKING:  # matplotlib is loaded by the first figure
+if TYPE_CHECKING:  # matplotlib is slow to import, so the first figure loads it
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_IMAGES = (".jpg", ".pdf", ".png", ".svg")
-_OTHER_COLOURS = ("#E41A1C", "#7B3FBF", "#8C564B", "#17BECF", "#FF00FF", "#4B5320")
-_OTHER_DASHES = ("-.", "--", ":")
+FIGURE_SIZE = (8.0, 4.5)  # in inches
+_IMAGE_SUFFIXES = (".jpg", ".pdf", ".png", ".svg")
+# Built-in agents have styles of their own. Users' agents take these in turn.
+_USER_COLOURS = ("#E41A1C", "#7B3FBF", "#8C564B", "#17BECF", "#FF00FF", "#4B5320")
+_USER_DASHES = ("-.", "--", ":")
+_FLOOR_DASHES = (":", "-.")
+_LONGEST_LABEL = 30  # in characters
+_LONGEST_TITLE = 70
 
 
 class Curve(NamedTuple):
+    """A mean over runs at each of some steps, with half the width of its 95% interval."""
+
     steps: np.ndarray
     mean: np.ndarray
     margin: np.ndarray
 
     @classmethod
     def of(cls, steps: np.ndarray, runs: np.ndarray) -> Curve:
+        """Average `runs`, which is indexed by [run, step]."""
         return cls(steps, runs.mean(axis=0), margin(runs))
 
 
-def style_of(label: str, others_before: int = 0) -> dict[str, Any]:
-    lap, place = divmod(others_before, len(_OTHER_COLOURS))
-    other = _OTHER_COLOURS[place], _OTHER_DASHES[lap % len(_OTHER_DASHES)]
-    colour, dashes = AGENTS[label][-2:] if label in AGENTS else other
-    return {"color": colour, "linestyle": dashes}
+class Floor(NamedTuple):
+    """A lower bound on the regret at each of some steps."""
+
+    steps: np.ndarray
+    regrets: np.ndarray
 
 
-def new_figure(width: float = 8.0, height: float = 4.5) -> Figure:
+class LineStyle(TypedDict):
+    """Keywords for matplotlib's `plot`."""
+
+    color: str
+    linestyle: str
+
+
+def style_of(label: str, user_agents_before: int = 0) -> LineStyle:
+    """Return a built-in agent's own line style, or else the next style for users' agents."""
+    if label in AGENTS:
+        return LineStyle(color=AGENTS[label].colour, linestyle=AGENTS[label].dashes)
+    cycle, colour = divmod(user_agents_before, len(_USER_COLOURS))
+    return LineStyle(color=_USER_COLOURS[colour], linestyle=_USER_DASHES[cycle % len(_USER_DASHES)])
+
+
+def new_figure(width: float = FIGURE_SIZE[0], height: float = FIGURE_SIZE[1]) -> Figure:
+    """Make a figure, sized in inches, that needs no display and is unknown to pyplot."""
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), dpi=130, layout="constrained")
 
 
 def side_legend(axes: Axes) -> None:
+    """Put a legend of all labelled lines to the right of the axes."""
     # Passing the lines keeps a label that starts with "_", which matplotlib would hide.
     unnamed = ("_child", "_nolegend_")
     lines = [line for line in axes.lines if not str(line.get_label()).startswith(unnamed)]
-    labels = [plot_label(str(line.get_label()), 30) for line in lines]
+    labels = [plot_label(str(line.get_label()), _LONGEST_LABEL) for line in lines]
     axes.legend(
         lines, labels, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9
     )
 
 
-def draw_curves(axes: Axes, curves: Mapping[str, Curve], **line: Any) -> None:
-    others = 0
+def draw_curves(
+    axes: Axes,
+    curves: Mapping[str, Curve],
+    marker: str | None = None,
+    markersize: float | None = None,
+) -> None:
+    """Draw each agent's curve with its 95% band, from the highest final value to the lowest."""
+    user_agents = 0
     for label, curve in sorted(curves.items(), key=lambda item: -item[1].mean[-1]):
-        style = style_of(label, others)
-        others += label not in AGENTS
-        marker: dict[str, Any] = {"marker": "o"} if len(curve.steps) == 1 else {}
-        axes.plot(curve.steps, curve.mean, label=label, linewidth=1.5, **style, **marker | line)
+        style = style_of(label, user_agents)
+        if label not in AGENTS:
+            user_agents += 1
+        default_marker = "o" if len(curve.steps) == 1 else None  # one point makes no line
+        axes.plot(
+            curve.steps,
+            curve.mean,
+            label=label,
+            linewidth=1.5,
+            marker=marker or default_marker,
+            markersize=markersize,
+            **style,
+        )
         low = np.maximum(curve.mean - curve.margin, curve.mean / 10)  # a log axis has no zero
         high = curve.mean + curve.margin
         axes.fill_between(curve.steps, low, high, color=style["color"], alpha=0.18, linewidth=0)
@@ -71,31 +111,35 @@ def draw_curves(axes: Axes, curves: Mapping[str, Curve], **line: Any) -> None:
 
 
 def draw_regret(
-    axes: Axes, curves: Mapping[str, Curve], title: str, floors: Mapping[str, Any] | None = None
+    axes: Axes, curves: Mapping[str, Curve], title: str, floors: Mapping[str, Floor] | None = None
 ) -> None:
-    """Mean pseudo-regret over time. Each of `floors` is a pair of arrays: steps and regrets."""
+    """Draw mean pseudo-regret over time on log axes, with up to two floors, each by its label."""
     draw_curves(axes, curves)
-    for (label, floor), dashes in zip((floors or {}).items(), (":", "-."), strict=False):
+    for (label, floor), dashes in zip((floors or {}).items(), _FLOOR_DASHES, strict=False):
         axes.plot(*floor, color="black", linestyle=dashes, linewidth=1.2, label=label)
-    positive = any(curve.mean[-1] > 0 for curve in curves.values())
-    axes.set(xscale="log", yscale="log" if positive else "linear", xlabel="step")
+    any_regret = any(curve.mean[-1] > 0 for curve in curves.values())
+    axes.set(xscale="log", yscale="log" if any_regret else "linear", xlabel="step")
     axes.set_ylabel("mean pseudo-regret, with 95% bands")
-    axes.set_title(plot_label(title, 70), fontsize=10)
+    axes.set_title(plot_label(title, _LONGEST_TITLE), fontsize=10)
     side_legend(axes)
 
 
 def check_image_path(name: str, path: Path) -> None:
-    if path.suffix.lower() not in _IMAGES:
-        raise checks.refusal(name, str(path), f"a file name that ends in {', '.join(_IMAGES)}")
+    """Refuse the argument `name` unless `path` has the suffix of an image format."""
+    if path.suffix.lower() not in _IMAGE_SUFFIXES:
+        allowed = f"a file name that ends in {', '.join(_IMAGE_SUFFIXES)}"
+        raise checks.refusal(name, str(path), allowed)
 
 
-def encoded(figure: Figure, kind: str) -> bytes:
+def encoded(figure: Figure, image_format: str) -> bytes:
+    """Return the bytes of a figure as an image file, in a format such as "png"."""
     buffer = io.BytesIO()
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        figure.savefig(buffer, format=kind)
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # from users' labels
+        figure.savefig(buffer, format=image_format)
     return buffer.getvalue()
 
 
 def save(figure: Figure, path: Path) -> None:
+    """Write a figure in the format that the path's suffix names."""
     file_formats.write_atomically(path, encoded(figure, path.suffix[1:].lower()))

@@ -1,24 +1,45 @@
-"""Results on the same seeds, summed up side by side."""
+"""Summary statistics of results on the same seeds, and the table that sets them side by side."""
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from reservoir_agents.benchmark.env_setup import EnvSetup, env_id, id_of
 from reservoir_agents.benchmark.result import Result
 from reservoir_agents.benchmark.statistics import UNKNOWN, Estimate, estimate, number, with_margin
-from reservoir_agents.comparison.tables import Table
+from reservoir_agents.comparison.tables import Cell, Table
 from reservoir_agents.policies.wrapped_envs import active_wrappers
 from reservoir_gym._support import checks
 from reservoir_gym.populations.population import Population
 
-FRAGILE = "‡ rests on a few runs: one rare, costly run can move it past its interval."
+_FRAGILE_NOTE = "‡ rests on a few runs: one rare, costly run can move it past its interval."
+_RECORD_KEYS = {"median": "pseudo_regret_median", "percentile_95": "pseudo_regret_percentile_95"}
+_MOST_ITEMS_SHOWN = 6  # of a list among the env's arguments
 
 
 class Summary(NamedTuple):
+    """One agent's row in a comparison.
+
+    Attributes:
+        agent: The agent's label.
+        knows: What the agent was told about the problem, in words.
+        runs: The number of episodes.
+        pseudo_regret: The mean final pseudo-regret, with its interval.
+        median: The median final pseudo-regret.
+        percentile_95: The 95th percentile of the final pseudo-regret.
+        arms_drawn: The mean number of arms drawn in a run.
+        invalid_actions: The mean number of masked actions taken in a run.
+        against: The label of the reference agent.
+        difference: The mean paired difference in pseudo-regret: this agent's less the reference's.
+        mean_reward: The expected reward per step. It is known only if every run had a population.
+        fragile: Whether a few runs decide the mean.
+        slots: The most slots that a run was given.
+        slots_asked: The `max_arms` that the env was made with.
+    """
+
     agent: str
     knows: str
     runs: int
@@ -26,28 +47,32 @@ class Summary(NamedTuple):
     median: float
     percentile_95: float
     arms_drawn: float
-    invalid_actions: float  # per run
+    invalid_actions: float
     against: str
     difference: Estimate
-    mean_reward: Estimate  # per step, in expectation. Known only where every run had a population
+    mean_reward: Estimate
     fragile: bool
-    slots: int | None  # the most that a run was given
+    slots: int | None
     slots_asked: int | None
 
-    def record(self) -> dict[str, Any]:
-        """Flat, for JSON and CSV. What is unknown is None."""
-        flat: dict[str, Any] = {}
+    def record(self) -> dict[str, Cell]:
+        """Return the row as a flat dict for JSON and CSV, with None for what is unknown."""
+        flat: dict[str, Cell] = {}
         for name, value in self._asdict().items():
             if isinstance(value, Estimate):
-                flat |= {f"{name}_{part}": each for part, each in value._asdict().items()}
+                for part, figure in value._asdict().items():
+                    flat[f"{name}_{part}"] = _none_if_nan(figure)
             else:
-                prefix = "pseudo_regret_" * (name in ("median", "percentile_95"))
-                flat[prefix + name] = value
-        return {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in flat.items()}
+                flat[_RECORD_KEYS.get(name, name)] = _none_if_nan(value)
+        return flat
+
+
+def _none_if_nan(value: Cell) -> Cell:
+    return None if isinstance(value, float) and math.isnan(value) else value
 
 
 def summarise(results: Mapping[str, Result], against: str) -> list[Summary]:
-    """Best first. The results must share their seeds."""
+    """Summarise results that share their seeds, best first, paired with the label `against`."""
     summaries = []
     for label, result in results.items():
         regret = result.final_regret
@@ -73,20 +98,24 @@ def summarise(results: Mapping[str, Result], against: str) -> list[Summary]:
     return sorted(summaries, key=lambda summary: summary.pseudo_regret.mean)
 
 
+def reward_decimals(best_reward: float) -> int:
+    """Return the number of decimals for a column of rewards per step."""
+    return 4 if best_reward > 0.1 else 5
+
+
 def comparison_table(summaries: list[Summary], caption: str) -> Table:
+    """Lay out summaries as a table, without the columns that would say nothing."""
     rewards = [row.mean_reward.mean for row in summaries]
-    decimals = 4 if max(rewards) > 0.1 else 5
+    decimals = reward_decimals(max(rewards))
     columns: dict[str, Callable[[Summary], str]] = {
         "agent": lambda row: row.agent,
         "knows": lambda row: row.knows,
-        "mean pseudo-regret": lambda row: "‡ " * row.fragile + with_margin(row.pseudo_regret),
+        "mean pseudo-regret": _regret_cell,
         "reward a step": lambda row: number(row.mean_reward.mean, decimals),
         "median": lambda row: number(row.median),
         "95th pct": lambda row: number(row.percentile_95),
         "arms drawn": lambda row: number(row.arms_drawn, 1),
-        f"paired, less {summaries[0].against}": lambda row: (
-            "" if math.isnan(row.difference.mean) else with_margin(row.difference, signed=True)
-        ),
+        f"paired, less {summaries[0].against}": _difference_cell,
         "invalid actions": lambda row: number(row.invalid_actions),
     }
     if math.isnan(rewards[0]):
@@ -94,31 +123,59 @@ def comparison_table(summaries: list[Summary], caption: str) -> Table:
     if not any(row.invalid_actions for row in summaries):
         del columns["invalid actions"]
     rows = [[cell(row) for cell in columns.values()] for row in summaries]
-    notes = [FRAGILE] * any(row.fragile for row in summaries) + [
-        f"{row.agent} was given the slots that it needs: max_arms={row.slots}"
-        for row in summaries
-        if row.slots and row.slots_asked and row.slots != row.slots_asked
-    ]
-    return Table(caption, list(columns), rows, 2, notes)
+    return Table(caption, list(columns), rows, text_columns=2, notes=_notes(summaries))
+
+
+def _regret_cell(row: Summary) -> str:
+    regret = with_margin(row.pseudo_regret)
+    return f"‡ {regret}" if row.fragile else regret
+
+
+def _difference_cell(row: Summary) -> str:
+    return "" if math.isnan(row.difference.mean) else with_margin(row.difference, signed=True)
+
+
+def _notes(summaries: list[Summary]) -> list[str]:
+    notes = []
+    if any(row.fragile for row in summaries):
+        notes.append(_FRAGILE_NOTE)
+    for row in summaries:
+        if row.slots and row.slots_asked and row.slots != row.slots_asked:
+            notes.append(f"{row.agent} was given the slots that it needs: max_arms={row.slots}")
+    return notes
 
 
 def describe_env(
-    env: Any, env_kwargs: Mapping[str, Any] | None, setup: EnvSetup | None = None
+    env: object, env_kwargs: Mapping[str, object] | None, setup: EnvSetup | None = None
 ) -> str:
-    """For an env that the user made, `arena` tells what it is."""
-    name, settings = env_id(env), dict(env_kwargs or {})
+    """Name an env with its arguments and wrappers, for a title.
+
+    Args:
+        env: An env id, an env, or a function that makes one.
+        env_kwargs: The env's arguments.
+        setup: What `env` turned out to be. It is needed unless `env` is an id with no wrappers.
+    """
     if setup and not isinstance(env, str):
         name = id_of(setup.problem)
-        settings = setup.problem.given
-    words = ", ".join([name, *(f"{key}={_brief(value)}" for key, value in settings.items())])
-    layers = active_wrappers(setup.wrapped) if setup and setup.wrapped else []
-    return words + " behind " * bool(layers) + ", ".join(type(layer).__name__ for layer in layers)
+        arguments: Mapping[str, object] = setup.problem.given
+    else:
+        name = env_id(env)
+        arguments = env_kwargs or {}
+    settings = [f"{key}={_abbreviated(value)}" for key, value in arguments.items()]
+    description = ", ".join([name, *settings])
+    wrappers = active_wrappers(setup.wrapped) if setup and setup.wrapped else []
+    if wrappers:
+        description += " behind " + ", ".join(type(wrapper).__name__ for wrapper in wrappers)
+    return description
 
 
-def _brief(value: Any) -> str:
+def _abbreviated(value: object) -> str:
+    """Write an env argument briefly: a population or function by name, a list by its start."""
     if isinstance(value, Mapping) or hasattr(value, "ppf"):
         return str(Population(value))
-    if not checks.is_sequence(value):
-        return str(getattr(value, "__name__", value))
-    shown = itertools.islice(value, 6)
-    return f"[{', '.join(map(str, shown))}{', ...' if len(value) > 6 else ''}]"
+    if isinstance(value, Collection) and checks.is_sequence(value):
+        items = [str(item) for item in itertools.islice(value, _MOST_ITEMS_SHOWN)]
+        if len(value) > _MOST_ITEMS_SHOWN:
+            items.append("...")
+        return f"[{', '.join(items)}]"
+    return str(getattr(value, "__name__", value))

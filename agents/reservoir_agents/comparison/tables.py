@@ -1,4 +1,7 @@
-"""One table, written for the terminal, CSV, Markdown, LaTeX or HTML. Users' text stays text."""
+"""Tables for the terminal, Markdown, LaTeX, HTML and CSV.
+
+Labels come from users, so every format escapes them: they never act as markup or formulas.
+"""
 
 import csv
 import html
@@ -7,8 +10,7 @@ import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from typing import TypeAlias
 
 import rich.box
 import rich.table
@@ -19,93 +21,137 @@ from reservoir_agents.comparison.latex import latex_table
 from reservoir_gym._support.safe_text import encodable, escape_controls
 
 CSV_VERSION = 1
+UNWRAPPED_WIDTH = 200  # in characters, for output that does not go to a terminal
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+Cell: TypeAlias = str | int | float | bool | None
+"""One value in a row of plain data."""
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table whose cells are already formatted as text.
+
+    Attributes:
+        caption: The line above the table.
+        header: The columns' names.
+        rows: The cells, row by row.
+        text_columns: How many leading columns are aligned left. The rest are aligned right.
+        notes: The lines under the table.
+    """
+
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
-    text_columns: int = 1  # the others hold numbers, and are set to the right
+    text_columns: int = 1
     notes: Sequence[str] = ()
 
     def text(self) -> str:
-        console = Console(file=io.StringIO(), width=200, force_jupyter=False, color_system=None)
+        """Return the table as plain text."""
+        console = Console(
+            file=io.StringIO(), width=UNWRAPPED_WIDTH, force_jupyter=False, color_system=None
+        )
         with console.capture() as captured:
             console.print(self.terminal())
-        return encodable("\n".join(map(str.rstrip, captured.get().splitlines())).rstrip())
+        lines = [line.rstrip() for line in captured.get().splitlines()]
+        return encodable("\n".join(lines).rstrip())
 
     def terminal(self) -> Group:
+        """Return the table for a `rich` console to print."""
         table = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        for index, name in enumerate(self.header):
-            if index < self.text_columns:
-                table.add_column(_text(name), overflow="fold")
+        for column, name in enumerate(self.header):
+            if column < self.text_columns:
+                table.add_column(_rich_text(name), overflow="fold")
             else:
-                widest = max((len(encodable(row[index])) for row in self.rows), default=0)
-                width = max(widest, *map(len, escape_controls(name).split() or [""]))
-                table.add_column(_text(name), justify="right", width=width)
+                table.add_column(_rich_text(name), justify="right", width=self._width_of(column))
         for row in self.rows:
-            table.add_row(*(_text(cell) for cell in row))
-        return Group(_text(self.caption), table, *map(_text, self.notes))
+            table.add_row(*map(_rich_text, row))
+        return Group(_rich_text(self.caption), table, *map(_rich_text, self.notes))
+
+    def _width_of(self, column: int) -> int:
+        """Return the least width that splits no cell of a column, and no word of its name."""
+        cells = [encodable(row[column]) for row in self.rows]
+        words = escape_controls(self.header[column]).split()
+        return max(map(len, cells + words), default=0)
 
     def markdown(self) -> str:
-        def escape(text: str) -> str:
-            return re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", escape_controls(text))
-
-        rule = ["---" if i < self.text_columns else "---:" for i in range(len(self.header))]
-        lines = [map(escape, self.header), rule, *(map(escape, row) for row in self.rows)]
-        body = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-        return "\n".join(
-            [f"{escape(self.caption)}\n", body, *(f"{escape(n)}\n" for n in self.notes)]
-        )
+        """Return the table as GitHub's Markdown."""
+        columns = range(len(self.header))
+        alignments = ["---" if column < self.text_columns else "---:" for column in columns]
+        lines = [_markdown_row(cells) for cells in (self.header, alignments, *self.rows)]
+        notes = [_markdown_text(note) for note in self.notes]
+        paragraphs = [_markdown_text(self.caption), "\n".join(lines), *notes]
+        return "\n\n".join(paragraphs) + "\n"
 
     def latex(self) -> list[str]:
+        """Return the table as LaTeX floats: one, or several if it does not fit on a page."""
+        caption = escape_controls(" ".join([self.caption, *self.notes]))
         lines = [list(map(escape_controls, line)) for line in (self.header, *self.rows)]
-        return latex_table(
-            escape_controls(" ".join([self.caption, *self.notes])), lines, self.text_columns
-        )
+        return latex_table(caption, lines, self.text_columns)
 
     def html(self) -> str:
-        def line(tag: str, cells: Sequence[str]) -> str:
-            parts = (  # the style is inline for notebooks, which have their own
-                f'<{tag} style="text-align: {"left" if i < self.text_columns else "right"}">'
-                f"{html_text(cell)}</{tag}>"
-                for i, cell in enumerate(cells)
-            )
-            return f"<tr>{''.join(parts)}</tr>\n"
-
+        """Return the table as a fragment of HTML."""
+        head = self._html_row("th", self.header)
+        body = "".join(self._html_row("td", row) for row in self.rows)
+        notes = "".join(f"<p class=caption>{html_text(note)}</p>" for note in self.notes)
         return (
-            f"<div class='tex2jax_ignore mathjax_ignore'>\n"
+            "<div class='tex2jax_ignore mathjax_ignore'>\n"
             f"<p class=caption>{html_text(self.caption)}</p>\n"
-            f"<div class=scroll><table>\n<thead>{line('th', self.header)}</thead>\n"
-            f"<tbody>{''.join(line('td', row) for row in self.rows)}</tbody></table></div>\n"
-            f"{''.join(f'<p class=caption>{html_text(note)}</p>' for note in self.notes)}</div>\n"
+            f"<div class=scroll><table>\n<thead>{head}</thead>\n"
+            f"<tbody>{body}</tbody></table></div>\n"
+            f"{notes}</div>\n"
         )
 
+    def _html_row(self, tag: str, cells: Sequence[str]) -> str:
+        parts = []
+        for column, cell in enumerate(cells):
+            side = "left" if column < self.text_columns else "right"
+            # The style is inline so that it overrides a notebook's own.
+            parts.append(f'<{tag} style="text-align: {side}">{html_text(cell)}</{tag}>')
+        return f"<tr>{''.join(parts)}</tr>\n"
 
-def _text(words: str) -> Text:
-    return Text(encodable(escape_controls(words)))
+
+def _rich_text(text: str) -> Text:
+    return Text(encodable(escape_controls(text)))
+
+
+def _markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", escape_controls(text))
+
+
+def _markdown_row(cells: Sequence[str]) -> str:
+    return f"| {' | '.join(map(_markdown_text, cells))} |"
 
 
 def html_text(text: str) -> str:
+    """Escape text for HTML."""
     return html.escape(escape_controls(text))
 
 
-def as_csv(records: Iterable[Mapping[str, Any]], header: Iterable[str] = ()) -> str:
-    """Numbers at full precision. Text that a spreadsheet would run as a formula gets a quote."""
+def as_csv(records: Iterable[Mapping[str, object]], header: Iterable[str] = ()) -> str:
+    """Write records as CSV, with numbers at full precision and a last column `format_version`.
 
-    @cache
-    def safe(words: str) -> str:
-        text = escape_controls(words)
-        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-    def cells(values: Iterable[Any]) -> list[Any]:
-        return [safe(v) if isinstance(v, str) else v if v == v else "" for v in values]  # NaN: ""
-
+    Args:
+        records: The rows, all with the same keys in the same order.
+        header: The columns' names, in case there are no records.
+    """
+    rows = iter(records)
+    first = next(rows, None)
+    if first is not None:
+        header = first.keys()
+        rows = itertools.chain([first], rows)
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    rows = iter(records)
-    first = list(itertools.islice(rows, 1))
-    writer.writerow([*cells(first[0] if first else header), "format_version"])
-    writer.writerows([*cells(row.values()), CSV_VERSION] for row in itertools.chain(first, rows))
+    writer.writerow([*map(_csv_cell, header), "format_version"])
+    for row in rows:
+        writer.writerow([*map(_csv_cell, row.values()), CSV_VERSION])
     return buffer.getvalue()
+
+
+def _csv_cell(value: object) -> object:
+    """Leave NaN empty, and put a quote before text that a spreadsheet would run as a formula."""
+    if isinstance(value, str):
+        text = escape_controls(value)
+        return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+    is_nan = value != value
+    return "" if is_nan else value

@@ -47,7 +47,8 @@ def test_a_comparison_holds_evaluates_results_by_label():
 
 
 def test_namesakes_are_all_kept_and_the_reference_is_found_or_added():
-    first, second = ALG1(0.3), ALG1(0.6)
+    first = ALG1(0.3)
+    second = ALG1(0.6)
     comparison = compare([first, second, "ALG2", "alg2"], FIXED, SHORT, 2, against=second)
     assert (list(comparison), comparison.against) == (
         ["ALG1", "ALG1 #2", "alg2", "alg2 #2"],
@@ -57,7 +58,8 @@ def test_namesakes_are_all_kept_and_the_reference_is_found_or_added():
 
 
 def test_it_plots_on_the_users_axes_or_its_own():
-    comparison, axes = compare(["alg1"], FIXED, SHORT, 5), Figure().subplots()
+    comparison = compare(["alg1"], FIXED, SHORT, 5)
+    axes = Figure().subplots()
     assert comparison.plot(axes) is axes
     curves = {line.get_label(): line.get_ydata() for line in axes.lines}
     assert curves["alg1"][-1] == pytest.approx(comparison["alg1"].mean)
