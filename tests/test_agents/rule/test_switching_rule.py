@@ -21,7 +21,7 @@ def made_up(population, size, trials, seed=0):
 
 @pytest.fixture
 def brief_simulations(monkeypatch):
-    monkeypatch.setattr(switching, "_STEPS", 10**7)
+    monkeypatch.setattr(switching, "_SCORING_STEPS", 10**7)
     monkeypatch.setattr(switching, "_CHOOSING_STEPS", 2 * 10**6)
 
 
@@ -41,7 +41,9 @@ def test_the_table_keeps_most_of_the_planners_gain_and_plays_as_printed():
             return self.action
 
         def observe(self, slot, reward):
-            self.action, self.pulls, self.wins = slot, self.pulls + 1, self.wins + reward
+            self.action = slot
+            self.pulls = self.pulls + 1
+            self.wins = self.wins + reward
             if self.wins < dict(table.rows).get(self.pulls, 0):
                 self.reset(None, None)
 

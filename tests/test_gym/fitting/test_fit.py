@@ -13,7 +13,7 @@ from scipy import optimize, stats
 from helpers import FIXED
 from reservoir_agents import evaluate
 from reservoir_agents.baselines.planner import TableOfChecks
-from reservoir_agents.rule.switching import _candidates
+from reservoir_agents.rule.candidates import candidate_tables
 from reservoir_gym import Population, fit_population
 from reservoir_gym.fitting import arms, models, rows
 
@@ -233,7 +233,7 @@ def test_the_fit_recovers_a_population_and_its_rule_beats_that_of_the_raw_rates(
     ]
     assert (fit.model, errors[0] < 0.035, errors[1] > 0.07) == (model, True, True)
     ours, theirs = (
-        evaluate(TableOfChecks(_candidates(each, 1000)[0]), FIXED, {"population": truth}, 2000)
+        evaluate(TableOfChecks(candidate_tables(each, 1000)[0]), FIXED, {"population": truth}, 2000)
         for each in (fit, raw)
     )
     assert ours.difference(theirs).high < 0
