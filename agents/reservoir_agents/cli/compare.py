@@ -1,15 +1,19 @@
-"""`reservoir-gym compare`."""
+"""The `reservoir-gym compare` command."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import tyro
 
 from reservoir_agents._support import folders
-from reservoir_agents.cli.console import Bar, note, show
-from reservoir_agents.cli.env_flags import Count, EnvFlags
-from reservoir_agents.cli.outputs import STANDARD_OUTPUT, OutputFile, check_outputs, write
+from reservoir_agents.cli import exit_codes
+from reservoir_agents.cli.console import ProgressBar, note, print_table
+from reservoir_agents.cli.env_flags import EnvFlags
+from reservoir_agents.cli.flag_types import (
+    Count,
+)
+from reservoir_agents.cli.outputs import STANDARD_OUTPUT, OutputFile, check_outputs, write_output
 from reservoir_agents.comparison import plots
 from reservoir_agents.comparison.comparison import Comparison, compare
 from reservoir_agents.comparison.tables import as_csv
@@ -37,9 +41,9 @@ class Compare:
     workers: Count = "1"
     """Cores to use. The numbers do not depend on it."""
     greedy: bool = False
-    """Models take their most likely action, and sample none."""
+    """Models take their most likely action, in place of sampling one."""
     plot: OutputFile = Path("regret.png")
-    """Where to save the regret curves (.png, .pdf or .svg), or None."""
+    """Where to save the regret curves (.png, .jpg, .pdf or .svg), or None."""
     json: OutputFile = None
     """Also write the table and each run's regret as JSON; - for standard output."""
     csv: OutputFile = None
@@ -47,6 +51,7 @@ class Compare:
     env: tyro.conf.OmitArgPrefixes[EnvFlags] = field(default_factory=EnvFlags)
 
     def run(self) -> int:
+        """Run the command, and return its exit status."""
         check_outputs(plot=self.plot, json=self.json, csv=self.csv)
         failures = []
 
@@ -54,34 +59,47 @@ class Compare:
             failures.append(label)
             note(f"error: {label}: {error}")
 
-        sizes: Any = {"runs": self.runs, "seed": self.seed, "workers": self.workers}
-        with Bar() as bar:
+        with ProgressBar() as bar:
             comparison = compare(
-                self.agents, self.env.id, self.env.kwargs(), **sizes, against=self.against,
-                baselines=self.baselines, greedy=self.greedy, progress=bar.show, failed=failed,
-            )  # fmt: skip
+                self.agents,
+                self.env.id,
+                self.env.kwargs(),
+                runs=self.runs,  # type: ignore[arg-type]
+                seed=self.seed,  # type: ignore[arg-type]
+                workers=self.workers,  # type: ignore[arg-type]
+                against=self.against,
+                baselines=self.baselines,
+                greedy=self.greedy,
+                progress=bar.show,
+                failed=failed,
+            )
         if comparison:
-            self._present(comparison)
-        return 1 if failures else 0
+            self._print(comparison)
+            self._save(comparison)
+        return exit_codes.FAILURE if failures else exit_codes.SUCCESS
 
-    def _present(self, comparison: Comparison) -> None:
-        notes = comparison.shown().notes
-        if STANDARD_OUTPUT not in (self.json, self.csv):
-            show(replace(comparison, notes=[]).shown())
+    def _print(self, comparison: Comparison) -> None:
+        if STANDARD_OUTPUT in (self.json, self.csv):
+            # The data take the table's place, so the table's own notes join the others.
+            notes = comparison.shown().notes
+        else:
+            print_table(replace(comparison, notes=[]).shown())
             notes = comparison.notes
         for text in notes:
             note(text.replace("add the baselines", "add --baselines"))
+
+    def _save(self, comparison: Comparison) -> None:
         if self.json:
-            write(self.json, FORMAT.json(self._document(comparison)))
+            write_output(self.json, FORMAT.json(self._json_document(comparison)))
         if self.csv:
-            write(self.csv, as_csv(comparison.table()))
+            write_output(self.csv, as_csv(comparison.table()))
         if self.plot:
             figure = plots.new_figure()
             comparison.plot(figure.subplots())
             plots.save(figure, self.plot)
             note(f"saved {self.plot}")
 
-    def _document(self, comparison: Comparison) -> dict[str, Any]:
+    def _json_document(self, comparison: Comparison) -> dict[str, object]:
         return {
             "versions": folders.package_versions(),
             "env": self.env.id,

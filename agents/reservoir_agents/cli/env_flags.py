@@ -1,13 +1,10 @@
-"""The env's arguments as flags."""
+"""The env's arguments as flags, generated from their declarations."""
 
-from contextlib import suppress
 from dataclasses import field, make_dataclass
-from typing import Annotated, Any
-
-import tyro
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from reservoir_agents.benchmark.env_setup import FIXED_ENV, env_id
-from reservoir_gym._support import checks
+from reservoir_agents.cli.flag_types import optional, parse_value
 from reservoir_gym.problem.arguments import (
     Argument,
     Numbers,
@@ -19,67 +16,76 @@ from reservoir_gym.problem.arguments import (
 from reservoir_gym.problem.schedule import ScheduleLike
 
 
-def optional(metavar: str | None, words: str | None = None) -> Any:
-    return tyro.conf.arg(metavar=metavar, help=words, help_behavior_hint="")  # no "(default: None)"
+class _FlagForm(NamedTuple):
+    """The type that tyro reads a flag as, and how the help writes the flag's value."""
+
+    parsed_as: object
+    metavar: str | None
 
 
-# Read as text and judged by the same checks as in Python, which also take `1e5`.
-Count = Annotated[str, tyro.conf.arg(metavar="N")]
-OptionalCount = Annotated[str | None, optional("N")]
-Name = Annotated[str | None, optional("NAME")]
-_FORMS: dict[Any, tuple[Any, str | None]] = {
-    bool: (bool, None),
-    int: (str | None, "N"),
-    float: (float | None, "X"),
-    Numbers: (tuple[str, ...] | None, "X [X ...]"),
-    Range: (tuple[str, ...] | None, "LOW HIGH"),
-    ScheduleLike: (tuple[str, ...] | None, "X [X ...] | MODULE:FUNCTION"),
-    PopulationLike: (tuple[str, ...] | None, "NAME | FILE.json | X [X ...]"),
-    Sampler: (str | None, "MODULE:FUNCTION"),
+_WORD = str | None
+_WORDS = tuple[str, ...] | None
+_FORM_BY_ARGUMENT_TYPE: dict[object, _FlagForm] = {
+    bool: _FlagForm(bool, None),
+    int: _FlagForm(_WORD, "N"),
+    float: _FlagForm(float | None, "X"),
+    Numbers: _FlagForm(_WORDS, "X [X ...]"),
+    Range: _FlagForm(_WORDS, "LOW HIGH"),
+    ScheduleLike: _FlagForm(_WORDS, "X [X ...] | MODULE:FUNCTION"),
+    PopulationLike: _FlagForm(_WORDS, "NAME | FILE.json | X [X ...]"),
+    Sampler: _FlagForm(_WORD, "MODULE:FUNCTION"),
 }
+_FORM_OF_A_NAME = _FlagForm(_WORD, "NAME")
+_ENV_ID = Argument("random, infinite, wide, or module:YourId-v0", FIXED_ENV)
 
 
-def _flag(name: str, argument: Argument) -> tuple[str, Any, Any]:
-    kind, metavar = _FORMS.get(argument.type, (str | None, "NAME"))
-    default = "" if argument.default in (None, False) else f" ({str(argument.default).strip('()')})"
-    annotation = Annotated[kind, optional(metavar, f"{argument.meaning}{default}.")]  # type: ignore[valid-type]
-    return name, annotation, field(default=False if kind is bool else None)
+class _EnvFlagsBase:
+    """The methods of `EnvFlags`, whose fields are generated."""
 
-
-class _Flags:
     env: str | None
 
     @property
     def id(self) -> str:
+        """The env's id, as Gymnasium spells it."""
         return env_id(self.env or FIXED_ENV)
 
-    def kwargs(self) -> dict[str, Any]:
-        given = {k: v for k, v in vars(self).items() if v is not None and v is not False}
-        return {name: parsed(value) for name, value in given.items() if name != "env"}
+    def kwargs(self) -> dict[str, object]:
+        """Return the env's arguments that were given on the command line."""
+        return {
+            name: parse_value(value)
+            for name, value in vars(self).items()
+            if name != "env" and value is not None and value is not False
+        }
 
 
-_ID = Argument("random, infinite, wide, or module:YourId-v0", FIXED_ENV)
-EnvFlags: Any = make_dataclass(
-    "EnvFlags",
-    [
-        _flag(*item)
-        for item in {"env": _ID, **declared_arguments()}.items()
-        if item[0] != "render_mode"
-    ],
-    bases=(_Flags,),
-    namespace={"__doc__": "The env. What is left out keeps the env's own default."},
-    frozen=True,
-)
+def _help_text(argument: Argument) -> str:
+    if argument.default in (None, False):
+        return f"{argument.meaning}."
+    default = str(argument.default).strip("()")  # a tuple brings its own brackets
+    return f"{argument.meaning} ({default})."
 
 
-def parsed(value: Any) -> Any:
-    if isinstance(value, tuple):
-        is_name = len(value) == 1 and not all(
-            isinstance(parsed(x), int | float) for x in checks.split_list(value[0])
-        )
-        return value[0] if is_name else list(map(parsed, checks.split_list(" ".join(value))))
-    with suppress(ValueError):
-        if isinstance(value, str):
-            value = float(value)
-            return int(value) if value.is_integer() and abs(value) < 2**53 else value
-    return value
+def _make_env_flags() -> type:
+    """Build a dataclass with the field `env`, and one for each argument of the envs."""
+    arguments = {"env": _ENV_ID, **declared_arguments()}
+    del arguments["render_mode"]  # no command renders
+    fields = []
+    for name, argument in arguments.items():
+        form = _FORM_BY_ARGUMENT_TYPE.get(argument.type, _FORM_OF_A_NAME)
+        settings = optional(form.metavar, _help_text(argument))
+        annotation = Annotated[form.parsed_as, settings]  # type: ignore[name-defined]
+        left_out = False if form.parsed_as is bool else None
+        fields.append((name, annotation, field(default=left_out)))
+    return make_dataclass(
+        "EnvFlags",
+        fields,
+        bases=(_EnvFlagsBase,),
+        namespace={"__doc__": "The env. What is left out keeps the env's own default."},
+        frozen=True,
+    )
+
+
+if TYPE_CHECKING:  # a type checker cannot follow a generated class
+    EnvFlags = _EnvFlagsBase
+else:
+    EnvFlags = _make_env_flags()

@@ -1,63 +1,78 @@
-"""Parsing the command line, and turning users' mistakes into one line each."""
+"""The entry point: parsing the command line, and turning users' mistakes into one line each."""
 
 import gc
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Protocol
 
-INTERRUPTED = 130
+from reservoir_agents.cli import exit_codes
+
+
+class _Command(Protocol):
+    """A dataclass whose fields are a subcommand's flags, and whose docstrings are its help."""
+
+    def run(self) -> int: ...
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command on `arguments`, or else on `sys.argv`, and return its exit status."""
     try:
         with warnings.catch_warnings():
             return _run(sys.argv[1:] if arguments is None else list(arguments))
     except KeyboardInterrupt:
         print("\ninterrupted", file=sys.stderr)
         gc.freeze()  # or the exit would spend a second collecting torch's objects
-        return INTERRUPTED
+        return exit_codes.INTERRUPTED
 
 
 def _run(arguments: list[str]) -> int:
-    # Imported here, so that Ctrl-C during start-up is quiet too.
-    import tyro
-
+    # Imports are slow. They are inside functions so that Ctrl-C during one prints no traceback.
     from reservoir_agents._support.extras import MissingExtra
     from reservoir_agents.benchmark.failures import AgentError
     from reservoir_agents.benchmark.workers import WorkerDied
-    from reservoir_agents.cli.compare import Compare
     from reservoir_agents.cli.console import note
-    from reservoir_agents.cli.fit import Fit, Rule
-    from reservoir_agents.cli.shell_words import checked_words
-    from reservoir_agents.cli.study import Report, Study
-    from reservoir_agents.cli.train import Export, Train
     from reservoir_gym import __version__
     from reservoir_gym._support.checks import ArgumentError
 
     if arguments == ["--version"]:
         print(__version__)
-        return 0
+        return exit_codes.SUCCESS
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy code page has no δ
             stream.reconfigure(errors="backslashreplace")
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())  # for module:Class; last, so that it hides no package
-    kinds = (Compare, Fit, Rule, Train, Export, Study, Report)
     try:
-        command: Any = tyro.extras.subcommand_cli_from_dict(
-            {kind.__name__.lower(): kind for kind in kinds},
-            prog="reservoir-gym",
-            description="Bandits whose arms come from a depleting reservoir.",
-            args=checked_words(arguments) or ["--help"],
-            config=(tyro.conf.FlagCreatePairsOff,),
-        )
+        command = _parse(arguments)
         warnings.showwarning = lambda message, *_: note(f"warning: {message}")
         return command.run()
     except (ArgumentError, MissingExtra) as error:
         note(f"error: {error}")
-        return 2
+        return exit_codes.USAGE_ERROR
     except (AgentError, WorkerDied, OSError) as error:
         note(f"error: {error}")
-        return 1
+        return exit_codes.FAILURE
+
+
+def _parse(arguments: list[str]) -> _Command:
+    import tyro
+
+    from reservoir_agents.cli.compare import Compare
+    from reservoir_agents.cli.export import Export
+    from reservoir_agents.cli.fit import Fit
+    from reservoir_agents.cli.report import Report
+    from reservoir_agents.cli.rule import Rule
+    from reservoir_agents.cli.shell_words import merge_repeated_flags
+    from reservoir_agents.cli.study import Study
+    from reservoir_agents.cli.train import Train
+
+    commands: list[type[_Command]] = [Compare, Fit, Rule, Train, Export, Study, Report]
+    return tyro.extras.subcommand_cli_from_dict(
+        {command.__name__.lower(): command for command in commands},
+        prog="reservoir-gym",
+        description="Bandits whose arms come from a depleting reservoir.",
+        args=merge_repeated_flags(arguments) or ["--help"],
+        config=(tyro.conf.FlagCreatePairsOff,),
+    )

@@ -1,17 +1,22 @@
-"""`reservoir-gym train` and `reservoir-gym export`."""
+"""The `reservoir-gym train` command."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import tyro
 
 from reservoir_agents._support.extras import require_extra
-from reservoir_agents.cli.console import Bar, note
-from reservoir_agents.cli.env_flags import EnvFlags, Name, OptionalCount
+from reservoir_agents.cli import exit_codes
+from reservoir_agents.cli.console import ProgressBar, note
+from reservoir_agents.cli.env_flags import EnvFlags
+from reservoir_agents.cli.flag_types import (
+    OptionalCount,
+    OptionalName,
+)
 from reservoir_agents.cli.shell_words import quoted
 from reservoir_agents.learning.settings import Settings
-from reservoir_agents.registry.specs import model_file
 from reservoir_gym._support import checks
 
 
@@ -21,8 +26,8 @@ class Train:
 
     out: Annotated[Path, tyro.conf.arg(metavar="DIR")] = Path("runs/policy")
     """The folder for the models, logs and checkpoint."""
-    recipe: Name = None
-    """guided, our best and the default; slot-ppo, on observed rewards alone; or the stock mlp."""
+    recipe: OptionalName = None
+    """guided (the default and the best), slot-ppo (from rewards alone) or mlp (SB3's own)."""
     steps: OptionalCount = None
     """Env steps to train for. Each recipe has a default."""
     seed: OptionalCount = None
@@ -32,31 +37,28 @@ class Train:
     env: tyro.conf.OmitArgPrefixes[EnvFlags] = field(default_factory=EnvFlags)
 
     def run(self) -> int:
+        """Run the command, and return its exit status."""
         require_extra("train", "Training")
-        from reservoir_agents.learning import training
+        from reservoir_agents.learning import training  # it loads torch
 
-        given = self._given()
+        given = self._given_settings()
         if self.resume:
-            self._check_unchanged(training.stored_settings(self.out), given)
-        folder = quoted(self.out)
+            _check_unchanged(training.stored_settings(self.out), given)
         try:
-            with Bar() as bar:
-
-                def progress(steps: int, total: int, regret: float | None) -> None:
-                    label = "training" if regret is None else f"pseudo-regret {regret:,.1f}"
-                    bar.show(label, steps, total)
-
+            with ProgressBar() as bar:
+                progress = partial(_show_progress, bar)
                 if self.resume:
                     best = training.resume(self.out, progress)
                 else:
-                    best = training.train(self.out, progress=progress, **given)
+                    best = training.train(self.out, progress=progress, **given)  # type: ignore[arg-type]
         except KeyboardInterrupt:
-            note(f"To go on: reservoir-gym train --out {folder} --resume")
+            note(f"To go on: reservoir-gym train --out {quoted(self.out)} --resume")
             raise
         print(f"The best model is {best}. Its learning curve and logs are beside it.")
-        return 0
+        return exit_codes.SUCCESS
 
-    def _given(self) -> dict[str, Any]:
+    def _given_settings(self) -> dict[str, object]:
+        """Return the arguments of `train` that the command line sets."""
         given = {
             "recipe": self.recipe,
             "env": self.env.env and self.env.id,
@@ -66,34 +68,16 @@ class Train:
         }
         return {name: value for name, value in given.items() if value is not None}
 
-    @staticmethod
-    def _check_unchanged(stored: Settings, given: dict[str, Any]) -> None:
-        asked = Settings.checked(**vars(stored) | given)
-        for name in given:
-            if getattr(asked, name) != getattr(stored, name):
-                allowed = f"{getattr(stored, name)!r}, as in the run being resumed, or left out"
-                raise checks.refusal(name, getattr(asked, name), allowed)
+
+def _show_progress(bar: ProgressBar, steps: int, total: int, regret: float | None) -> None:
+    label = "training" if regret is None else f"pseudo-regret {regret:,.1f}"
+    bar.show(label, steps, total)
 
 
-@dataclass(frozen=True)
-class Export:
-    """Write a SlotPolicy model as an .npz file, which has no pickle and plays without torch."""
-
-    model: Annotated[tyro.conf.Positional[str], tyro.conf.arg(metavar="MODEL")]
-    """A saved SB3 model."""
-    out: Annotated[tyro.conf.Positional[Path], tyro.conf.arg(metavar="FILE.npz")]
-    """The file to write."""
-
-    def run(self) -> int:
-        from reservoir_agents.learning import export_policy
-
-        found = model_file(self.model)
-        if found is None or not found[0].is_file():
-            raise checks.refusal("MODEL", self.model, "the path of a saved SB3 model")
-        if found[1]:
-            raise checks.refusal(
-                "MODEL", self.model, "a path with no options, since none is stored"
-            )
-        export_policy(found[0], self.out)
-        note(f"saved {self.out}")
-        return 0
+def _check_unchanged(stored: Settings, given: dict[str, object]) -> None:
+    """Refuse a setting that differs from that of the run being resumed."""
+    asked = Settings.checked(**(vars(stored) | given))  # type: ignore[arg-type]
+    for name in given:
+        if getattr(asked, name) != getattr(stored, name):
+            allowed = f"{getattr(stored, name)!r}, as in the run being resumed, or left out"
+            raise checks.refusal(name, getattr(asked, name), allowed)
