@@ -1,20 +1,36 @@
-"""What defines a training run. Nothing here needs torch."""
+"""The settings that define a training run. Nothing here needs torch."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from reservoir_agents.benchmark.env_kwargs_json import env_kwargs_as_json
 from reservoir_agents.benchmark.env_setup import env_id, env_setup_of
 from reservoir_gym._support import checks
+from reservoir_gym.problem.definition import Problem
 from reservoir_gym.problem.instance import Instance
 
-MAX_ARMS = 1024  # a rollout holds 32,768 observations
+MAX_ARMS = 1024  # bounds the memory of a rollout, which holds 32,768 observations
+_MAX_SEED = 2**32 - 1  # SB3 seeds NumPy's legacy generator, which takes no more
 
 
 class Recipe(NamedTuple):
-    learner: str  # module:Class
+    """A way to train.
+
+    Attributes:
+        learner: The `Learner` subclass as "module:Class", so that naming it loads no torch.
+        fixed_env_steps: The default length of training, if the env has one fixed instance.
+        random_env_steps: The default length, if the env draws an instance for each episode.
+    """
+
+    learner: str
     fixed_env_steps: int
     random_env_steps: int
+
+    def default_steps(self, problem: Problem) -> int:
+        """Return the default length of training on this problem."""
+        is_fixed = isinstance(problem.source, Instance)
+        return self.fixed_env_steps if is_fixed else self.random_env_steps
 
 
 RECIPES = {
@@ -26,6 +42,8 @@ RECIPES = {
 
 @dataclass(frozen=True)
 class Settings:
+    """The arguments of `train` that decide its result, in a form that JSON can store."""
+
     recipe: str
     env: str
     env_kwargs: dict[str, Any]
@@ -33,23 +51,40 @@ class Settings:
     seed: int
 
     @classmethod
-    def checked(cls, recipe: str, env: str, env_kwargs: Any, steps: int | None, seed: int) -> Self:
-        recipe, env = checks.choice("recipe", recipe, RECIPES), env_id(env)
-        chosen = RECIPES[recipe]
-        if not isinstance(env, str) or (setup := env_setup_of(env, env_kwargs)).wrapped is not None:
-            raise checks.refusal("env", env, "an id that is free of wrappers and rules of its own")
-        problem = setup.problem
-        checks.whole_number("max_arms in training", problem.max_arms, 2, MAX_ARMS)
+    def checked(
+        cls,
+        recipe: str,
+        env: str,
+        env_kwargs: Mapping[str, object] | None,
+        steps: int | None,
+        seed: int,
+    ) -> Self:
+        """Check the arguments of `train`, and fill in the recipe's default for `steps`."""
+        recipe = checks.choice("recipe", recipe, RECIPES)
+        env = env_id(env)
+        problem = _trainable_problem(env, env_kwargs)
         if steps is None:
-            fixed = isinstance(problem.source, Instance)
-            steps = chosen.fixed_env_steps if fixed else chosen.random_env_steps
-        for name, value in (env_kwargs or {}).items():
-            if callable(value):
-                allowed = "storable as JSON to train on (name it as 'module:function')"
-                raise checks.refusal(name, value, allowed)
-        stored = env_kwargs_as_json(env_kwargs or {})
-        steps, seed = (
-            checks.whole_number("steps", steps, 1),
-            checks.whole_number("seed", seed, 0, 2**32 - 1),
+            steps = RECIPES[recipe].default_steps(problem)
+        return cls(
+            recipe=recipe,
+            env=env,
+            env_kwargs=_storable(env_kwargs or {}),
+            steps=checks.whole_number("steps", steps, 1),
+            seed=checks.whole_number("seed", seed, 0, _MAX_SEED),
         )
-        return cls(recipe, env, stored, steps, seed)
+
+
+def _trainable_problem(env: object, env_kwargs: Mapping[str, object] | None) -> Problem:
+    setup = env_setup_of(env, env_kwargs) if isinstance(env, str) else None
+    if setup is None or setup.wrapped is not None:
+        raise checks.refusal("env", env, "an id that is free of wrappers and rules of its own")
+    checks.whole_number("max_arms in training", setup.problem.max_arms, 2, MAX_ARMS)
+    return setup.problem
+
+
+def _storable(env_kwargs: Mapping[str, object]) -> dict[str, Any]:
+    for name, value in env_kwargs.items():
+        if callable(value):
+            allowed = "storable as JSON to train on (name it as 'module:function')"
+            raise checks.refusal(name, value, allowed)
+    return env_kwargs_as_json(env_kwargs)

@@ -1,4 +1,7 @@
-"""A policy for MaskablePPO that treats all slots alike."""
+"""A policy for MaskablePPO that treats all slots alike.
+
+Saved models and pickles name this module and its classes, so they cannot move.
+"""
 
 import os
 from pathlib import Path
@@ -7,18 +10,21 @@ from typing import Any
 import torch
 from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
 from reservoir_agents.policies.sb3 import SB3Agent
-from reservoir_agents.policies.slot_network.features import features_of
+from reservoir_agents.policies.slot_network.features import Features, features_of
 from reservoir_agents.policies.slot_network.torch_module import SlotNetwork
 from reservoir_gym._support import checks
 from reservoir_gym.core.observation import observation_size
 
+_MAX_WIDTH = 4096
+
 
 class _ActorAndCritic(nn.Module):
-    """In the place of SB3's `MlpExtractor`. The actor's output is the logits themselves."""
+    """Stands in for SB3's `MlpExtractor`. The actor's output is already the logits."""
 
     def __init__(self, arm_width: int, context_width: int, actions: int) -> None:
         super().__init__()
@@ -27,21 +33,50 @@ class _ActorAndCritic(nn.Module):
         self.actions = actions
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        seen = features_of(observations.detach().cpu().numpy())
-        return self.actor.logits(seen, self.actions), self.critic.encode(seen)[1]
+        features = _features(observations)
+        return self.actor.logits(features, self.actions), self._critic_context(features)
 
     def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
-        return self.actor.logits(features_of(observations.detach().cpu().numpy()), self.actions)
+        return self.actor.logits(_features(observations), self.actions)
 
     def forward_critic(self, observations: torch.Tensor) -> torch.Tensor:
-        return self.critic.encode(features_of(observations.detach().cpu().numpy()))[1]
+        return self._critic_context(_features(observations))
+
+    def _critic_context(self, features: Features) -> torch.Tensor:
+        _, context = self.critic.encode(features)
+        return context
+
+
+def _features(observations: torch.Tensor) -> Features:
+    return features_of(observations.detach().cpu().numpy())
 
 
 class SlotPolicy(MaskableActorCriticPolicy):
-    """Pass this to `MaskablePPO`. Its weights do not depend on `max_arms`.
+    """A policy for sb3-contrib's `MaskablePPO` that treats all slots alike.
 
-    It reads the env's own observation, so do not normalise or stack that. The `policy_kwargs`
-    `arm_width` and `context_width` size the network.
+    One small network reads each held arm, so the weights do not depend on `max_arms`. The policy
+    reads the env's own observation: do not normalise or stack it. `MaskablePPO` passes the first
+    three arguments itself. Give the others in its `policy_kwargs`.
+
+    Args:
+        observation_space: The env's own flat `Box`.
+        action_space: The env's `Discrete` actions.
+        lr_schedule: The learning rate, as a function of the share of training that is left.
+        arm_width: The number of units in the layers that read each arm, from 1 to 4,096.
+        context_width: The number of units in the layers that read the bandit as a whole, from 1 to
+            4,096.
+        **kwargs: More arguments for `MaskableActorCriticPolicy`, such as `optimizer_class`.
+
+    Raises:
+        ValueError: If the observation does not have the env's own shape, or a width is not valid.
+
+    Example:
+        >>> from sb3_contrib import MaskablePPO
+        >>> from reservoir_agents.learning import ReservoirVecEnv, SlotPolicy
+        >>> envs = ReservoirVecEnv(num_envs=4)
+        >>> model = MaskablePPO(SlotPolicy, envs, n_steps=16, policy_kwargs={"arm_width": 8})
+        >>> model.learn(64).num_timesteps
+        64
     """
 
     def __init__(
@@ -56,30 +91,52 @@ class SlotPolicy(MaskableActorCriticPolicy):
         self._actions = int(getattr(action_space, "n", 0))
         if observation_space.shape != (observation_size(self._actions - 1),):
             raise checks.refusal("observation_space", observation_space, "the env's own flat Box")
-        self.arm_width = checks.whole_number("arm_width", arm_width, 1, 4096)
-        self.context_width = checks.whole_number("context_width", context_width, 1, 4096)
+        self.arm_width = checks.whole_number("arm_width", arm_width, 1, _MAX_WIDTH)
+        self.context_width = checks.whole_number("context_width", context_width, 1, _MAX_WIDTH)
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
     @property
     def actor(self) -> SlotNetwork:
-        networks: Any = self.mlp_extractor
-        return networks.actor
+        """The network that computes the logits."""
+        assert isinstance(self.mlp_extractor, _ActorAndCritic)
+        return self.mlp_extractor.actor
 
     def _build(self, lr_schedule: Schedule) -> None:
-        networks: Any = _ActorAndCritic(self.arm_width, self.context_width, self._actions)
-        self.mlp_extractor = networks
+        networks = _ActorAndCritic(self.arm_width, self.context_width, self._actions)
+        self.mlp_extractor = networks  # type: ignore[assignment]
         self.action_net = nn.Identity()
         self.value_net = nn.Linear(self.context_width, 1)
-        optimizer: Any = self.optimizer_class
-        self.optimizer = optimizer(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
+        options = dict(lr=lr_schedule(1), **self.optimizer_kwargs)
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
 
-    def _get_constructor_parameters(self) -> dict[str, Any]:
+    def _get_constructor_parameters(self) -> dict[str, object]:
         widths = {"arm_width": self.arm_width, "context_width": self.context_width}
         return super()._get_constructor_parameters() | widths
 
 
-def export_policy(model: Any, path: str | os.PathLike[str]) -> None:
-    """Write a model with a `SlotPolicy`, or its saved zip, as an .npz that plays without torch."""
+def export_policy(
+    model: BaseAlgorithm | SlotPolicy | str | os.PathLike[str], path: str | os.PathLike[str]
+) -> None:
+    """Write a trained `SlotPolicy` as an .npz file, which has no pickle and plays without torch.
+
+    Args:
+        model: A Stable-Baselines3 model with a `SlotPolicy`, the path of its saved zip, or the
+            policy itself.
+        path: The file to write. Its name must end in .npz.
+
+    Raises:
+        ValueError: If `path` has another ending, the zip does not load, or the policy is of
+            another class.
+        CannotPlay: If the model was trained on a normalised or otherwise changed observation.
+
+    Example:
+        >>> from sb3_contrib import MaskablePPO
+        >>> from reservoir_agents import evaluate
+        >>> from reservoir_agents.learning import ReservoirVecEnv, SlotPolicy, export_policy
+        >>> model = MaskablePPO(SlotPolicy, ReservoirVecEnv(num_envs=4))
+        >>> export_policy(model, "untrained.npz")
+        >>> result = evaluate("untrained.npz", runs=2)
+    """
     if Path(path).suffix != ".npz":
         raise checks.refusal("path", os.fspath(path), "a file name that ends in .npz")
     SB3Agent(model).exported().save(Path(path))

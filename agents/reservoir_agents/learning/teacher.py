@@ -1,5 +1,8 @@
-"""What the guided recipe may see in training: each arm's chance of being optimal, given the
-episode's true instance. None of it reaches the policy as input.
+"""The guided recipe's teacher, which knows each episode's true instance.
+
+From the instance and the public history it works out each arm's odds of being optimal. Those give
+the action to imitate, each action's expected cost, and extra inputs for the critic. None of this
+reaches the policy as input.
 """
 
 import math
@@ -15,161 +18,285 @@ from reservoir_gym.core.quantiles import CELL_ENDS, CELL_MIDDLES, TYPES
 from reservoir_gym.core.records import Record, record_dtype
 from reservoir_gym.envs.batch import Batch
 
-HIDDEN_FEATURES = 26
-_CELL = record_dtype(value=np.float64, log_win=np.float64, log_loss=np.float64)
+_NO_ARM = 0  # in place of a slot, since slots count from 1
+_MOST_LOG_ODDS = 9.0  # in the critic's features
+_EDGE = 1e-9  # keeps a mean off 0 and 1, where its logarithms are infinite
+_LEAST_GAP = 1e-6
+_LEAST_DEPLETION_FACTOR = 1e-6
+# A population is cut into cells of quantiles, best first. Each has a mean μ, log μ and log (1 - μ).
+_CELL = record_dtype(true_mean=np.float64, log_win=np.float64, log_loss=np.float64)
+
+
+class _BanditFeatures(NamedTuple):
+    """What the critic is told of a bandit as a whole, each scaled to lie near [-2, 2]."""
+
+    high_mean: float
+    low_mean: float
+    log_gap: float
+    c: float
+    decay: float
+    new_arm_log_odds: float
+    new_arm_chance: float
+    others_chances: float  # summed over all held arms but the leader
+
+
+class _ArmFeatures(NamedTuple):
+    """What the critic is told of one arm. All are 0 if there is no such arm."""
+
+    chance: float
+    log_odds: float
+    log_pulls: float
+    mean_less_high: float
+    mean_less_low: float
+    exists: float
+
+
+_ARMS_DESCRIBED = 3  # the leader, its rival, and the arm pulled last
+HIDDEN_FEATURES = len(_BanditFeatures._fields) + _ARMS_DESCRIBED * len(_ArmFeatures._fields)
 
 
 class Advice(NamedTuple):
-    actions: np.ndarray  # what `informed` would do
-    costs: np.ndarray  # [bandit, action]: the expected pseudo-regret of this step
-    hidden: np.ndarray  # [bandit, feature], for the critic
-    spreads: np.ndarray  # the expected pseudo-regret of pulling an arm that is not optimal
+    """The teacher's view of the next step of each bandit in a batch.
+
+    Attributes:
+        actions: By bandit, the action likeliest to pull an optimal arm, as `informed` chooses it.
+        costs: By [bandit, action], the step's expected pseudo-regret.
+        hidden: By [bandit, feature], the critic's extra inputs.
+        bad_pull_costs: By bandit, the pseudo-regret of pulling a bad arm: an average suboptimal
+            one, or a population's worst.
+    """
+
+    actions: np.ndarray
+    costs: np.ndarray
+    hidden: np.ndarray
+    bad_pull_costs: np.ndarray
+
+
+class _Means(NamedTuple):
+    """An instance's means in brief."""
+
+    high: float  # the best
+    low: float  # the second best type's, or the average of a new arm from a population
+    bad_pull_cost: float
 
 
 def advise(batch: Batch) -> Advice:
+    """Work out the advice for the next step of each bandit."""
     batch.extend_schedule(1)
-    size, actions = batch.world.arms.shape
+    bandits, actions = batch.world.arms.shape
     advice = Advice(
-        np.zeros(size, np.int64),
-        np.zeros((size, actions), np.float32),
-        np.zeros((size, HIDDEN_FEATURES), np.float32),
-        np.zeros(size, np.float32),
+        actions=np.zeros(bandits, np.int64),
+        costs=np.zeros((bandits, actions), np.float32),
+        hidden=np.zeros((bandits, HIDDEN_FEATURES), np.float32),
+        bad_pull_costs=np.zeros(bandits, np.float32),
     )
-    logs, cells = np.empty((batch.world.types.shape[1], 2)), np.zeros(len(CELL_ENDS), _CELL)
-    _advise(batch.world, advice, logs, cells, np.empty(actions))
+    type_logs = np.empty((batch.world.types.shape[1], 2))
+    cells = np.zeros(len(CELL_ENDS), _CELL)
+    log_odds = np.empty(actions)
+    _fill_advice(batch.world, advice, type_logs, cells, log_odds)
     return advice
 
 
-@inlined
-def _chance(odds: float) -> float:
-    return 1.0 / (1.0 + math.exp(min(-odds, 50.0)))
-
-
 @kernel
-def _advise(
-    world: World, advice: Advice, logs: np.ndarray, cells: np.ndarray, odds: np.ndarray
+def _fill_advice(
+    world: World, advice: Advice, type_logs: np.ndarray, cells: np.ndarray, log_odds: np.ndarray
 ) -> None:
+    """The last three arguments are scratch space, for one bandit at a time."""
     for i in range(len(world.bandits)):
-        bandit, costs = world.bandits[i], advice.costs[i]
+        bandit = world.bandits[i]
         if bandit.form == TYPES:
-            high, low, advice.spreads[i] = _judge_types(world, i, logs, odds, costs)
+            means = _assess_types(world, i, type_logs, log_odds, advice.costs[i])
         else:
-            high, low, advice.spreads[i] = _judge_population(world, i, cells, odds, costs)
-        best = leader = 0
-        for slot in range(1, bandit.held + 1):
-            if best == 0 or odds[slot] > odds[best]:
-                best = slot
-            if leader == 0 or world.arms[i, slot].pulls > world.arms[i, leader].pulls:
-                leader = slot
-        advice.actions[i] = NEW_ARM if prefers_new(bandit.held, odds[NEW_ARM], odds[best]) else best
-
-        rival, rivals = 0, 0.0  # the likeliest arm but the leader, and the sum over all those
-        for slot in range(bandit.held + 1):
-            if slot not in (NEW_ARM, leader):
-                rivals += _chance(odds[slot])
-                if rival == 0 or odds[slot] > odds[rival]:
-                    rival = slot
-        _describe(
-            world, i, odds, (leader, rival, bandit.slot), (high, low, rivals), advice.hidden[i]
-        )
+            means = _assess_population(world, i, cells, log_odds, advice.costs[i])
+        advice.bad_pull_costs[i] = means.bad_pull_cost
+        best = _likeliest_arm(log_odds, bandit.held, _NO_ARM)
+        draws = prefers_new(bandit.held, log_odds[NEW_ARM], log_odds[best])
+        advice.actions[i] = NEW_ARM if draws else best
+        _describe(world, i, log_odds, means, advice.hidden[i])
 
 
 @inlined
-def _level_at_draw(world: World, bandit: Record, arm: Record) -> float:
+def _chance(log_odds: float) -> float:
+    return 1.0 / (1.0 + math.exp(min(-log_odds, 50.0)))
+
+
+@inlined
+def _likeliest_arm(log_odds: np.ndarray, held: int, excluded: int) -> int:
+    """Return the slot likeliest to hold an optimal arm, other than `excluded`; or `_NO_ARM`."""
+    best = _NO_ARM
+    for slot in range(1, held + 1):
+        if slot != excluded and (best == _NO_ARM or log_odds[slot] > log_odds[best]):
+            best = slot
+    return best
+
+
+@inlined
+def _most_pulled_arm(arms: np.ndarray, held: int) -> int:
+    leader = _NO_ARM
+    for slot in range(1, held + 1):
+        if leader == _NO_ARM or arms[slot].pulls > arms[leader].pulls:
+            leader = slot
+    return leader
+
+
+@inlined
+def _alpha_at_draw(world: World, bandit: Record, arm: Record) -> float:
+    """Return α, or a population's depletion factor, as it was when the arm was drawn."""
     k = alpha_index(bandit.exogenous, arm.step_drawn, arm.draw_number - 1)
     return alpha_at(bandit.c, bandit.decay, world.schedule, k)
 
 
 @inlined
-def _judge_types(
-    world: World, i: int, all_logs: np.ndarray, odds: np.ndarray, costs: np.ndarray
-) -> tuple[float, float, float]:
-    """Each action's log-odds of being optimal, and its cost. Returns two means and the spread."""
-    bandit, types = world.bandits[i], world.types[i]
-    logs, spread = all_logs[: bandit.type_count], 0.0
+def _assess_types(
+    world: World, i: int, type_logs: np.ndarray, log_odds: np.ndarray, costs: np.ndarray
+) -> _Means:
+    """Fill in each action's log-odds of pulling an optimal arm, and its expected cost."""
+    bandit = world.bandits[i]
+    types = world.types[i]
+    logs = type_logs[: bandit.type_count]
     for kind in range(bandit.type_count):
         fill_logs(logs, kind, types[kind].true_mean)
-        if kind:
-            share = types[kind].cumulative_weight - types[kind - 1].cumulative_weight
-            spread += share * (types[0].true_mean - types[kind].true_mean)
-    odds[NEW_ARM] = logit(next_alpha(world, bandit))
+    bad_pull_cost = 0.0
+    for kind in range(1, bandit.type_count):
+        share = types[kind].cumulative_weight - types[kind - 1].cumulative_weight
+        bad_pull_cost += share * (types[0].true_mean - types[kind].true_mean)
+
+    log_odds[NEW_ARM] = logit(next_alpha(world, bandit))
     for slot in range(1, bandit.held + 1):
         arm = world.arms[i, slot]
-        prior = logit(_level_at_draw(world, bandit, arm))
-        odds[slot] = prior + evidence(logs, arm.total_reward, arm.pulls - arm.total_reward)
-    for slot in range(bandit.held + 1):
-        costs[slot] = spread * (1.0 - _chance(odds[slot]))
-    return types[0].true_mean, types[1].true_mean, spread
+        prior = logit(_alpha_at_draw(world, bandit, arm))
+        log_odds[slot] = prior + evidence(logs, arm.total_reward, arm.pulls - arm.total_reward)
+    for action in range(bandit.held + 1):
+        costs[action] = bad_pull_cost * (1.0 - _chance(log_odds[action]))
+    return _Means(types[0].true_mean, types[1].true_mean, bad_pull_cost)
 
 
 @inlined
-def _judge_population(
-    world: World, i: int, cells: np.ndarray, odds: np.ndarray, costs: np.ndarray
-) -> tuple[float, float, float]:
-    """The same for a population, where "optimal" is a share: the expected excess over a target.
+def _assess_population(
+    world: World, i: int, cells: np.ndarray, log_odds: np.ndarray, costs: np.ndarray
+) -> _Means:
+    """Fill in each action's log-odds and expected cost, where the arms come from a population.
 
-    The target is the mean that one new arm beats by 1 / (pulls left) in expectation, as in CBT.
+    No arm need be optimal here. In place of that chance stands an arm's expected excess over a
+    target mean, as a share of the best arm's excess.
     """
-    bandit, level = world.bandits[i], next_alpha(world, world.bandits[i])
-    for j in range(len(cells)):
-        cells[j].value = min(max(population_mean(world, bandit, CELL_MIDDLES[j]), 1e-9), 1 - 1e-9)
-        cells[j].log_win, cells[j].log_loss = math.log(cells[j].value), math.log(1 - cells[j].value)
-    high, target, gain = cells[0].value, cells[0].value, 0.0
-    for j in range(1, len(cells)):
-        if gain * (bandit.horizon - bandit.steps) < 1.0:
-            gain += (target - cells[j].value) * -math.expm1(-level * CELL_ENDS[j - 1])
-            target = cells[j].value
-    target = min(target, high - 1e-6)
-    low, excess = _posterior(cells, level, 0.0, 0.0, target)
-    odds[NEW_ARM], costs[NEW_ARM] = logit(excess / (high - target)), high - low
+    bandit = world.bandits[i]
+    _fill_cells(world, bandit, cells)
+    factor = next_alpha(world, bandit)
+    high = cells[0].true_mean
+    target = min(_target_mean(cells, factor, bandit.horizon - bandit.steps), high - _LEAST_GAP)
+
+    new_mean, excess = _posterior(cells, factor, 0.0, 0.0, target)
+    log_odds[NEW_ARM] = logit(excess / (high - target))
+    costs[NEW_ARM] = high - new_mean
     for slot in range(1, bandit.held + 1):
         arm = world.arms[i, slot]
-        wins, level = arm.total_reward, _level_at_draw(world, bandit, arm)
-        mean, excess = _posterior(cells, level, wins, arm.pulls - wins, target)
-        odds[slot], costs[slot] = logit(excess / (high - target)), high - mean
-    return high, min(low, high - 1e-6), high - cells[len(cells) - 1].value
+        factor = _alpha_at_draw(world, bandit, arm)
+        losses = arm.pulls - arm.total_reward
+        mean, excess = _posterior(cells, factor, arm.total_reward, losses, target)
+        log_odds[slot] = logit(excess / (high - target))
+        costs[slot] = high - mean
+    worst = cells[len(cells) - 1].true_mean
+    return _Means(high, min(new_mean, high - _LEAST_GAP), high - worst)
+
+
+@inlined
+def _fill_cells(world: World, bandit: Record, cells: np.ndarray) -> None:
+    for j in range(len(cells)):
+        mean = min(max(population_mean(world, bandit, CELL_MIDDLES[j]), _EDGE), 1 - _EDGE)
+        cells[j].true_mean = mean
+        cells[j].log_win = math.log(mean)
+        cells[j].log_loss = math.log(1 - mean)
+
+
+@inlined
+def _target_mean(cells: np.ndarray, factor: float, pulls_left: int) -> float:
+    """Return the mean that a new arm exceeds by 1 / `pulls_left` in expectation, as in CBT."""
+    target = cells[0].true_mean
+    excess = 0.0
+    for j in range(1, len(cells)):
+        if excess * pulls_left >= 1.0:
+            break
+        chance_above = -math.expm1(-factor * CELL_ENDS[j - 1])
+        excess += (target - cells[j].true_mean) * chance_above
+        target = cells[j].true_mean
+    return target
 
 
 @inlined
 def _posterior(
-    cells: np.ndarray, level: float, wins: float, losses: float, target: float
+    cells: np.ndarray, factor: float, wins: float, losses: float, target: float
 ) -> tuple[float, float]:
-    """An arm's expected mean, and its expected excess over the target."""
+    """Return an arm's expected mean, and its expected excess over the target."""
     likeliest = -math.inf
     for cell in cells:
         likeliest = max(likeliest, wins * cell.log_win + losses * cell.log_loss)
-    total, mean, excess, rest = 1e-300, 0.0, 0.0, 1.0
+    total = 1e-300  # never 0, since it divides
+    mean = 0.0
+    excess = 0.0
+    cdf_at_top = 1.0
     for j in range(len(cells)):
-        below = math.exp(-max(level, 1e-6) * CELL_ENDS[j])
-        weight = (rest - below) * math.exp(
-            wins * cells[j].log_win + losses * cells[j].log_loss - likeliest
-        )
-        total, mean, rest = total + weight, mean + weight * cells[j].value, below
-        excess += weight * max(cells[j].value - target, 0.0)
+        cell = cells[j]
+        cdf_at_bottom = math.exp(-max(factor, _LEAST_DEPLETION_FACTOR) * CELL_ENDS[j])
+        likelihood = math.exp(wins * cell.log_win + losses * cell.log_loss - likeliest)
+        weight = (cdf_at_top - cdf_at_bottom) * likelihood
+        total += weight
+        mean += weight * cell.true_mean
+        excess += weight * max(cell.true_mean - target, 0.0)
+        cdf_at_top = cdf_at_bottom
     return mean / total, excess / total
 
 
 @inlined
 def _describe(
-    world: World,
-    i: int,
-    odds: np.ndarray,
-    slots: tuple[int, int, int],
-    facts: tuple[float, float, float],
-    hidden: np.ndarray,
+    world: World, i: int, log_odds: np.ndarray, means: _Means, hidden: np.ndarray
 ) -> None:
-    bandit, (high, low, rivals) = world.bandits[i], facts
-    hidden[0], hidden[1], hidden[2] = 4.0 * high - 2.0, 4.0 * low - 2.0, math.log(high - low) + 1.0
-    hidden[3], hidden[4] = 4.0 * bandit.c - 1.0, 2.0 * min(bandit.decay, 2.0) - 1.0
-    hidden[5], hidden[6] = min(max(odds[NEW_ARM], -9.0), 9.0) / 2.0 + 1.0, _chance(odds[NEW_ARM])
-    hidden[7] = math.log1p(rivals)
+    """Write the critic's extra inputs for bandit i into `hidden`, which starts as zeros."""
+    bandit = world.bandits[i]
+    leader = _most_pulled_arm(world.arms[i], bandit.held)
+    rival = _likeliest_arm(log_odds, bandit.held, leader)
+    others_chances = 0.0
+    for slot in range(1, bandit.held + 1):
+        if slot != leader:
+            others_chances += _chance(log_odds[slot])
+    bandit_features = _BanditFeatures(
+        high_mean=4.0 * means.high - 2.0,
+        low_mean=4.0 * means.low - 2.0,
+        log_gap=math.log(means.high - means.low) + 1.0,
+        c=4.0 * bandit.c - 1.0,
+        decay=2.0 * min(bandit.decay, 2.0) - 1.0,
+        new_arm_log_odds=_clipped(log_odds[NEW_ARM]) / 2.0 + 1.0,
+        new_arm_chance=_chance(log_odds[NEW_ARM]),
+        others_chances=math.log1p(others_chances),
+    )
+    _copy(bandit_features, hidden, 0)
+    slots = (leader, rival, bandit.slot)
     for place in range(len(slots)):
-        if slots[place]:
-            arm, at = world.arms[i, slots[place]], 8 + 6 * place
-            mean = (arm.total_reward + 1.0) / (arm.pulls + 2.0)
-            hidden[at] = 2.0 * _chance(odds[slots[place]]) - 1.0
-            hidden[at + 1] = min(max(odds[slots[place]], -9.0), 9.0) / 4.0
-            hidden[at + 2] = math.log(arm.pulls) / 3.0
-            hidden[at + 3] = 4.0 * (mean - high)
-            hidden[at + 4] = 4.0 * (mean - low)
-            hidden[at + 5] = 1.0
+        slot = slots[place]
+        if slot != _NO_ARM:
+            arm_features = _describe_arm(world.arms[i, slot], log_odds[slot], means)
+            _copy(arm_features, hidden, len(bandit_features) + place * len(arm_features))
+
+
+@inlined
+def _describe_arm(arm: Record, log_odds: float, means: _Means) -> _ArmFeatures:
+    mean = (arm.total_reward + 1.0) / (arm.pulls + 2.0)
+    return _ArmFeatures(
+        chance=2.0 * _chance(log_odds) - 1.0,
+        log_odds=_clipped(log_odds) / 4.0,
+        log_pulls=math.log(arm.pulls) / 3.0,
+        mean_less_high=4.0 * (mean - means.high),
+        mean_less_low=4.0 * (mean - means.low),
+        exists=1.0,
+    )
+
+
+@inlined
+def _clipped(log_odds: float) -> float:
+    return min(max(log_odds, -_MOST_LOG_ODDS), _MOST_LOG_ODDS)
+
+
+@inlined
+def _copy(features: tuple[float, ...], out: np.ndarray, start: int) -> None:
+    for index in range(len(features)):
+        out[start + index] = features[index]

@@ -2,20 +2,17 @@
 
 import copy
 import io
+import math
 import os
 import pkgutil
-import random
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from stable_baselines3.common.utils import set_random_seed
 
 from reservoir_agents._support import folders
@@ -23,193 +20,251 @@ from reservoir_agents.benchmark.env_setup import FIXED_ENV
 from reservoir_agents.benchmark.evaluation import evaluate
 from reservoir_agents.benchmark.statistics import Estimate, estimate
 from reservoir_agents.benchmark.workers import ONE_BLAS_THREAD
-from reservoir_agents.learning.learner import Learner
-from reservoir_agents.learning.logs import Logs
+from reservoir_agents.learning.learner import Learner, Snapshot
+from reservoir_agents.learning.logs import Logs, Validation
+from reservoir_agents.learning.process_state import (
+    global_generators_restored,
+    interrupt_deferred,
+    one_torch_thread,
+)
 from reservoir_agents.learning.settings import RECIPES, Settings
 from reservoir_agents.learning.slot_policy import SlotPolicy
+from reservoir_agents.policies.agent import PolicyAgent
 from reservoir_agents.policies.sb3 import ABOUT, SB3Agent
 from reservoir_agents.protocol import CannotPlay
 from reservoir_gym._support import checks, file_formats
+from reservoir_gym.problem.instance import Instance
 
-SETTINGS = file_formats.Format("reservoir-gym training", 1)
-CHECKPOINT = file_formats.Format("reservoir-gym checkpoint", 1)
-VALIDATION_SEED = 2**40  # the best model is chosen on these runs, so never report on them
-_VALIDATIONS = 10
-_VALIDATION_STEPS = 10**6  # for each; fewer in a brief training
-_BASELINES = ("alg2", "alg2-tuned", "posterior", "informed", "cbt")
+_RECORD_FILE = "training.json"
+_RECORD_FORMAT = file_formats.Format("reservoir-gym training", 1)
+_CHECKPOINT_FILE = "checkpoint.npz"
+_CHECKPOINT_FORMAT = file_formats.Format("reservoir-gym checkpoint", 1)
+_BEST_MODEL_FILE = "best.zip"
 _SECONDS_PER_CHECKPOINT = 30
 
+VALIDATION_SEED = 2**40  # the best model is chosen on these runs, so never report on them
+_VALIDATIONS = 10
+_MOST_VALIDATION_STEPS = 10**6  # for each validation
+_FEWEST_VALIDATION_RUNS = 32
+_MOST_VALIDATION_RUNS = 4096
+_BASELINES = ("alg2", "alg2-tuned", "posterior", "informed")
+_POPULATION_BASELINES = (*_BASELINES, "cbt")
+
 Progress = Callable[[int, int, float | None], None]
-"""Hears the steps taken, the steps planned, and the latest validation's mean pseudo-regret."""
+"""Takes the steps done, the steps planned, and the latest validation's mean pseudo-regret."""
 
 
 def train(
     out: str | os.PathLike[str],
     recipe: str = "guided",
     env: str = FIXED_ENV,
-    env_kwargs: Mapping[str, Any] | None = None,
+    env_kwargs: Mapping[str, object] | None = None,
     steps: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Path:
-    """Train into the folder `out`, and return the path of the best model.
+    """Train a policy, and keep the model that does best in up to ten validations.
 
-    Ctrl-C writes a checkpoint before it raises, and `resume` goes on from there.
+    The folder gets `best.zip`, `last.zip`, a checkpoint, TensorBoard logs and a learning curve. A
+    `SlotPolicy` is also exported as `best.npz`, which plays without torch.
+
+    Args:
+        out: The folder to write into. It must be new or empty.
+        recipe: "guided" imitates a teacher and then runs PPO, and is the best. "slot-ppo" runs
+            `MaskablePPO` with a `SlotPolicy` on the observed rewards. "mlp" runs it with SB3's own
+            network on the negative pseudo-regret.
+        env: The id of an env that has no wrappers, or a short name such as "random".
+        env_kwargs: The env's arguments. JSON must be able to store them, so name a function as
+            "module:function". `max_arms` may be at most 1,024.
+        steps: The number of env steps, which is rounded up to whole rollouts. The default for
+            "guided" is 10^7, or 10^8 if the env draws its instances. For the others it is 4·10^6.
+        seed: A number from 0 to 2^32 - 1. On one machine, the same seed gives the same model.
+        progress: Called before each rollout and at the end, with the steps done, the steps planned,
+            and the mean pseudo-regret of the latest validation, or None before the first.
+
+    Returns:
+        The path of the best model, `best.zip` in `out`.
+
+    Raises:
+        ValueError: If an argument is not valid, or the folder is not empty or is in use.
+        KeyboardInterrupt: On Ctrl-C, after a checkpoint is written for `resume`.
+
+    Example:
+        >>> from reservoir_agents import evaluate
+        >>> from reservoir_agents.learning import train
+        >>> small = {"horizon": 20, "max_arms": 4}
+        >>> best = train("my-policy", env_kwargs=small, steps=30_000)
+        >>> best.as_posix()
+        'my-policy/best.zip'
+        >>> result = evaluate(best, env_kwargs=small, runs=10)
     """
-    settings, folder = Settings.checked(recipe, env, env_kwargs, steps, seed), Path(out)
+    settings = Settings.checked(recipe, env, env_kwargs, steps, seed)
+    folder = Path(out)
     with folders.locked(folder):
         if folders.contents(folder):
             allowed = "a new or empty folder (to go on with a run in it, use --resume)"
             raise checks.refusal("out", str(folder), allowed)
         versions = folders.package_versions("torch", "stable-baselines3", "sb3-contrib")
-        about = {"settings": asdict(settings), "versions": versions}
-        file_formats.write_atomically(folder / "training.json", SETTINGS.json(about))
-        return _run(folder, progress)
+        record = {"settings": asdict(settings), "versions": versions}
+        file_formats.write_atomically(folder / _RECORD_FILE, _RECORD_FORMAT.json(record))
+        return _run_to_end(folder, progress)
 
 
 def resume(out: str | os.PathLike[str], progress: Progress | None = None) -> Path:
-    """Finish the run in `out`, with the very result that it would have had uninterrupted."""
-    stored_settings(Path(out))
-    with folders.locked(Path(out)):
-        return _run(Path(out), progress)
+    """Finish a training run that was stopped, with the result it would have had uninterrupted.
+
+    A run that is already finished trains no further.
+
+    Args:
+        out: The folder that was given to `train`.
+        progress: As for `train`.
+
+    Returns:
+        The path of the best model, `best.zip` in `out`.
+
+    Raises:
+        ValueError: If the folder holds no training run, is damaged, or is in use.
+        KeyboardInterrupt: On Ctrl-C, after a checkpoint is written.
+    """
+    folder = Path(out)
+    stored_settings(folder)  # refuses a wrong path before the lock creates anything there
+    with folders.locked(folder):
+        return _run_to_end(folder, progress)
 
 
 def stored_settings(folder: Path) -> Settings:
-    return Settings.checked(**_about(folder)["settings"])
+    """Read and check the settings of the training run in a folder."""
+    return Settings.checked(**_read_record(folder)["settings"])
 
 
-def _about(folder: Path) -> dict[str, Any]:
-    if not (folder / "training.json").is_file():
+def _read_record(folder: Path) -> dict[str, Any]:
+    if not (folder / _RECORD_FILE).is_file():
         raise checks.refusal("out", str(folder), "the folder of a training run, to resume it")
-    return SETTINGS.read_json(folder / "training.json")
+    return _RECORD_FORMAT.read_json(folder / _RECORD_FILE)
 
 
-def _run(folder: Path, progress: Progress | None) -> Path:
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # no slower at this size, and the result is then the same on any cores
-    try:
-        with ONE_BLAS_THREAD, _global_generators_kept():
-            _Run(folder).finish(progress or (lambda *_: None))
-    finally:
-        torch.set_num_threads(threads)
-    return folder / "best.zip"
+def _run_to_end(folder: Path, progress: Progress | None) -> Path:
+    with one_torch_thread(), ONE_BLAS_THREAD, global_generators_restored():
+        _TrainingRun(folder).finish(progress or (lambda *_: None))
+    return folder / _BEST_MODEL_FILE
 
 
-class _Run:
+class _TrainingRun:
+    """The run in a folder, from its checkpoint if it has one and otherwise from the start."""
+
     def __init__(self, folder: Path) -> None:
-        self.folder, self.about, self.settings = folder, _about(folder), stored_settings(folder)
-        make_learner = pkgutil.resolve_name(RECIPES[self.settings.recipe].learner)
-        self.learner: Learner = make_learner(self.settings)
-        self.rounds = -(-self.settings.steps // self.learner.steps_per_round)
-        self.history: list[dict[str, Any]] = []
+        self.folder = folder
+        self.record = _read_record(folder)
+        self.settings = stored_settings(folder)
+        learner_class = pkgutil.resolve_name(RECIPES[self.settings.recipe].learner)
+        self.learner: Learner = learner_class(self.settings)
+        self.total_rounds = math.ceil(self.settings.steps / self.learner.steps_per_round)
+        self.history: list[Validation] = []
         self.baselines: dict[str, float] = {}
-        if (folder / "checkpoint.npz").exists():
-            header, arrays = CHECKPOINT.read_arrays(folder / "checkpoint.npz")
-            self.learner.restore(header, arrays)
-            self.history, self.baselines = header["history"], header["baselines"]
-        # The state between two rounds. Ctrl-C stores this, and the round that it cut is run again.
-        self._settled = copy.deepcopy(self.learner.snapshot())
+        if (folder / _CHECKPOINT_FILE).exists():
+            header, arrays = _CHECKPOINT_FORMAT.read_arrays(folder / _CHECKPOINT_FILE)
+            self.learner.restore(Snapshot(header, arrays))
+            self.history = header["history"]
+            self.baselines = header["baselines"]
+        # Checkpoints store this state, so a round that Ctrl-C cuts short is run again.
+        self._after_last_round = copy.deepcopy(self.learner.snapshot())
 
     @property
-    def steps(self) -> int:
+    def steps_done(self) -> int:
         return self.learner.model.num_timesteps
 
+    @property
+    def rounds_done(self) -> int:
+        return self.steps_done // self.learner.steps_per_round
+
     def finish(self, progress: Progress) -> None:
-        per_round = self.learner.steps_per_round
-        due = {-(-k * self.rounds // _VALIDATIONS) * per_round for k in range(1, _VALIDATIONS + 1)}
-        self.baselines = self.baselines or self._baseline_levels()
-        saved_at = time.monotonic()
-        with Logs(self.folder, self.baselines, self.history, self.steps) as logs:
+        if not self.baselines:
+            self.baselines = self._score_baselines()
+        with Logs(self.folder, self.baselines, self.steps_done) as logs:
+            logs.plot(self.history)
             try:
-                while True:
-                    latest = self.history[-1] if self.history else {}
-                    if self.steps in due and latest.get("steps") != self.steps:
-                        self._validate(logs)
-                        continue
-                    progress(self.steps, self.rounds * per_round, latest.get("mean"))
-                    if self.steps >= self.rounds * per_round:
-                        break
-                    self._improve(logs)
-                    self._settled = copy.deepcopy(self.learner.snapshot())
-                    if time.monotonic() - saved_at > _SECONDS_PER_CHECKPOINT:
-                        self._checkpoint()
-                        saved_at = time.monotonic()
+                self._train_remaining_rounds(logs, progress)
             except KeyboardInterrupt:
-                self._checkpoint()
+                self._write_checkpoint()
                 raise
-            self._checkpoint()
+            self._write_checkpoint()
 
-    def _improve(self, logs: Logs) -> None:
-        done = self.steps // self.learner.steps_per_round
+    def _train_remaining_rounds(self, logs: Logs, progress: Progress) -> None:
+        total_steps = self.total_rounds * self.learner.steps_per_round
+        saved_at = time.monotonic()
+        while True:
+            if self._validation_is_due():
+                self._validate(logs)
+            latest_regret = self.history[-1]["mean"] if self.history else None
+            progress(self.steps_done, total_steps, latest_regret)
+            if self.steps_done >= total_steps:
+                return
+            self._train_one_round(logs)
+            if time.monotonic() - saved_at > _SECONDS_PER_CHECKPOINT:
+                self._write_checkpoint()
+                saved_at = time.monotonic()
+
+    def _train_one_round(self, logs: Logs) -> None:
         # Each round has its own seed, so a checkpoint need not hold the generators that SB3 uses.
-        (seed,) = np.random.SeedSequence([self.settings.seed, done]).generate_state(1)
+        (seed,) = np.random.SeedSequence([self.settings.seed, self.rounds_done]).generate_state(1)
         set_random_seed(int(seed))
-        logs.round(self.learner.improve(done / self.rounds), self.steps)
+        figures = self.learner.improve(self.rounds_done / self.total_rounds)
+        logs.log_round(figures, self.steps_done)
+        self._after_last_round = copy.deepcopy(self.learner.snapshot())
 
-    def _score(self, agent: Any) -> Estimate:
-        steps = min(_VALIDATION_STEPS, self.settings.steps // _VALIDATIONS)
-        runs = int(np.clip(steps // self.learner.envs.core.horizon, 32, 4096))
+    def _validation_is_due(self) -> bool:
+        if self.history and self.history[-1]["steps"] == self.steps_done:
+            return False
+        due = [math.ceil(k * self.total_rounds / _VALIDATIONS) for k in range(1, _VALIDATIONS + 1)]
+        return self.rounds_done in due
+
+    def _score(self, agent: PolicyAgent | str) -> Estimate:
+        """Estimate an agent's mean pseudo-regret on the validation seeds."""
+        steps = min(_MOST_VALIDATION_STEPS, self.settings.steps // _VALIDATIONS)
+        horizon = self.learner.envs.core.horizon
+        runs = int(np.clip(steps // horizon, _FEWEST_VALIDATION_RUNS, _MOST_VALIDATION_RUNS))
         result = evaluate(agent, self.settings.env, self.settings.env_kwargs, runs, VALIDATION_SEED)
         return estimate(result.final_regret)
 
-    def _baseline_levels(self) -> dict[str, float]:
-        levels = {}
+    def _score_baselines(self) -> dict[str, float]:
         source = self.learner.envs.core.batch.problem.source
-        for name in _BASELINES if getattr(source, "population", None) else _BASELINES[:-1]:
+        has_fixed_population = isinstance(source, Instance) and source.population is not None
+        names = _POPULATION_BASELINES if has_fixed_population else _BASELINES
+        scores = {}
+        for name in names:
             with suppress(CannotPlay):
-                levels[name] = self._score(name).mean
-        return levels
+                scores[name] = self._score(name).mean
+        return scores
+
+    @property
+    def _can_export(self) -> bool:
+        return isinstance(self.learner.model.policy, SlotPolicy)
 
     def _validate(self, logs: Logs) -> None:
+        agent = SB3Agent(self.learner.model)
+        mean, low, high = self._score(agent.exported() if self._can_export else agent)
+        validation = Validation(steps=self.steps_done, mean=mean, low=low, high=high)
+        with interrupt_deferred():
+            self._save_models(validation)
+            self.history.append(validation)
+            self._write_checkpoint()
+        logs.log_validation(validation)
+        logs.plot(self.history)
+
+    def _save_models(self, validation: Validation) -> None:
+        """Save the model as the last one, and as the best if no earlier one did better."""
         model = self.learner.model
-        agent = SB3Agent(model)
-        exportable = isinstance(model.policy, SlotPolicy)
-        score = self._score(agent.exported() if exportable else agent)
-        entry = {"steps": self.steps, **score._asdict()}
-        with _interrupt_deferred():
-            setattr(model, ABOUT, {**self.about, "validation": entry})
-            archive = io.BytesIO()
-            model.save(archive)
-            file_formats.write_atomically(self.folder / "last.zip", archive.getvalue())
-            if all(score.mean <= earlier["mean"] for earlier in self.history):
-                file_formats.write_atomically(self.folder / "best.zip", archive.getvalue())
-                if exportable:
-                    SB3Agent(model).exported().save(self.folder / "best.npz")
-            self.history.append(entry)
-            self._checkpoint()
-        logs.validated()
+        setattr(model, ABOUT, {**self.record, "validation": validation})
+        archive = io.BytesIO()
+        model.save(archive)
+        file_formats.write_atomically(self.folder / "last.zip", archive.getvalue())
+        if all(validation["mean"] <= earlier["mean"] for earlier in self.history):
+            file_formats.write_atomically(self.folder / _BEST_MODEL_FILE, archive.getvalue())
+            if self._can_export:
+                SB3Agent(model).exported().save(self.folder / "best.npz")
 
-    def _checkpoint(self) -> None:
-        with _interrupt_deferred():
-            header, arrays = self._settled
+    def _write_checkpoint(self) -> None:
+        with interrupt_deferred():
+            header, arrays = self._after_last_round
             header = header | {"history": self.history, "baselines": self.baselines}
-            CHECKPOINT.write_arrays(self.folder / "checkpoint.npz", header, arrays)
-
-
-@contextmanager
-def _interrupt_deferred() -> Iterator[None]:
-    """Hold Ctrl-C back until the block ends, so that it never splits a save."""
-    previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
-        yield
-        return
-    caught: list[Any] = []
-    signal.signal(signal.SIGINT, lambda *arguments: caught.append(arguments))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    if caught:
-        previous(*caught[0])
-
-
-@contextmanager
-def _global_generators_kept() -> Iterator[None]:
-    """SB3 seeds and draws from all three, which belong to the program that called us."""
-    python, numpy = random.getstate(), np.random.get_state()  # noqa: NPY002
-    try:
-        with torch.random.fork_rng(devices=[]):
-            yield
-    finally:
-        random.setstate(python)
-        np.random.set_state(numpy)  # noqa: NPY002
+            _CHECKPOINT_FORMAT.write_arrays(self.folder / _CHECKPOINT_FILE, header, arrays)

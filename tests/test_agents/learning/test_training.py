@@ -89,7 +89,8 @@ def test_the_teacher_is_informed_and_its_costs_are_unbiased():
     envs = ReservoirVecEnv(RANDOM, 2000, max_arms=3, horizon=40)
     envs.seed(0)
     envs.reset()
-    informed, costs = make_agent("informed"), 0
+    informed = make_agent("informed")
+    costs = 0
     informed.reset(agent_rng(0), Traits.of(informed).knowledge(envs.core.batch))
     for _ in range(39):
         advice = advise(envs.core.batch)
