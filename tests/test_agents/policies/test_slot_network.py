@@ -1,4 +1,4 @@
-"""The slot network: its symmetry, its NumPy twin, and the shipped files."""
+"""The slot network: its symmetry, its kernels against its torch module, and the shipped files."""
 
 from pathlib import Path
 
@@ -38,16 +38,20 @@ def torch_chances(model, observations, masks):
 
 
 def test_permuting_the_slots_permutes_the_chances():
-    (observations, masks), model = situations(), model_for(8)
+    observations, masks = situations()
+    model = model_for(8)
     order = np.random.default_rng(0).permutation(8)
-    moved, actions = observations.copy(), [0, *order + 1]
+    moved = observations.copy()
+    actions = [0, *order + 1]
     moved[:, :40] = observations[:, :40].reshape(-1, 8, 5)[:, order].reshape(-1, 40)
     expected = torch_chances(model, observations, masks)[:, actions]
     np.testing.assert_allclose(torch_chances(model, moved, masks[:, actions]), expected, atol=1e-6)
 
 
 def test_the_same_weights_play_any_number_of_slots():
-    (observations, masks), small, large = situations(), model_for(8), model_for(100)
+    observations, masks = situations()
+    small = model_for(8)
+    large = model_for(100)
     large.policy.load_state_dict(small.policy.state_dict())
     padded = np.insert(observations, [40] * 460, 0, axis=1), np.pad(masks, [(0, 0), (0, 92)])
     expected = torch_chances(small, observations, masks)
@@ -74,6 +78,19 @@ def test_a_shipped_policy_is_small_plain_and_equal_to_its_torch_network(name):
     model.policy.actor.load_state_dict(weights)
     ours = chances(make_agent(name).logits(*situations()))
     np.testing.assert_allclose(ours, torch_chances(model, *situations()), atol=1e-4)
+
+
+@pytest.mark.parametrize("greedy", [False, True])
+def test_the_kernel_chooses_the_actions_that_the_torch_network_does(greedy, folder):
+    model = model_for(8)
+    export_policy(model, "mine.npz")
+    observations, masks = situations()
+    rng = np.random.default_rng(0)
+    masks[:, 1:] &= rng.random(masks[:, 1:].shape) < 0.7  # a held arm may be masked too
+    luck = rng.random(len(masks))
+    compiled = make_agent("mine.npz", greedy=greedy).decide(observations, masks, luck)
+    assert_same(compiled, make_agent(model, greedy=greedy).decide(observations, masks, luck))
+    assert len(set(compiled)) > 2
 
 
 @pytest.mark.parametrize(("name", "env"), SHIPPED.items())

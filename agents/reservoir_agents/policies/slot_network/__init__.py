@@ -1,5 +1,8 @@
-"""Our network that treats all slots alike: its features, its two runtimes and its file."""
+"""The slot network: a policy that treats all slots alike, so its weights suit any `max_arms`.
 
-from reservoir_agents._compat import OLD_MODULES
+One small network reads each held arm. The sum of its outputs, with some totals, gives a context.
+The context scores the draw of a new arm, and joins each held arm's own values to score that arm.
 
-__getattr__ = OLD_MODULES.old_names_of(__name__)
+`features` computes the inputs, `torch_module` trains the network, `compiled` plays it without
+torch, and `exported` stores it and makes it an agent.
+"""

@@ -1,148 +1,237 @@
-"""The slot network as a kernel, for a few bandits at a time. It is far quicker than NumPy."""
+"""The slot network as numba kernels, which play a small group of bandits at a time."""
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from reservoir_agents.numerics.dense import ROWS, layer, padded
-from reservoir_agents.policies.slot_network import features
-from reservoir_agents.policies.slot_network.features import CONTEXT_FEATURES, POOL_SCALE, Sheet
+from reservoir_agents.policies.slot_network.features import (
+    CONTEXT_FEATURES,
+    POOL_SCALE,
+    FeatureTable,
+    arms_held,
+    fill_table,
+    rows_of,
+)
 from reservoir_gym import NEW_ARM
 from reservoir_gym.core.jit import inlined, kernel, vectorised
 from reservoir_gym.core.observation import PER_SLOT, PULLS
 
-BROKEN = -1  # in place of an action, where the logits hold NaN
-NO_ACTION = "its logits hold NaN, or nothing finite for the allowed actions"
-_NEGLIGIBLE = -40.0  # a logit this far below the best adds nothing to a sum of weights
-_MOST_BANDITS, _MOST_ARMS = 4 * ROWS, 2**15  # in a group: its values stay in the cache
-_ZERO, _NEVER = np.float32(0.0), np.float32(-math.inf)
+BROKEN = -1  # stands in place of an action that the logits do not define
+NO_ACTION = "its logits hold NaN, or nothing finite for the allowed actions"  # the error's text
+
+# The most in one group, so that its values stay in the processor's cache.
+_MOST_BANDITS = 4 * ROWS
+_MOST_ARMS = 2**15
+# The floor that `layer` puts under its outputs.
+_RELU = 0.0
+_LINEAR = -math.inf
+# A plain literal would turn the arithmetic around it into float64.
+_ZERO = np.float32(0.0)
+_MINUS_INFINITY = np.float32(-math.inf)
 
 
 class Network(NamedTuple):
-    """Each layer's `padded` weights by input, with its biases as one more row."""
+    """The layers of `exported.layer_shapes`, each as [input, output] with its biases as a last row.
+
+    The two score layers have one output, and are flat. The others are `padded`.
+    """
 
     arm_in: np.ndarray
     context_in: np.ndarray
     context_hidden: np.ndarray
     context_to_arm: np.ndarray
     arm_hidden: np.ndarray
-    new_score: np.ndarray  # these two have one output
+    new_score: np.ndarray
     arm_score: np.ndarray
 
     @classmethod
-    def of(cls, weights: Mapping[str, np.ndarray]) -> "Network":
-        layers = (np.vstack([weights[f"{n}.weight"].T, weights[f"{n}.bias"]]) for n in cls._fields)
-        return cls._make(
-            each.astype(np.float32).ravel() if name.endswith("score") else padded(each)
-            for name, each in zip(cls._fields, layers, strict=True)
-        )
+    def of(cls, weights: Mapping[str, np.ndarray]) -> Self:
+        """Lay out weights that are named and shaped as in the torch module's `state_dict`."""
+        layers = {}
+        for name in cls._fields:
+            matrix = np.vstack([weights[f"{name}.weight"].T, weights[f"{name}.bias"]])
+            is_score = name.endswith("score")
+            layers[name] = matrix.astype(np.float32).ravel() if is_score else padded(matrix)
+        return cls(**layers)
 
 
 class Scratch(NamedTuple):
-    """For one group of bandits. `sheet.context` goes on with the pooled arms."""
+    """The arrays in which the network is computed for one group of bandits.
 
-    sheet: Sheet
-    arms: np.ndarray  # [row, unit]
-    scored: np.ndarray
-    first: np.ndarray  # [bandit, unit]
-    second: np.ndarray
-    shared: np.ndarray
+    Attributes:
+        features: The inputs. Each bandit's context goes on with the pooled `arm_in` of its arms.
+        arm_in: By [row, unit], the output of the layer of that name.
+        arm_hidden: By [row, unit], likewise.
+        context_in: By [bandit, unit], likewise.
+        context_hidden: By [bandit, unit], likewise.
+        context_to_arm: By [bandit, unit], likewise.
+        logits: By action, the logits of one bandit.
+    """
+
+    features: FeatureTable
+    arm_in: np.ndarray
+    arm_hidden: np.ndarray
+    context_in: np.ndarray
+    context_hidden: np.ndarray
+    context_to_arm: np.ndarray
     logits: np.ndarray
 
     @classmethod
-    def of(cls, network: Network, slots: int, group: int) -> "Scratch":
-        arm = network.arm_in.shape[1]
-        context = network.context_in.shape[1]
-        rows, bandits = group * slots + ROWS, group + ROWS
-        shapes = [(rows, arm)] * 2 + [(bandits, context)] * 2 + [(bandits, arm), (slots + 1,)]
-        sheet = Sheet.blank(bandits, rows, CONTEXT_FEATURES + arm)
-        return cls(sheet, *(np.zeros(shape, np.float32) for shape in shapes))
+    def of(cls, network: Network, slots: int, group: int) -> Self:
+        """Allocate the arrays for `group` bandits with `slots` slots each."""
+        arm_width = network.arm_in.shape[1]
+        context_width = network.context_in.shape[1]
+        # `layer` works on whole tiles of `ROWS` rows, so it may run past the last row in use.
+        rows = group * slots + ROWS
+        bandits = group + ROWS
+        return cls(
+            features=FeatureTable.zeros(bandits, rows, CONTEXT_FEATURES + arm_width),
+            arm_in=np.zeros((rows, arm_width), np.float32),
+            arm_hidden=np.zeros((rows, arm_width), np.float32),
+            context_in=np.zeros((bandits, context_width), np.float32),
+            context_hidden=np.zeros((bandits, context_width), np.float32),
+            context_to_arm=np.zeros((bandits, arm_width), np.float32),
+            logits=np.zeros(slots + 1, np.float32),
+        )
 
 
 def group_size(slots: int, runs: int) -> int:
+    """Return how many of `runs` bandits to compute at a time."""
     return max(1, min(runs, _MOST_BANDITS, _MOST_ARMS // slots))
-
-
-@vectorised
-def _score(weights: np.ndarray, values: np.ndarray) -> np.float32:
-    total = weights[-1]
-    for j in range(len(weights) - 1):
-        total += weights[j] * values[j]
-    return total
-
-
-@vectorised
-def _score_of_sum(weights: np.ndarray, own: np.ndarray, shared: np.ndarray) -> np.float32:
-    total = weights[-1]
-    for j in range(len(weights) - 1):
-        value = own[j] + shared[j]
-        total += weights[j] * (_ZERO if value < _ZERO else value)
-    return total
 
 
 @kernel
 def fill_actions(
     network: Network,
-    room: Scratch,
+    scratch: Scratch,
     observations: np.ndarray,
     masks: np.ndarray,
     greedy: bool,
     luck: np.ndarray,
     actions: np.ndarray,
 ) -> None:
-    """For one group, given a uniform number for each bandit."""
-    sheet, count, rows = room.sheet, len(actions), 0
-    for i in range(count):
-        for slot in range(1, masks.shape[1]):
-            if observations[i, np.uint64(PER_SLOT * (slot - 1) + PULLS)] == 0.0:
-                break  # slots fill in order
-            sheet.slot[np.uint64(rows)], rows = slot, rows + 1
-        sheet.starts[i + 1] = rows
-    features.fill(observations, sheet)
-    layer(sheet.columns.T, network.arm_in, 0.0, room.arms, rows)
-    for i in range(count):
-        pooled = sheet.context[i, CONTEXT_FEATURES:]
-        for j in range(len(pooled)):
-            pooled[j] = _ZERO
-        for row in features.rows_of(sheet, i):
-            for j in range(len(pooled)):
-                pooled[j] += room.arms[row, j] * np.float32(POOL_SCALE)
-    layer(sheet.context, network.context_in, 0.0, room.first, count)
-    layer(room.first, network.context_hidden, 0.0, room.second, count)
-    layer(room.second, network.context_to_arm, -math.inf, room.shared, count)
-    layer(room.arms, network.arm_hidden, -math.inf, room.scored, rows)
-    for i in range(count):
-        logits = room.logits[: 1 + sheet.starts[i + 1] - sheet.starts[i]]
-        logits[NEW_ARM] = _score(network.new_score, room.second[i])
-        for row in features.rows_of(sheet, i):
-            logits[np.uint64(sheet.slot[row])] = _score_of_sum(
-                network.arm_score, room.scored[row], room.shared[i]
-            )
-        actions[i] = _pick(logits, masks[i], greedy, luck[i])
+    """Choose an action, or `BROKEN`, for each bandit of a group.
+
+    `luck` holds a uniform random number for each bandit, which is not used if `greedy` is set.
+    """
+    _compute_hidden_layers(network, scratch, observations, masks.shape[1] - 1)
+    for i in range(len(actions)):
+        logits = scratch.logits[: 1 + arms_held(scratch.features, i)]
+        _score_actions(network, scratch, i, logits)
+        best = _best_action(logits, masks[i])
+        if greedy or best == BROKEN:
+            actions[i] = best
+        else:
+            actions[i] = _sample_action(logits, masks[i], best, luck[i])
+
+
+@kernel
+def fill_logits(
+    network: Network, scratch: Scratch, observations: np.ndarray, out: np.ndarray
+) -> None:
+    """Write a group's logits into `out[bandit, action]`, leaving those of empty slots alone."""
+    _compute_hidden_layers(network, scratch, observations, out.shape[1] - 1)
+    for i in range(len(out)):
+        _score_actions(network, scratch, i, out[i])
+
+
+@kernel
+def _compute_hidden_layers(
+    network: Network, scratch: Scratch, observations: np.ndarray, slots: int
+) -> None:
+    features = scratch.features
+    bandits = len(observations)
+    rows = _list_held_arms(observations, slots, features)
+    fill_table(observations, features)
+    layer(features.columns.T, network.arm_in, _RELU, scratch.arm_in, rows)
+    for i in range(bandits):
+        _pool_arms(scratch, i)
+    layer(features.context, network.context_in, _RELU, scratch.context_in, bandits)
+    layer(scratch.context_in, network.context_hidden, _RELU, scratch.context_hidden, bandits)
+    layer(scratch.context_hidden, network.context_to_arm, _LINEAR, scratch.context_to_arm, bandits)
+    layer(scratch.arm_in, network.arm_hidden, _LINEAR, scratch.arm_hidden, rows)
 
 
 @inlined
-def _pick(logits: np.ndarray, mask: np.ndarray, greedy: bool, luck: float) -> int:
-    best, top, second, broken = BROKEN, _NEVER, _NEVER, False
-    for action in range(len(logits)):  # with no branch to mispredict
-        logit = logits[action] if mask[action] else _NEVER
-        broken |= math.isnan(logits[action])
-        best = action if logit > top else best
-        top, second = max(top, logit), max(second, min(top, logit))
-    if broken or greedy or best == BROKEN:
-        return BROKEN if broken else best
-    if len(logits) * math.exp(second - top) < min(luck, 1.0 - luck):
-        return best  # all the others together are too unlikely for this luck
+def _list_held_arms(observations: np.ndarray, slots: int, features: FeatureTable) -> int:
+    """Give each held arm a row of `features`, and return the number of rows."""
+    rows = 0
+    for i in range(len(observations)):
+        for slot in range(1, slots + 1):
+            if observations[i, PER_SLOT * (slot - 1) + PULLS] == 0.0:
+                break  # slots fill in order
+            features.slot[rows] = slot
+            rows += 1
+        features.first_row[i + 1] = rows
+    return rows
+
+
+@inlined
+def _pool_arms(scratch: Scratch, i: int) -> None:
+    pooled = scratch.features.context[i, CONTEXT_FEATURES:]
+    for unit in range(len(pooled)):
+        pooled[unit] = _ZERO
+    for row in rows_of(scratch.features, i):
+        for unit in range(len(pooled)):
+            pooled[unit] += scratch.arm_in[row, unit] * np.float32(POOL_SCALE)
+
+
+@inlined
+def _score_actions(network: Network, scratch: Scratch, i: int, logits: np.ndarray) -> None:
+    """Write the logits of bandit i, for a new arm and for each held arm."""
+    logits[NEW_ARM] = _score_new_arm(network.new_score, scratch.context_hidden[i])
+    for row in rows_of(scratch.features, i):
+        logits[scratch.features.slot[row]] = _score_held_arm(
+            network.arm_score, scratch.arm_hidden[row], scratch.context_to_arm[i]
+        )
+
+
+@vectorised
+def _score_new_arm(weights: np.ndarray, context: np.ndarray) -> np.float32:
+    total = weights[-1]
+    for unit in range(len(weights) - 1):
+        total += weights[unit] * context[unit]
+    return total
+
+
+@vectorised
+def _score_held_arm(weights: np.ndarray, arm: np.ndarray, context: np.ndarray) -> np.float32:
+    total = weights[-1]
+    for unit in range(len(weights) - 1):
+        value = arm[unit] + context[unit]
+        total += weights[unit] * (_ZERO if value < _ZERO else value)  # a ReLU that keeps NaN
+    return total
+
+
+@inlined
+def _best_action(logits: np.ndarray, mask: np.ndarray) -> int:
+    """Return the first allowed action with the greatest logit, or `BROKEN`."""
+    best = BROKEN
+    greatest = _MINUS_INFINITY
+    for action in range(len(logits)):
+        if math.isnan(logits[action]):
+            return BROKEN
+        if mask[action] and logits[action] > greatest:
+            best = action
+            greatest = logits[action]
+    return best
+
+
+@inlined
+def _sample_action(logits: np.ndarray, mask: np.ndarray, best: int, luck: float) -> int:
+    """Sample from the softmax of the allowed logits by its inverse CDF. This overwrites them."""
+    greatest = logits[best]
+    weights = logits
     total = 0.0
     for action in range(len(logits)):
-        lack = np.float32(logits[action] - top)
-        logits[action] = math.exp(lack) if mask[action] and lack > _NEGLIGIBLE else 0.0
-        total += logits[action]
+        weights[action] = math.exp(np.float32(logits[action] - greatest)) if mask[action] else 0.0
+        total += weights[action]
     reached = 0.0
-    for action in range(len(logits)):
-        reached += logits[action]
+    for action in range(len(weights)):
+        reached += weights[action]
         if reached > luck * total:
             return action
     return best

@@ -1,11 +1,13 @@
 """The slot network's inputs: fixed functions of the observation that ignore the order of slots.
 
+Most features compare an arm with the "leader": the held arm with the most pulls, or the earliest
+drawn of those. Each feature is shifted and scaled to lie near [-2, 2].
+
 Exported policies depend on every detail here. A change needs a new version of their format.
 """
 
 import math
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,23 +25,33 @@ from reservoir_gym.core.observation import (
     TOTALS,
 )
 
+# The features of an arm, by position.
+_LOG_PULLS = 0
+_UNCERTAINTY = 1  # falls as 1 / √pulls
+_CENTRED_MEAN = 2
+_SMOOTHED_MEAN = 3  # by Laplace's rule
+_MEAN_OVER_LEADER = 4
+_Z_SCORE = 5  # of the arm's mean against the leader's
+_SURPLUS_OVER_LEADER = 6  # the arm's total reward, less what the leader's rate would have given
+_SURPLUS_OVER_HALF = 7  # the same, against a rate of 1/2
+_LOG_DRAW_NUMBER = 8
+_LOG_DRAWS_SINCE = 9
+_LOG_STEP_DRAWN = 10
+_IS_LEADER = 11
 ARM_FEATURES = 12
-_LOG_PULLS, _UNSURENESS, _CENTRED_MEAN, _SMOOTHED_MEAN, _OVER_LEADER, _Z = range(6)
-_SURPLUS, _OVER_HALF, _DRAW, _DRAWS_SINCE, _STEP, _IS_LEADER = range(6, ARM_FEATURES)
-CONTEXT_FEATURES = 16
-POOL_SCALE = 1 / 8  # a sum keeps the count of arms; this keeps it near 1
-_LOG_UNIT = COUNT_SCALE / 4  # brings the logs of usual counts near 1
-_OF_THE_LEADER = (_LOG_PULLS, _UNSURENESS, _SMOOTHED_MEAN, _DRAW, _OVER_HALF)
+
+# A bandit's context starts with these features of its leader, and goes on with `_Context`.
+_LEADER_FEATURES = (_LOG_PULLS, _UNCERTAINTY, _SMOOTHED_MEAN, _LOG_DRAW_NUMBER, _SURPLUS_OVER_HALF)
 
 
 class _Context(NamedTuple):
-    """It follows the features of the leader. The others are all held arms but the leader."""
+    """The "others" are all held arms but the leader, taken together."""
 
     others_pulls: float
     others_mean: float
-    others_shortfall: float
-    others_z: float
-    best_z: float
+    others_mean_over_leader: float
+    others_z_score: float
+    best_z_score: float
     steps: float
     arms_drawn: float
     share_left: float
@@ -48,150 +60,215 @@ class _Context(NamedTuple):
     any_arm: float
 
 
+CONTEXT_FEATURES = len(_LEADER_FEATURES) + len(_Context._fields)
+POOL_SCALE = 1 / 8  # arms are summed, not averaged, so that their count shows; this scales the sum
+_LOG_UNIT = COUNT_SCALE / 4  # turns an observed count into log(1 + count) / 4
+
+
 class Features(NamedTuple):
-    """One row of `arms` for each held arm, so the cost follows those and not `max_arms`."""
+    """The inputs for a batch of bandits, with a row for each held arm and none for an empty slot.
 
-    context: np.ndarray  # [bandit, feature]
-    arms: np.ndarray  # [row, feature]
-    bandit: np.ndarray  # [row]
-    slot: np.ndarray  # [row]
+    Attributes:
+        context: By [bandit, feature], the features of the bandit as a whole.
+        arms: By [row, feature], the features of the arm.
+        bandit: By row, the bandit that holds the arm.
+        slot: By row, the arm's slot, counted from 1.
+    """
+
+    context: np.ndarray
+    arms: np.ndarray
+    bandit: np.ndarray
+    slot: np.ndarray
 
 
-class Sheet(NamedTuple):
-    """Where the features are worked out: by column, so that the roots are taken in vectors."""
+class FeatureTable(NamedTuple):
+    """The arrays in which `fill_table` computes the features, with a row for each held arm.
 
-    starts: np.ndarray  # each bandit's first row, and one past the last
-    slot: np.ndarray  # [row]
-    columns: np.ndarray  # [feature, row]
-    context: np.ndarray  # [bandit, feature]
-    leader: np.ndarray  # [bandit]: the row of the arm pulled most, or of the earliest of those
-    encoded: np.ndarray  # [row], as are the rest. The observed value that `pulls` came from
+    Attributes:
+        first_row: By bandit, its first row. One more entry marks the end of the last bandit.
+        slot: By row, the arm's slot, counted from 1.
+        columns: By [feature, row], the features of the arm.
+        context: By [bandit, feature], the features of the bandit as a whole.
+        leader: By bandit, its leader's row.
+        pulls: By row, the arm's pulls.
+        mean: By row, the arm's mean reward.
+        leader_pulls: By row, the pulls of the arm's leader.
+        leader_mean: By row, the smoothed mean reward of the arm's leader.
+        z_score: By row, the z-score of the arm against its leader.
+    """
+
+    first_row: np.ndarray
+    slot: np.ndarray
+    columns: np.ndarray
+    context: np.ndarray
+    leader: np.ndarray
     pulls: np.ndarray
     mean: np.ndarray
-    lead_pulls: np.ndarray
-    lead_mean: np.ndarray
-    z: np.ndarray
+    leader_pulls: np.ndarray
+    leader_mean: np.ndarray
+    z_score: np.ndarray
 
     @classmethod
-    def blank(cls, bandits: int, rows: int, width: int = CONTEXT_FEATURES) -> "Sheet":
-        starts, slot, leader = (np.zeros(size, np.int64) for size in (bandits + 1, rows, bandits))
-        columns = np.zeros((ARM_FEATURES, rows), np.float32)
-        context = np.zeros((bandits, width), np.float32)
-        return cls(starts, slot, columns, context, leader, *np.zeros((6, rows)))
+    def zeros(cls, bandits: int, rows: int, context_width: int = CONTEXT_FEATURES) -> Self:
+        """Allocate a table. `fill_table` leaves any extra columns of the context alone."""
+        return cls(
+            first_row=np.zeros(bandits + 1, np.int64),
+            slot=np.zeros(rows, np.int64),
+            columns=np.zeros((ARM_FEATURES, rows), np.float32),
+            context=np.zeros((bandits, context_width), np.float32),
+            leader=np.zeros(bandits, np.int64),
+            pulls=np.zeros(rows),
+            mean=np.zeros(rows),
+            leader_pulls=np.zeros(rows),
+            leader_mean=np.zeros(rows),
+            z_score=np.zeros(rows),
+        )
 
 
 def features_of(observations: np.ndarray) -> Features:
+    """Compute the features of a batch of the env's own observations."""
     observations = np.ascontiguousarray(observations, dtype=np.float32)
-    bandit, index = np.nonzero(observations[:, PULLS:-TOTALS:PER_SLOT])
-    sheet = Sheet.blank(len(observations), len(bandit))
-    sheet.starts[:] = np.searchsorted(bandit, np.arange(len(sheet.starts)))
-    sheet.slot[:] = index + 1
-    fill(observations, sheet)
-    return Features(sheet.context, sheet.columns.T.copy(), np.ascontiguousarray(bandit), sheet.slot)
+    bandit, slot_index = np.nonzero(observations[:, PULLS:-TOTALS:PER_SLOT])
+    table = FeatureTable.zeros(len(observations), rows=len(bandit))
+    table.first_row[:] = np.searchsorted(bandit, np.arange(len(table.first_row)))
+    table.slot[:] = slot_index + 1
+    fill_table(observations, table)
+    return Features(table.context, table.columns.T.copy(), np.ascontiguousarray(bandit), table.slot)
+
+
+@kernel
+def fill_table(observations: np.ndarray, table: FeatureTable) -> None:
+    """Compute the features in a table whose `first_row` and `slot` are already set."""
+    for i in range(len(observations)):
+        if arms_held(table, i) > 0:
+            _read_arms(observations[i], table, i)
+    _compare_with_leaders(table, table.first_row[len(observations)])
+    for i in range(len(observations)):
+        if arms_held(table, i) > 0:
+            _fill_context(observations[i], table, i)
+        else:
+            for feature in range(CONTEXT_FEATURES):
+                table.context[i, feature] = 0.0
+
+
+@inlined
+def rows_of(table: FeatureTable, i: int) -> range:
+    """Return the rows of bandit i."""
+    return range(table.first_row[i], table.first_row[i + 1])
+
+
+@inlined
+def arms_held(table: FeatureTable, i: int) -> int:
+    """Return the number of arms that bandit i holds."""
+    return table.first_row[i + 1] - table.first_row[i]
 
 
 @inlined
 def _squash(value: float) -> float:
+    """Map any number into (-1, 1), smoothly."""
     return value / math.sqrt(1.0 + value * value)
 
 
 @inlined
 def _variance(mean: float) -> float:
+    """Return the variance of a Bernoulli reward, kept away from 0."""
     return mean * (1.0 - mean) + 0.02
 
 
 @inlined
-def rows_of(sheet: Sheet, i: int) -> Iterable[Any]:
-    """Unsigned, which spares each index a check for counting from the end."""
-    return range(np.uint64(sheet.starts[i]), np.uint64(sheet.starts[i + 1]))
-
-
-@kernel
-def fill(observations: np.ndarray, sheet: Sheet) -> None:
-    """Given `starts` and `slot`."""
-    for i in range(len(observations)):
-        if sheet.starts[i] < sheet.starts[i + 1]:
-            _gather(observations[i], sheet, i)
-    _compare_with_leaders(sheet, sheet.starts[len(observations)])
-    for i in range(len(observations)):
-        if sheet.starts[i] < sheet.starts[i + 1]:
-            _fill_context(observations[i], sheet, i)
-        else:
-            for feature in range(CONTEXT_FEATURES):
-                sheet.context[i, feature] = 0.0
+def _smoothed(mean: float, pulls: float) -> float:
+    return (mean * pulls + 1.0) / (pulls + 2.0)
 
 
 @inlined
-def _gather(seen: np.ndarray, sheet: Sheet, i: int) -> None:
-    columns, lead, most, earliest = sheet.columns, np.uint64(0), -math.inf, math.inf
-    for row in rows_of(sheet, i):
-        arm = seen[PER_SLOT * (sheet.slot[row] - 1) :]
-        pulls, draw_number = arm[PULLS], arm[DRAW_NUMBER]
-        if (pulls > most) | ((pulls == most) & (draw_number < earliest)):
-            lead, most, earliest = row, pulls, draw_number
-        if pulls != sheet.encoded[row]:  # from step to step, few change
-            sheet.encoded[row], sheet.pulls[row] = pulls, math.exp(pulls * COUNT_SCALE) - 1.0
-        sheet.mean[row] = arm[MEAN_REWARD]
-        columns[_DRAW, row] = draw_number * _LOG_UNIT
-        columns[_DRAWS_SINCE, row] = (seen[ARMS_DRAWN] - draw_number) * _LOG_UNIT * 2.0
-        columns[_STEP, row] = arm[STEP_DRAWN] * _LOG_UNIT
-    sheet.leader[i], lead_pulls = lead, sheet.pulls[lead]
-    lead_mean = (sheet.mean[lead] * lead_pulls + 1.0) / (lead_pulls + 2.0)
-    for row in rows_of(sheet, i):
-        sheet.lead_pulls[row] = lead_pulls
-        sheet.lead_mean[row] = lead_mean
-        columns[_IS_LEADER, row] = row == lead
+def _read_arms(observation: np.ndarray, table: FeatureTable, i: int) -> None:
+    """Decode the arms of bandit i, and find its leader."""
+    columns = table.columns
+    leader = 0
+    most_pulls = -math.inf
+    earliest_draw = math.inf
+    for row in rows_of(table, i):
+        arm = observation[PER_SLOT * (table.slot[row] - 1) :]
+        log_pulls = arm[PULLS]
+        log_draw = arm[DRAW_NUMBER]
+        if log_pulls > most_pulls or (log_pulls == most_pulls and log_draw < earliest_draw):
+            leader = row
+            most_pulls = log_pulls
+            earliest_draw = log_draw
+        table.pulls[row] = math.exp(log_pulls * COUNT_SCALE) - 1.0
+        table.mean[row] = arm[MEAN_REWARD]
+        columns[_LOG_PULLS, row] = log_pulls * _LOG_UNIT
+        columns[_LOG_DRAW_NUMBER, row] = log_draw * _LOG_UNIT
+        columns[_LOG_DRAWS_SINCE, row] = (observation[ARMS_DRAWN] - log_draw) * _LOG_UNIT * 2.0
+        columns[_LOG_STEP_DRAWN, row] = arm[STEP_DRAWN] * _LOG_UNIT
+    table.leader[i] = leader
+    leader_pulls = table.pulls[leader]
+    leader_mean = _smoothed(table.mean[leader], leader_pulls)
+    for row in rows_of(table, i):
+        table.leader_pulls[row] = leader_pulls
+        table.leader_mean[row] = leader_mean
+        columns[_IS_LEADER, row] = row == leader
 
 
 @inlined
-def _compare_with_leaders(sheet: Sheet, rows: int) -> None:
-    columns, pulls, mean, lead_mean = sheet.columns, sheet.pulls, sheet.mean, sheet.lead_mean
+def _compare_with_leaders(table: FeatureTable, rows: int) -> None:
+    """Compute the remaining features of the arms of all bandits."""
+    # Short loops down whole columns run in vector registers. One loop over each bandit's rows
+    # makes `evaluate` take 16% longer for `learned`, and 34% longer for `learned-random`.
+    columns = table.columns
+    pulls = table.pulls
+    mean = table.mean
+    leader_mean = table.leader_mean
     for row in range(rows):
-        columns[_LOG_PULLS, row] = sheet.encoded[row] * _LOG_UNIT
-        columns[_UNSURENESS, row] = 2.0 / math.sqrt(pulls[row] + 1.0)
+        columns[_UNCERTAINTY, row] = 2.0 / math.sqrt(pulls[row] + 1.0)
     for row in range(rows):
         columns[_CENTRED_MEAN, row] = 2.0 * mean[row] - 1.0
-        columns[_OVER_HALF, row] = 2.0 * _squash((mean[row] - 0.5) * pulls[row] / 4.0)
+        columns[_SURPLUS_OVER_HALF, row] = 2.0 * _squash((mean[row] - 0.5) * pulls[row] / 4.0)
     for row in range(rows):
-        smoothed = (mean[row] * pulls[row] + 1.0) / (pulls[row] + 2.0)
+        smoothed = _smoothed(mean[row], pulls[row])
         columns[_SMOOTHED_MEAN, row] = 4.0 * smoothed - 2.0
-        columns[_OVER_LEADER, row] = 4.0 * (smoothed - lead_mean[row])
+        columns[_MEAN_OVER_LEADER, row] = 4.0 * (smoothed - leader_mean[row])
     for row in range(rows):
-        surplus = (mean[row] - lead_mean[row]) * pulls[row]  # its reward beyond the leader's rate
-        unsureness = 1.0 + pulls[row] / sheet.lead_pulls[row]
-        sheet.z[row] = surplus / math.sqrt(_variance(lead_mean[row]) * pulls[row] * unsureness)
-        columns[_SURPLUS, row] = 2.0 * _squash(surplus / 4.0)
+        surplus = (mean[row] - leader_mean[row]) * pulls[row]
+        inflation = 1.0 + pulls[row] / table.leader_pulls[row]  # the leader's mean is noisy too
+        deviation = math.sqrt(_variance(leader_mean[row]) * pulls[row] * inflation)
+        table.z_score[row] = surplus / deviation
+        columns[_SURPLUS_OVER_LEADER, row] = 2.0 * _squash(surplus / 4.0)
     for row in range(rows):
-        columns[_Z, row] = 2.0 * _squash(sheet.z[row] / 3.0)
+        columns[_Z_SCORE, row] = 2.0 * _squash(table.z_score[row] / 3.0)
 
 
 @inlined
-def _fill_context(seen: np.ndarray, sheet: Sheet, i: int) -> None:
-    context, lead = sheet.context[i], np.uint64(sheet.leader[i])
-    other_pulls = other_total = best_z = 0.0
-    for row in rows_of(sheet, i):
-        if row != lead:
-            best_z = sheet.z[row] if other_pulls == 0.0 else max(best_z, sheet.z[row])
-            other_pulls += sheet.pulls[row]
-            other_total += sheet.mean[row] * sheet.pulls[row]
-    lead_mean, left = sheet.lead_mean[lead], 1.0 - seen[HORIZON_USED]
-    shortfall = other_total - lead_mean * other_pulls
-    unsureness = 1.0 + other_pulls / sheet.pulls[lead]
-    spread = math.sqrt(_variance(lead_mean) * (other_pulls + 1.0) * unsureness)
-    for feature in range(len(_OF_THE_LEADER)):
-        context[feature] = sheet.columns[_OF_THE_LEADER[feature], lead]
-    rest = _Context(
-        others_pulls=math.log(1.0 + other_pulls) / 4.0,
-        others_mean=4.0 * (other_total + 1.0) / (other_pulls + 2.0) - 2.0,
-        others_shortfall=4.0 * shortfall / (other_pulls + 2.0),
-        others_z=2.0 * _squash(shortfall / spread / 3.0),
-        best_z=2.0 * _squash(best_z / 3.0),
-        steps=seen[STEPS] * _LOG_UNIT,
-        arms_drawn=seen[ARMS_DRAWN] * _LOG_UNIT,
-        share_left=2.0 * left - 1.0,
-        log_share_left=math.log(left + 0.01) / 2.0,
-        few_arms=2.0 / math.sqrt(sheet.starts[i + 1] - sheet.starts[i]),
+def _fill_context(observation: np.ndarray, table: FeatureTable, i: int) -> None:
+    leader = table.leader[i]
+    others_pulls = 0.0
+    others_reward = 0.0
+    best_z_score = 0.0
+    for row in rows_of(table, i):
+        if row != leader:
+            is_first = others_pulls == 0.0
+            best_z_score = table.z_score[row] if is_first else max(best_z_score, table.z_score[row])
+            others_pulls += table.pulls[row]
+            others_reward += table.mean[row] * table.pulls[row]
+    leader_mean = table.leader_mean[leader]
+    surplus = others_reward - leader_mean * others_pulls
+    inflation = 1.0 + others_pulls / table.pulls[leader]
+    deviation = math.sqrt(_variance(leader_mean) * (others_pulls + 1.0) * inflation)
+    share_left = 1.0 - observation[HORIZON_USED]
+    context = _Context(
+        others_pulls=math.log(1.0 + others_pulls) / 4.0,
+        others_mean=4.0 * (others_reward + 1.0) / (others_pulls + 2.0) - 2.0,
+        others_mean_over_leader=4.0 * surplus / (others_pulls + 2.0),
+        others_z_score=2.0 * _squash(surplus / deviation / 3.0),
+        best_z_score=2.0 * _squash(best_z_score / 3.0),
+        steps=observation[STEPS] * _LOG_UNIT,
+        arms_drawn=observation[ARMS_DRAWN] * _LOG_UNIT,
+        share_left=2.0 * share_left - 1.0,
+        log_share_left=math.log(share_left + 0.01) / 2.0,
+        few_arms=2.0 / math.sqrt(arms_held(table, i)),
         any_arm=1.0,
     )
-    for feature in range(len(rest)):
-        context[len(_OF_THE_LEADER) + feature] = rest[feature]
+    for feature in range(len(_LEADER_FEATURES)):
+        table.context[i, feature] = table.columns[_LEADER_FEATURES[feature], leader]
+    for feature in range(len(context)):
+        table.context[i, len(_LEADER_FEATURES) + feature] = context[feature]
