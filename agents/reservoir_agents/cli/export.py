@@ -8,7 +8,7 @@ import tyro
 
 from reservoir_agents.cli import exit_codes
 from reservoir_agents.cli.console import note
-from reservoir_agents.registry.building import model_file
+from reservoir_agents.registry.specs import model_file
 from reservoir_gym._support import checks
 
 

@@ -30,7 +30,7 @@ def parse_value(value: object) -> object:
         return _number_or_text(value)
     if not isinstance(value, tuple):
         return value
-    items = [_number_or_text(item) for item in checks.as_list(" ".join(value))]
+    items = [_number_or_text(item) for item in checks.split_list(" ".join(value))]
     if len(value) == 1 and any(isinstance(item, str) for item in items):
         return value[0]
     return items

@@ -14,7 +14,7 @@ from reservoir_agents.cli.flag_types import (
     OptionalCount,
 )
 from reservoir_agents.cli.shell_words import quoted
-from reservoir_agents.registry.building import labelled
+from reservoir_agents.registry.building import AgentSpec, labelled
 from reservoir_agents.study import run_study
 from reservoir_agents.study.report.leaderboard import leaderboard
 from reservoir_agents.study.spec.plan import read_plan
@@ -59,9 +59,9 @@ class Study:
         return exit_codes.FAILURE if results.failures else exit_codes.SUCCESS
 
 
-def _agents_by_label(words: tuple[str, ...], taken: Iterable[str]) -> dict[str, object]:
+def _agents_by_label(words: tuple[str, ...], taken: Iterable[str]) -> dict[str, AgentSpec]:
     """Read each word as LABEL=AGENT, or as an agent that gets a label outside `taken`."""
-    added: dict[str, object] = {}
+    added: dict[str, AgentSpec] = {}
     for word in words:
         label, equals, spec = word.partition("=")
         # An "=" may also belong to an option, as in alg1:delta=0.3, or to a file's name.

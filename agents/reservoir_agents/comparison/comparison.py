@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reservoir_agents.benchmark.env_setup import FIXED_ENV, EnvSetup, env_setup_of
+from reservoir_agents.benchmark.env_setup import FIXED_ENV, EnvLike, EnvSetup, env_setup_of
 from reservoir_agents.benchmark.evaluation import RunPlan, evaluate_in
 from reservoir_agents.benchmark.failures import AgentError
 from reservoir_agents.benchmark.result import Result
@@ -20,7 +20,7 @@ from reservoir_agents.comparison import plots
 from reservoir_agents.comparison.summary import comparison_table, describe_env, summarise
 from reservoir_agents.comparison.tables import Cell, Table
 from reservoir_agents.protocol import CannotPlay
-from reservoir_agents.registry.building import labelled, make_agent, name_of
+from reservoir_agents.registry.building import AgentSpec, AgentSpecs, labelled, make_agent, name_of
 from reservoir_agents.registry.built_in import opponents_for
 from reservoir_gym._support import checks
 from reservoir_gym.problem.instance import Instance
@@ -133,13 +133,13 @@ class Comparison(Mapping[str, Result]):
 
 
 def compare(
-    agents: object = (),
-    env: object = FIXED_ENV,
+    agents: AgentSpecs = (),
+    env: EnvLike = FIXED_ENV,
     env_kwargs: Mapping[str, object] | None = None,
     runs: int = 1000,
     seed: int = 0,
     workers: int = 1,
-    against: object = "alg2",
+    against: AgentSpec = "alg2",
     *,
     baselines: bool = False,
     greedy: bool = False,
@@ -245,7 +245,7 @@ def _left_out_note(label: str, error: CannotPlay) -> str:
     return f"{label} is left out: {error}"
 
 
-def _add_reference(requested: dict[str, object], against: object) -> str:
+def _add_reference(requested: dict[str, AgentSpec], against: AgentSpec) -> str:
     """Return the label of `against`, after adding it to `requested` if it is not there."""
     for label, spec in requested.items():
         if against is spec or (isinstance(against, str) and label in (against, name_of(against))):

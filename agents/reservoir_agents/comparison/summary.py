@@ -159,7 +159,7 @@ def describe_env(
         name = id_of(setup.problem)
         arguments: Mapping[str, object] = setup.problem.given
     else:
-        name = env_id(env)
+        name = env_id(str(env))
         arguments = env_kwargs or {}
     settings = [f"{key}={_abbreviated(value)}" for key, value in arguments.items()]
     description = ", ".join([name, *settings])
