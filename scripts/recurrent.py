@@ -29,8 +29,7 @@ def main(minutes: float = 15, runs: int = 2000, seed: int = 0) -> None:
     deadline = time.monotonic() + 60 * minutes
     model.learn(10**9, callback=lambda *_: time.monotonic() < deadline)
     print(f"trained for {model.num_timesteps:,} steps")
-    agents = {"recurrent": model} | {name: name for name in ("alg2-tuned", "pool-greedy")}
-    print(compare(agents, "random", runs=runs, seed=2026))
+    print(compare([model, "alg2-tuned", "pool-greedy"], "random", runs=runs, seed=2026))
 
 
 if __name__ == "__main__":

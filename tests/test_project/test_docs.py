@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import ROOT
+from helpers import ROOT, has_module, needs_torch
 from reservoir_agents.study import run_study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,10 +42,10 @@ def python_examples():
     for page in PAGES:
         for number, code in enumerate(blocks(page, "python")):
             if "from ray" not in code:  # marked in the docs as not run
-                others = "from tianshou" in code or "from torchrl" in code
-                yield pytest.param(
-                    code, id=f"{page.stem}-{number}", marks=[pytest.mark.trainers] * others
-                )
+                marks = [needs_torch] if re.search("torch|sb3|stable_|learning", code) else []
+                if "from tianshou" in code or "from torchrl" in code:
+                    marks.append(pytest.mark.trainers)
+                yield pytest.param(code, id=f"{page.stem}-{number}", marks=marks)
 
 
 @pytest.mark.parametrize("code", list(python_examples()))
@@ -68,6 +68,8 @@ def test_a_study_file_runs(text, folder):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_commands_of_a_page_run_in_order(page, cli, monkeypatch):
     """`pip` and `make` lines are CI's own steps, and `dask` lines are those of test_cluster.py."""
+    if page.stem == "training" and not has_module("torch"):
+        pytest.skip("it needs the train extra")
     mine = (c for c in blocks(ROOT / "docs" / "benchmark.md", "python") if "My" in c or "my_" in c)
     Path("my_module.py").write_text(
         "".join(c.partition("\ncomparison =")[0] for c in mine), "utf-8"
@@ -103,9 +105,11 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     ("script", "arguments", "made"),
     [
-        ("train.py", "--steps 1", ["my_policy.npz", "my_policy.zip"]),
+        pytest.param(
+            "train.py", "--steps 1", ["my_policy.npz", "my_policy.zip"], marks=needs_torch
+        ),
         ("compare.py", "--runs 3", []),
-        ("recurrent.py", "--minutes 0 --runs 2", []),
+        pytest.param("recurrent.py", "--minutes 0 --runs 2", [], marks=needs_torch),
         ("figures.py", "--effort 0.001 --out docs", ["docs"]),
     ],
 )

@@ -9,10 +9,18 @@ import re
 import gymnasium as gym
 import pytest
 
-from helpers import DATA
+from helpers import DATA, needs_torch
 from reservoir_agents import evaluate
 
 SURFACE = json.loads((DATA / "surface.json").read_text("utf-8"))
+
+
+def cases(*sections):
+    return [
+        pytest.param(name, pinned, id=name, marks=[needs_torch] if ".learning:" in name else [])
+        for section in sections
+        for name, pinned in SURFACE[section].items()
+    ]
 
 
 def parameters_of(function):
@@ -36,7 +44,7 @@ def test_public_names_stay_public(module, names):
     assert set(names) <= set(pkgutil.resolve_name(module).__all__)
 
 
-@pytest.mark.parametrize(("name", "pinned"), SURFACE["parameters"].items())
+@pytest.mark.parametrize(("name", "pinned"), cases("parameters"))
 def test_a_released_call_still_binds(name, pinned):
     now = parameters_of(pkgutil.resolve_name(name))
     positional = [each for each in pinned if not each.startswith("*")]
@@ -45,9 +53,7 @@ def test_a_released_call_still_binds(name, pinned):
     assert all("=" in each for each in now if each not in pinned)
 
 
-@pytest.mark.parametrize(
-    ("name", "members"), [*SURFACE["members"].items(), *SURFACE["more_members"].items()]
-)
+@pytest.mark.parametrize(("name", "members"), cases("members", "more_members"))
 def test_a_class_keeps_its_members(name, members):
     assert set(members) <= members_of(pkgutil.resolve_name(name))
 

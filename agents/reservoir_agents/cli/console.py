@@ -54,7 +54,8 @@ class ProgressBar(progress.Progress):
     def stop(self) -> None:
         """Remove the bar."""
         self._redirection.close()
-        super().stop()
+        if not self.disable:  # or rich 13 would print an empty line
+            super().stop()
 
     def show(self, label: str, done: int, total: int) -> None:
         """Report that `done` of `total` units of work are done."""

@@ -73,13 +73,14 @@ def new_figure(width: float = FIGURE_SIZE[0], height: float = FIGURE_SIZE[1]) ->
 
 def side_legend(axes: Axes) -> None:
     """Put a legend of all labelled lines to the right of the axes."""
-    # Passing the lines keeps a label that starts with "_", which matplotlib would hide.
     unnamed = ("_child", "_nolegend_")
     lines = [line for line in axes.lines if not str(line.get_label()).startswith(unnamed)]
-    labels = [plot_label(str(line.get_label()), _LONGEST_LABEL) for line in lines]
-    axes.legend(
-        lines, labels, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9
+    blanks = [" "] * len(lines)  # matplotlib would hide a label that starts with "_"
+    legend = axes.legend(
+        lines, blanks, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9
     )
+    for text, line in zip(legend.get_texts(), lines, strict=True):
+        text.set_text(plot_label(str(line.get_label()), _LONGEST_LABEL))
 
 
 def draw_curves(

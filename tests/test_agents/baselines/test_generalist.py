@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from helpers import FIXED, INFINITE, RANDOM, ROOT, WIDE
+from helpers import FIXED, INFINITE, RANDOM, ROOT, WIDE, needs_torch
 from reservoir_agents import evaluate, make_agent, run_episode
 from reservoir_agents.baselines import generalist
 from reservoir_agents.baselines.generalist import beliefs, weights
@@ -92,6 +92,7 @@ def test_it_finds_out_which_kind_of_reservoir_it_faces(settings, sign):
     assert sign * np.median(odds) > 0.5
 
 
+@needs_torch
 def test_its_training_writes_weights_that_play(folder, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "scripts")
     flags = ["--effort", "0.0005", "--out", "new.npz"]

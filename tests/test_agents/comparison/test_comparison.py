@@ -10,9 +10,8 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 from omegaconf import OmegaConf
 
-from helpers import FIXED, RANDOM, assert_same, python
-from reservoir_agents import ALG1, AgentError, Prior, compare, evaluate, make_agent
-from reservoir_agents.learning import ReservoirVecEnv
+from helpers import FIXED, RANDOM, assert_same, needs_torch, python
+from reservoir_agents import ALG1, AgentError, Prior, compare, evaluate, learning, make_agent
 from reservoir_agents.learning.settings import Settings
 from reservoir_agents.study import run_study
 
@@ -166,6 +165,7 @@ def halving(k):
         ("random", {"schedule": "test_comparison:halving"}, {"schedule": halving}),
     ],
 )
+@needs_torch
 def test_every_entry_point_takes_the_same_forms(env, written, meant, folder):
     config = OmegaConf.create({**written, "horizon": "2e1"})
     name = RANDOM if env == "random" else env
@@ -176,7 +176,7 @@ def test_every_entry_point_takes_the_same_forms(env, written, meant, folder):
     for regrets in (
         compare(agents, env, config, 3)["alg1"].final_regret,
         evaluate("alg1", gym.make(name, **config), runs=3).final_regret,
-        evaluate("alg1", ReservoirVecEnv(env, 2, **config), runs=3).final_regret,
+        evaluate("alg1", learning.ReservoirVecEnv(env, 2, **config), runs=3).final_regret,
         evaluate("alg1", stored.env, stored.env_kwargs, 3).final_regret,
         [row["pseudo_regret"] for row in run_study(study, "out", workers=1).table()],
     ):

@@ -5,6 +5,7 @@ import fcntl
 import os
 from pathlib import Path
 
+import filelock
 import pytest
 
 from reservoir_agents._support import folders
@@ -43,6 +44,7 @@ def test_a_folder_with_only_a_file_browsers_clutter_counts_as_empty(folder):
     assert len(load_study("out").table()) == 2
 
 
+@pytest.mark.skipif(filelock.__version__ < "4", reason="it refuses too, but reports other causes")
 @pytest.mark.filterwarnings("ignore:flock not supported")
 @pytest.mark.parametrize(
     ("code", "message"),

@@ -16,7 +16,8 @@ print(env.step(0)[1])
 
 
 @pytest.fixture
-def copy_of_the_env(tmp_path):
+def copy_of_the_env(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     ignored = shutil.ignore_patterns("__pycache__")
     return Path(shutil.copytree(ROOT / "reservoir_gym", tmp_path / "reservoir_gym", ignore=ignored))
 

@@ -20,6 +20,7 @@ from reservoir_agents import evaluate
 def test_gymnasiums_checker_passes(env_id):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", module="matplotlib|pyparsing")  # of old ones' own code
         check_env(gym.make(env_id).unwrapped)
 
 
