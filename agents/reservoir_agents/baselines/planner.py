@@ -73,11 +73,26 @@ class Planner(CompiledAgent):
     learn = staticmethod(learn)
 
     def plan(self, knowledge: Knowledge) -> Plan:
-        """Return the best plan for the episode's population and horizon."""
+        """Return the best plan for the episode's population and horizon.
+
+        Args:
+            knowledge: What the agent is told of the episode.
+
+        Returns:
+            The pull counts at which an arm is checked, and the successes that it needs at each.
+        """
         return plan_for(knowledge.population, knowledge.horizon)
 
     def start(self, key: np.uint64, knowledge: Knowledge) -> Memory:
-        """Start at the plan's last row, which is for the whole horizon."""
+        """Start at the plan's last row, which is for the whole horizon.
+
+        Args:
+            key: Not used, since the agent has no randomness.
+            knowledge: What the agent is told of the episode.
+
+        Returns:
+            What the kernels are given as `memory`.
+        """
         plan = self.plan(knowledge)
         state = single_record(STATE, horizon=knowledge.horizon, row=len(plan.left) - 1)
         return Memory(state, plan)
@@ -105,5 +120,12 @@ class TableOfChecks(Planner):
         )
 
     def plan(self, knowledge: Knowledge) -> Plan:
-        """Return the table as a plan."""
+        """Return the table as a plan.
+
+        Args:
+            knowledge: What the agent is told of the episode.
+
+        Returns:
+            The pull counts at which an arm is checked, and the successes that it needs at each.
+        """
         return self._plan

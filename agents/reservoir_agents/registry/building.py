@@ -33,7 +33,8 @@ _WHAT_AN_AGENT_IS = (
 class Model(Protocol):
     """A trained Stable-Baselines3 model."""
 
-    predict: Callable[..., object]
+    def predict(self, *args: Any, **kwargs: Any) -> object:
+        """Return the action for an observation, and any recurrent state."""
 
 
 AgentSpec: TypeAlias = str | os.PathLike[str] | AnyAgent | Model | Callable[..., object]

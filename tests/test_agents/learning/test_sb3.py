@@ -93,7 +93,7 @@ def test_make_vec_env_works_and_draws_only_when_asked(name, kind):
     envs = make_vec_env(f"reservoir_gym:{name}", 1, vec_env_cls=kind)
     envs.reset()
     envs.step(np.array([0]))
-    assert envs.get_attr("_renderer")[0]._picture is None
+    assert envs.get_attr("_renderer")[0]._images is None
     assert envs.render().shape == (480, 960, 3)
     envs.close()
 
