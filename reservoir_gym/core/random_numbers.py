@@ -8,7 +8,6 @@ from reservoir_gym.core.jit import inlined
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MIX = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MIX = np.uint64(0x94D049BB133111EB)
-_BITS_OF_ONE = np.float64(1.0).view(np.uint64)
 
 
 @inlined
@@ -28,11 +27,9 @@ def uniform(key: np.uint64, index: int) -> float:
 
 @inlined
 def fill_uniforms(key: np.uint64, first: int, out: np.ndarray) -> None:
-    """`uniform` at these indices. Few processors turn 64-bit integers into floats in vectors."""
+    """Fill `out` with the numbers under `key` from the index `first` on."""
     for k in range(len(out)):
-        bits = child_key(key, first + k)
-        most = np.uint64(bits >> np.uint64(12) | _BITS_OF_ONE).view(np.float64) - 1.0
-        out[k] = most + (2.0**-53 if bits & np.uint64(1 << 11) else 0.0)
+        out[k] = uniform(key, first + k)
 
 
 def key_from(rng: np.random.Generator) -> np.uint64:
