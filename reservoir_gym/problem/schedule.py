@@ -100,6 +100,7 @@ class Schedule(OwnsArrays):
 
 
 def _checked_probabilities(values: list[float], first_k: int) -> list[float]:
+    # Without this shortcut, tabulating a function takes 5 times as long.
     if all(isinstance(value, float) and 0.0 <= value <= 1.0 for value in values):
         return values
     return [

@@ -90,7 +90,8 @@ def _update_ranking(memory: Memory, seen: History, slot: int, index: float) -> f
 def _rank_all(memory: Memory, held: int) -> float:
     """Find the two greatest stored indices, and return the first.
 
-    Blocks whose ceiling is too low are skipped, which matters with thousands of arms held.
+    Blocks whose ceiling is too low are skipped. Without that, `empirical-cbt`, which holds
+    thousands of arms, takes 7 times as long over 100,000 steps of the default env.
     """
     best = 1
     greatest = -math.inf
