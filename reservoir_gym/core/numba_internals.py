@@ -1,6 +1,8 @@
-"""The three things that we take from outside numba's public API, each with a public fallback.
+"""Three things that we take from outside numba's public API, each with a public fallback.
 
 A release of numba that lacks one costs us speed or robustness, and changes no number.
+Besides these, `prefetch` and the agents' `numerics.dense` write their intrinsics with
+`numba.core.cgutils`, and have no fallback.
 """
 
 from collections.abc import Callable, Sequence
