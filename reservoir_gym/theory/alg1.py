@@ -65,7 +65,7 @@ def alg1_regret(instance: Instance, horizon: int, delta: float | None = None) ->
     Example:
         >>> from reservoir_gym import Instance, theory
         >>> round(theory.alg1_regret(Instance(), horizon=1000), 1)
-        np.float64(153.3)
+        153.3
     """
     if instance.rewards != "bernoulli":
         raise checks.refusal("the instance's rewards", instance.rewards, "bernoulli")
@@ -96,7 +96,7 @@ def alg1_regret(instance: Instance, horizon: int, delta: float | None = None) ->
         chance_of_epoch *= 1.0 - commit_chances.sum()
         if chance_of_epoch * horizon < _FLOAT_PRECISION * regret:
             break
-    return regret
+    return float(regret)
 
 
 def _type_chances(instance: Instance, horizon: int, step: int, arms_drawn: int) -> np.ndarray:
