@@ -1,7 +1,7 @@
 """What keeps programs and pickles from earlier releases working.
 
 The releases are the commits 1cec572 (the first) and 6fb33e5 (the second). Every layer may import
-this module, so it imports the others only inside its functions.
+this module, so it imports all but `_support` only inside its functions.
 """
 
 from __future__ import annotations

@@ -12,7 +12,7 @@ _SAMPLE_BYTES = 200
 
 
 def encoding_of(start: bytes) -> str:
-    """Name the codec of a file that starts so. With no sign of UTF-16 or UTF-32, it is UTF-8."""
+    """Name a file's codec, given its first bytes: UTF-8, unless they show UTF-16 or UTF-32."""
     for mark, name in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return name

@@ -16,7 +16,7 @@ class MovedModules(Loader):
     Args:
         package: The package, to which all the paths below are relative.
         modules: The new module for each old one.
-        names: The new "module:name" for each old one that went elsewhere than its module did.
+        names: The new "module:name" for each old one that was renamed, or parted from its module.
     """
 
     def __init__(self, package: str, modules: Mapping[str, str], names: Mapping[str, str]) -> None:

@@ -118,9 +118,15 @@ def start(world: World, i: int) -> None:
         world.arms[i, slot].type = EMPTY
     ring = world.arms[i, _RING]
     ring.older = ring.newer = _RING
-    bandit.steps = bandit.drawn = bandit.held = bandit.slot = bandit.invalid_actions = 0
+    bandit.steps = 0
+    bandit.drawn = 0
+    bandit.held = 0
+    bandit.slot = 0
     bandit.invalid_action = False
-    bandit.pseudo_regret = bandit.regret = bandit.total_reward = 0.0
+    bandit.invalid_actions = 0
+    bandit.total_reward = 0.0
+    bandit.pseudo_regret = 0.0
+    bandit.regret = 0.0
     bandit.alpha_ceiling = 1.0
 
 
@@ -166,7 +172,8 @@ def pull(world: World, i: int, action: int) -> float:
         _unlink(world, i, slot)
         _link_as_newest(world, i, slot)
     arm = world.arms[i, slot]
-    reward = reward_of(bandit.family, arm.true_mean, arm.pulls + 1, uniform(arm.key, arm.pulls + 1))
+    pull_number = arm.pulls + 1
+    reward = reward_of(bandit.family, arm.true_mean, pull_number, uniform(arm.key, pull_number))
     count_pull(bandit, arm, slot, reward)
     best_mean = world.types[i, OPTIMAL].true_mean
     bandit.pseudo_regret += best_mean - arm.true_mean
@@ -193,7 +200,7 @@ def _draw(world: World, i: int) -> int:
         depth = -math.log(1.0 - uniform(key, 0)) / max(next_alpha(world, bandit), 1e-300)
         arm.true_mean = population_mean(world, bandit, depth)
         arm.type = OPTIMAL if arm.true_mean == world.types[i, OPTIMAL].true_mean else OPTIMAL + 1
-    arm.key = child_key(key, 2 + arm.type)
+    arm.key = child_key(key, 2 + arm.type)  # the indices 0 and 1 went to the draw itself
     count_draw(bandit, arm, slot)
     return slot
 
@@ -208,7 +215,8 @@ def population_mean(world: World, bandit: Record, depth: float) -> float:
 def _draw_type(world: World, i: int, key: np.uint64) -> int:
     bandit = world.bandits[i]
     luck = uniform(key, 0)
-    # Most draws miss even an earlier α, and so need no power. `alg2` takes 24% longer without this.
+    # α never rises, so a draw that fails against its last value needs no new one worked out.
+    # `alg2` takes 24% longer without this check.
     if luck < bandit.alpha_ceiling:
         bandit.alpha_ceiling = next_alpha(world, bandit)
         if luck < bandit.alpha_ceiling:
@@ -230,7 +238,9 @@ def _unlink(world: World, i: int, slot: int) -> None:
 
 @inlined
 def _link_as_newest(world: World, i: int, slot: int) -> None:
-    ring, arm = world.arms[i, _RING], world.arms[i, slot]
-    arm.older, arm.newer = ring.older, _RING
+    ring = world.arms[i, _RING]
+    arm = world.arms[i, slot]
+    arm.older = ring.older
+    arm.newer = _RING
     world.arms[i, ring.older].newer = slot
     ring.older = slot

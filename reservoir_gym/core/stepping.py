@@ -50,7 +50,8 @@ def step_many(
 ) -> int:
     """Step all but the resting bandits, fill in their rewards, and return `ALLOWED`.
 
-    If an action is refused, step none, and return the index of that bandit.
+    A bandit rests if its episode has ended. If an action is refused, step none, and return the
+    index of that bandit.
     """
     for i in range(len(actions)):
         outside = not 0 <= actions[i] < world.arms.shape[1]

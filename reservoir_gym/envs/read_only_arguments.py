@@ -44,7 +44,7 @@ class _ReadableArgument:
 
 
 class _HiddenArgument:
-    """An attribute that warns when it is set, unless a user's subclass has it for its own ends."""
+    """An attribute that warns when it is set, except on a user's subclass, which stores it."""
 
     def __init__(self, name: str) -> None:
         self._name = name

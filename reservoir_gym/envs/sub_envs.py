@@ -1,4 +1,7 @@
-"""A native vector env holds no single envs. This answers for them, as a `SyncVectorEnv`'s would."""
+"""`call`, `get_attr` and `set_attr` for the native vector env.
+
+A `SyncVectorEnv` passes those on to its single envs. Ours holds none, so `SubEnvs` imitates them.
+"""
 
 from __future__ import annotations
 
@@ -17,6 +20,7 @@ if TYPE_CHECKING:
 
 # The vector env's own values or results of these have one entry for each env.
 _BY_ENV = ("instance", "arm_types", "arm_means", "action_masks", "render")
+# These cannot be called for some of the envs alone.
 _ONLY_TOGETHER = ("reset", "step", "close")
 _VECTOR_ARGUMENTS = (
     "num_envs",

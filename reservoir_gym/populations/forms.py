@@ -1,4 +1,4 @@
-"""From each form that a population may be given in, to the plain data that is kept of it."""
+"""Reading a population, in any form that a user may give it, into plain `PopulationData`."""
 
 import inspect
 import math
@@ -16,7 +16,7 @@ from reservoir_gym.populations.families import DEEPEST, FAMILIES
 
 FORMAT = file_formats.Format("reservoir-gym population", 1)
 MAX_MEANS = 10**6
-FROM_THE_TOP = np.append(0.0, DEPTHS)
+FROM_THE_TOP = np.append(0.0, DEPTHS)  # the depths of a table, after that of the best mean
 ROUNDING = 1e-9  # how far a computed mean may stray through rounding alone
 _FORMS = '"uniform", "beta:1,3", something with a ppf, a list of means, or the path of a .json'
 
@@ -139,6 +139,7 @@ def _supremum(quantiles: np.ndarray) -> float:
     tail, such as a normal's, is still rising at the top 10^-13, and keeps ppf(1).
     """
     declared = quantiles[0]
+    # The means at the top 10^-13 (the table's first depth), 10^-10 and 10^-7.
     at_13, at_10, at_7 = quantiles[np.searchsorted(FROM_THE_TOP, [1e-300, 1e-10, 1e-7])]
     last_rise = at_13 - at_10
     is_settling = last_rise <= (at_10 - at_7) / 2

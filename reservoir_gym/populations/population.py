@@ -82,7 +82,7 @@ class Population:
 
     @classmethod
     def _of_types(cls, means: Sequence[float], chances: Sequence[float]) -> Self:
-        """Keep every type, since the optimal one is the top even if its chance is 0."""
+        """Make a population of types. The best type stays its top, even if its chance is 0."""
         order = np.argsort(means)
         return cls._unchecked(
             {"means": np.array(means)[order], "weights": np.array(chances)[order]}

@@ -50,7 +50,7 @@ def scene_of(instance: Instance, world: World, view: View, i: int) -> Scene:
 
     trace = view.trace[i]
     samples = np.arange(len(trace) + 1, dtype=np.int64)
-    ends = -(-samples * bandit.horizon // len(trace))  # each sample's last step
+    ends = -(-samples * bandit.horizon // len(trace))  # each sample's last step, rounded up
     filled = np.count_nonzero(ends < bandit.steps)
     steps = np.minimum(ends[: filled + 1], bandit.steps)
     regrets, draws = np.vstack([(0.0, 0.0), trace[:filled]]).T

@@ -60,7 +60,8 @@ def _floor(instance: Instance, horizon: int) -> float:
     oracle = oracle_regret(instance, horizon)
     relaxation = _Relaxation(instance, horizon)
     bound = relaxation.best_bound(oracle)
-    # The margin spares the part of the bound that is due to good arms being too rare to meet.
+    # Some regret is certain, since the very best arms are too rare to meet. The safety margin is
+    # taken off only the rest of the bound.
     best_in_reach = np.searchsorted(instance.undepleted.atoms.below, 1 - 0.01 / horizon)
     unavoidable = horizon * relaxation.gaps[best_in_reach]
     margin = _SAFETY_MARGIN * max(bound - unavoidable, 0.0)

@@ -10,7 +10,8 @@ from reservoir_agents.protocol import CannotPlay, Knowledge
 from reservoir_gym._support import checks
 from reservoir_gym.core.jit import inlined
 
-_JUST_UNDER_ONE = 1.0 - 1e-14  # so that a whole power that is rounded up draws no extra arm
+# Where t^exponent is a whole number, a rounding error above it must not draw an extra arm.
+_JUST_UNDER_ONE = 1.0 - 1e-14
 
 
 @inlined

@@ -101,7 +101,7 @@ def advise(batch: Batch) -> Advice:
 def _fill_advice(
     world: World, advice: Advice, type_logs: np.ndarray, cells: np.ndarray, log_odds: np.ndarray
 ) -> None:
-    """The last three arguments are scratch space, for one bandit at a time."""
+    """Fill in `advice`. The last three arguments are scratch space, for one bandit at a time."""
     for i in range(len(world.bandits)):
         bandit = world.bandits[i]
         if bandit.form == TYPES:

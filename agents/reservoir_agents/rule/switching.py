@@ -10,13 +10,12 @@ from reservoir_agents.comparison.tables import Table
 from reservoir_agents.rule.candidates import Rows, candidate_tables
 from reservoir_gym._support import checks
 from reservoir_gym._support.progress import progress_reporter
-from reservoir_gym.populations.population import Population
-from reservoir_gym.problem.arguments import PopulationLike
+from reservoir_gym.populations.population import Population, PopulationLike
 from reservoir_gym.problem.instance import Instance
 from reservoir_gym.theory import regret_floor
 
 MAX_HORIZON = 10**7
-_CHOOSING_SEED = 2**40  # apart from users' seeds, so that the table is not scored where it won
+_CHOOSING_SEED = 2**40  # far from users' seeds, so that the table is scored on fresh runs
 _CHOOSING_STEPS = 2 * 10**7  # simulated for each candidate table
 _SCORING_STEPS = 2 * 10**8  # simulated for each reward that is reported
 _SCORING_WORK = 3  # in the progress report, where a candidate's simulation counts as 1

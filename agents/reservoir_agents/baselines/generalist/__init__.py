@@ -34,7 +34,8 @@ from reservoir_gym.core.records import Record, record_dtype, single_record
 FEATURE_ROW = 0  # in `Memory.values`
 LOGIT_ROW = -1
 _BURST_DIVISOR = 6  # a burst adds one part in this many to an arm's pulls
-_LEAST_BURST_REWARD = 0.25  # expected of the leader, since a few pulls say nothing of rare rewards
+# A burst is long enough for the leader to earn this much, so that rare rewards show.
+_LEAST_BURST_REWARD = 0.25
 
 BURST = record_dtype(
     move=np.int64,

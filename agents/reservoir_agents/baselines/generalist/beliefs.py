@@ -141,7 +141,8 @@ def update_arm(belief: Record, place: int, pulls: float, average: float) -> None
     smoothed = (pulls * average + 0.5) / (pulls + 1.0)
     count = np.float32(pulls)
     information = np.float32(pulls * smoothed * (1.0 - smoothed))
-    for h in range(len(fit)):  # pulls say as much of a blurred band as fewer would of a sharp one
+    # A blurred band is treated as a sharp one of which fewer pulls have been seen.
+    for h in range(len(fit)):
         effective_pulls[h] = count / (_ONE + information * belief.blur[h])
     _weigh_bands(belief, place, effective_pulls, average, total)
     for h in range(len(fit)):

@@ -145,7 +145,7 @@ def update_arm(kept: Shortlist, seen: History, place: int) -> None:
     average = arm.total_reward / arm.pulls
     if place == tally.leader:
         tally.noise = _relative_noise(arm, average)
-    bernoulli_pulls = 1.0 + (arm.pulls - 1) / tally.noise  # that many would say as much
+    bernoulli_pulls = 1.0 + (arm.pulls - 1) / tally.noise  # Bernoulli pulls as informative
     for belief in kept.kinds:
         beliefs.update_arm(belief, place, bernoulli_pulls, average)
 

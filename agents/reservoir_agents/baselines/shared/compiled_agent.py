@@ -54,8 +54,8 @@ class CompiledAgent(RememberHook, OwnsArrays):
         memory: What `start` returned for the episode under way.
         knows: The facts that the agent is told.
         bernoulli_only: Whether it refuses other rewards than 0 and 1.
-        work_per_step: About how many arms or hypotheses a step scans. Compiled calls are kept
-            short by it, so that Ctrl-C gets through.
+        work_per_step: About how many arms or hypotheses a step scans. The benchmark plays fewer
+            steps in each compiled call when this is high, so that Ctrl-C gets through.
     """
 
     choose: ClassVar[Callable[..., int]]

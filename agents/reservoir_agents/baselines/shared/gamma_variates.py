@@ -72,7 +72,8 @@ def _prepare_attempts(stream: Gammas) -> None:
     for start in range(_BULK):
         stream.zones[start] = quick_verdict(*proposal(rolls[start], rolls[start + 1]))
 
-    taken = ready = 0
+    taken = 0  # uniforms
+    ready = 0  # attempts
     while taken < _BULK:
         u, v = proposal(rolls[taken], rolls[taken + 1])
         accepted = final_verdict(u, v, stream.zones[taken])

@@ -48,7 +48,7 @@ def _learn_by_scanning(memory: Memory, seen: History, slot: int, reward: float) 
     """Work out every held arm's index afresh, and decide on the next action."""
     ranking = memory.ranking[0]
     ranking.action = NEW_ARM
-    if _draws(memory.own, seen, math.inf):  # no index could change its mind
+    if _draws(memory.own, seen, math.inf):  # it draws whatever the indices are
         return
     best = 1
     greatest = -math.inf
@@ -70,7 +70,7 @@ def _learn_steadily(memory: Memory, seen: History, slot: int, reward: float) -> 
 
 @inlined
 def _update_ranking(memory: Memory, seen: History, slot: int, index: float) -> float:
-    """Store one arm's new index, and return the greatest. Only a leader's fall needs a scan."""
+    """Store one arm's new index, and return the greatest. Scan only if the best arm's fell."""
     ranking = memory.ranking[0]
     indices = memory.indices
     has_not_fallen = index >= indices[slot]

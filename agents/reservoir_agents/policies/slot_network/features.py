@@ -45,7 +45,7 @@ _LEADER_FEATURES = (_LOG_PULLS, _UNCERTAINTY, _SMOOTHED_MEAN, _LOG_DRAW_NUMBER, 
 
 
 class _Context(NamedTuple):
-    """The "others" are all held arms but the leader, taken together."""
+    """The features of a bandit as a whole. Its "others" are all held arms but the leader."""
 
     others_pulls: float
     others_mean: float

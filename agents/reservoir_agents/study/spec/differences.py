@@ -48,7 +48,7 @@ def _list_difference(name: str, before: np.ndarray, now: np.ndarray) -> str | No
 
 def _is_same_value(before: object, now: object) -> bool:
     if isinstance(before, np.ndarray) or isinstance(now, np.ndarray):
-        return False  # the other is no list
+        return False  # only one of the two is a list
     if before == now:
         return True
     if isinstance(before, int) and isinstance(now, int):

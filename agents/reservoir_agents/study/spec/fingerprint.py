@@ -53,7 +53,7 @@ def problem_values(setup: EnvSetup) -> dict[str, object]:
 def problem_summary(setup: EnvSetup) -> dict[str, object]:
     """Return an env's problem as short JSON, with digests in place of its long lists.
 
-    Some folders have no other record of their problems, so the output must never change.
+    Older study folders have no other record of their problems, so the output must never change.
     """
     problem = setup.problem
     summary = _env_settings(setup)
