@@ -13,8 +13,9 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from reservoir_gym._support.user_warnings import is_our_module
 from reservoir_gym.core import numba_internals
-from reservoir_gym.core.source_digest import is_our_module, source_digest
+from reservoir_gym.core.source_digest import source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 

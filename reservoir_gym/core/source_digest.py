@@ -10,13 +10,9 @@ from collections.abc import Iterator
 from functools import cache
 from importlib import resources
 
-_OUR_PACKAGES = ("reservoir_gym", "reservoir_agents")
+from reservoir_gym._support.user_warnings import is_our_module
+
 _DIGEST_LENGTH = 12  # short, since the whole path must fit in Windows' 260 characters
-
-
-def is_our_module(module: str | None) -> bool:
-    """Tell whether a module belongs to one of this project's two packages."""
-    return (module or "").partition(".")[0] in _OUR_PACKAGES
 
 
 @cache

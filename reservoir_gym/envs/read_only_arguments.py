@@ -1,10 +1,9 @@
 """An env's arguments cannot change once it is made. An attempt to change one warns."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
-from reservoir_gym.core.source_digest import is_our_module
+from reservoir_gym._support.user_warnings import is_our_module, warn
 from reservoir_gym.problem.arguments import declared_arguments
 
 EnvClass = TypeVar("EnvClass", bound=type)
@@ -19,12 +18,12 @@ _REMEDY = (
 def warn_of_options(options: Iterable[str] | None, *known: str) -> None:
     """Warn of each key in `reset`'s options, other than the known ones."""
     if unknown := [key for key in options or () if key not in known]:
-        warnings.warn(f"reset's options {unknown} have no effect. {_REMEDY}", stacklevel=3)
+        warn(f"reset's options {unknown} have no effect. {_REMEDY}")
 
 
 def warn_of_assignment(name: str) -> None:
     """Warn that assigning to this argument has changed nothing."""
-    warnings.warn(f"setting {name} has no effect. {_REMEDY}", stacklevel=3)
+    warn(f"setting {name} has no effect. {_REMEDY}")
 
 
 class _ReadableArgument:
@@ -55,7 +54,10 @@ class _HiddenArgument:
             return self
         if self._name in vars(env):
             return vars(env)[self._name]
-        raise AttributeError(f"the env has no attribute {self._name!r}: see its `instance`")
+        raise AttributeError(
+            f"the env has no attribute {self._name!r}. Its `spec.kwargs` are the arguments that it "
+            "was given, and its `instance` is the problem that they describe"
+        )
 
     def __set__(self, env: object, value: object) -> None:
         if is_our_module(type(env).__module__):

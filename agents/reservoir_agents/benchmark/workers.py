@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -15,6 +14,8 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 from threadpoolctl import threadpool_limits
+
+from reservoir_gym._support.user_warnings import warn
 
 MAX_WORKERS = 1024
 _WINDOWS_LIMIT = 61
@@ -60,7 +61,7 @@ def usable_processes(workers: int) -> int:
     """Return how many of these workers can be started from here, and warn if that is fewer."""
     most, why = _process_limit()
     if most < workers:
-        warnings.warn(f"using workers={most}, for the same numbers: {why}", stacklevel=2)
+        warn(f"using workers={most}, for the same numbers: {why}")
     return min(workers, most)
 
 

@@ -89,7 +89,7 @@ def outdated_agents(
             outdated.add(label)
             note(f"agent {label!r} plays otherwise now ({change}): all its runs are made afresh")
         else:
-            raise store.changed(f"agent {label!r} or scenario {scenario!r}", change)
+            raise store.change_error(f"agent {label!r} or scenario {scenario!r}", change)
     return outdated
 
 
@@ -102,7 +102,7 @@ def _agents_with_a_new_identity(
         now = agents[label].identity
         if any(before.get(key, value) != value for key, value in now.items()):
             if label not in may_change:
-                raise store.changed(f"agent {label!r}", f"it was {before}, and is now {now}")
+                raise store.change_error(f"agent {label!r}", f"it was {before}, and is now {now}")
             changed.add(label)
     return changed
 

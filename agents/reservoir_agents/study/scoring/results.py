@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +15,7 @@ from reservoir_agents.benchmark.statistics import Estimate, estimate
 from reservoir_agents.study.scoring.bootstrap import resampled_estimate, resampled_scores
 from reservoir_agents.study.store.chunks import StoredResult, read_cell
 from reservoir_agents.study.store.folder import Cell, Setback, Store
+from reservoir_gym._support.user_warnings import warn
 from reservoir_gym.populations.population import Population
 
 
@@ -258,13 +258,15 @@ def load_study(folder: str | os.PathLike[str]) -> StudyResults:
         [('alg2', 0), ('alg2', 1), ('alg2', 2)]
     """
 
-    def warn(path: Path) -> None:
-        warnings.warn(f"{path} is cut off or damaged: run the study again to mend it", stacklevel=2)
+    def warn_of_damage(path: Path) -> None:
+        warn(f"{path} is cut off or damaged: run the study again to mend it")
 
     store = Store.open(Path(folder))
     cells = {}
     for cell in store.cells():
-        result = read_cell(store, cell, warn, run_limit=store.scenarios[cell.scenario].runs)
+        result = read_cell(
+            store, cell, warn_of_damage, run_limit=store.scenarios[cell.scenario].runs
+        )
         if result is not None:
             cells[cell] = result
     return StudyResults(store, cells)

@@ -1,7 +1,6 @@
 """One agent's runs in one scenario, as they go into a study's folder and come out of it."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,7 @@ from reservoir_agents.benchmark.result import PER_RUN, Result
 from reservoir_agents.benchmark.seeds import first_keys
 from reservoir_agents.study.spec.plan import Scenario
 from reservoir_agents.study.store.folder import Cell, Chunk, Store
+from reservoir_gym._support.user_warnings import warn
 from reservoir_gym.envs.batch import instances_of
 from reservoir_gym.problem.instance import Instance
 from reservoir_gym.theory import always_new_regret, oracle_regret
@@ -149,8 +149,7 @@ def _correct_yardsticks(label: str, scenario: Scenario, arrays: Chunk) -> None:
         if np.allclose(corrected[:, _ALWAYS_NEW], stored[:, _ALWAYS_NEW]):
             arrays["yardsticks"] = corrected
             return
-    warnings.warn(
+    warn(
         f"if scenario {label!r} has more than two types, its scores are too high: register "
-        f"{env} as it was when the runs were made, and open the study again",
-        stacklevel=2,
+        f"{env} as it was when the runs were made, and open the study again"
     )

@@ -166,7 +166,7 @@ class Store:
         content["setbacks"] = [setback._asdict() for setback in sorted(self.setbacks)]
         file_formats.write_atomically(self.folder / _MANIFEST, STUDY.json(content))
 
-    def changed(self, what: str, how: str) -> checks.ArgumentError:
+    def change_error(self, what: str, how: str) -> checks.ArgumentError:
         """Return the error for a seed, scenario or agent that is not that of the stored runs."""
         return checks.ArgumentError(
             f"{what} has changed since the runs in {self.folder} were made: {how}. Nothing was "

@@ -31,7 +31,7 @@ def resumed_plan(store: Store, plan: Plan) -> Plan:
     """
     with_runs = {cell.scenario for cell in store.used_cells()}
     if with_runs and plan.seed != store.seed:
-        raise store.changed("the seed", f"it was {store.seed}, and is now {plan.seed}")
+        raise store.change_error("the seed", f"it was {store.seed}, and is now {plan.seed}")
 
     unclaimed = {
         label: stored for label, stored in store.scenarios.items() if label not in plan.scenarios
@@ -62,7 +62,7 @@ def check_same_problem(store: Store, label: str, setup: EnvSetup) -> None:
     else:
         return
     if difference:
-        raise store.changed(f"scenario {label!r}", difference)
+        raise store.change_error(f"scenario {label!r}", difference)
 
 
 def record_problems(store: Store, labels: Collection[str]) -> None:
@@ -78,7 +78,7 @@ def record_problems(store: Store, labels: Collection[str]) -> None:
 def _resumed_scenario(store: Store, label: str, planned: Scenario) -> Scenario:
     stored = store.scenarios[label]
     if difference := first_difference(stored.settings, planned.settings):
-        raise store.changed(f"scenario {label!r}", difference)
+        raise store.change_error(f"scenario {label!r}", difference)
     check_same_problem(store, label, env_setup_of(stored.env, stored.env_kwargs))
     return replace(stored, runs=planned.runs, problem=stored.problem or planned.problem)
 
