@@ -48,6 +48,8 @@ OLD_MODULES = MovedModules(
         "waiting": "_support.progress",
     },
     names={
+        "core.records:record": "core.records:record_dtype",
+        "core.records:single": "core.records:single_record",
         "problem:Problem": "_compat:ReleasedProblem",
         "problem:Ranges": "_compat:ReleasedRanges",
         "problem:_from_ranges": "_compat:source_from_ranges",
@@ -107,12 +109,12 @@ def _batch_state_from_first_release(state: State) -> State:
 
     old = state["world"]
     batch = Batch(state["problem"], len(old.bandits))
-    for i, instance in enumerate(state["_instances"]):
-        if instance is not None:
-            batch.load_instance(i, instance)
+    begun = [i for i, instance in enumerate(state["_instances"]) if instance is not None]
+    for i in begun:
+        batch.load_instance(i, state["_instances"][i])
     for records, old_records in ((batch.world.bandits, old.bandits), (batch.world.arms, old.arms)):
         for field in old_records.dtype.names:
-            records[field] = old_records[field]
+            records[field][begun] = old_records[field][begun]  # the others' were still blank
     batch.view = state["view"]
     return vars(batch)
 

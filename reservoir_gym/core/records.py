@@ -7,6 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from reservoir_gym import _compat
+
+__getattr__ = _compat.OLD_MODULES.old_names_of(__name__)
+
 Record: TypeAlias = Any
 """One element of an array of a `record_dtype`. Its fields are attributes that no type can list."""
 

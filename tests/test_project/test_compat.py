@@ -62,6 +62,14 @@ def test_a_releases_pickled_env_can_be_benchmarked_and_asked(release, name):
 
 
 @pytest.mark.parametrize("release", RELEASES)
+def test_an_env_pickled_before_its_first_reset_poses_the_same_problem(release):
+    env = pickle.loads(RELEASES[release]["pickles"]["env before its reset"])
+    fresh = gym.make(RANDOM, horizon=30, max_arms=3)
+    assert run_episode(env, "oracle", seed=3) == run_episode(fresh, "oracle", seed=3)
+    assert env.unwrapped.instance == fresh.unwrapped.instance
+
+
+@pytest.mark.parametrize("release", RELEASES)
 def test_a_releases_saved_spec_makes_the_same_env(release, continuation):
     spec = EnvSpec.from_json(RELEASES[release]["spec as JSON"])
     assert continuation(spec) == approximately(json.loads(RELEASES[release]["expected"])["spec"])
@@ -94,8 +102,10 @@ def test_the_paths_that_the_docs_have_taught_still_import():
     from reservoir_agents.baselines.index import IndexAgent
 
     from reservoir_gym.core.jit import inlined
+    from reservoir_gym.core.records import record, single
 
     assert isinstance(reservoir_agents.make_agent("pool-greedy"), IndexAgent)
+    assert single(record(pulls=int), pulls=3)[0].pulls == 3
     assert inlined(lambda x: x + 1)(1) == 2
     spec = EnvSpec("Old-v0", "reservoir_gym.env:RandomReservoirBanditEnv")
     assert type(gym.make(spec).unwrapped) is reservoir_gym.RandomReservoirBanditEnv

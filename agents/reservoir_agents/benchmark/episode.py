@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import gymnasium
 
+from reservoir_agents import _compat
 from reservoir_agents.policies.agent import OneAtATime, PolicyAgent
 from reservoir_agents.policies.wrapped_envs import EnvInterface, bare_env_of
 from reservoir_agents.protocol import Agent, Traits, agent_rng, is_agent
 from reservoir_agents.registry.building import AgentSpec, make_agent
 from reservoir_gym.envs.wrapper_stack import mask_reader
+
+__getattr__ = _compat.OLD_MODULES.old_names_of(__name__)
 
 
 class Episode(NamedTuple):

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from reservoir_agents.policies.outputs import BadOutput
 from reservoir_agents.protocol import CannotPlay
-from reservoir_gym.core.source_digest import is_our_module
+from reservoir_gym._support.user_warnings import is_our_module
 
 
 class AgentError(RuntimeError):

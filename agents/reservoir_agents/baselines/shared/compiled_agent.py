@@ -175,7 +175,7 @@ class CompiledAgent(RememberHook, OwnsArrays):
         return other
 
     def _check_started(self) -> None:
-        if self.memory is None:
+        if self.memory is None or not hasattr(self, "_seen"):  # old pickles kept no history
             raise RuntimeError("call the agent's reset() before act() or observe()")
 
 

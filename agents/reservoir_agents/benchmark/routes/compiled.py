@@ -15,9 +15,9 @@ from reservoir_agents.benchmark.recorder import (
 )
 from reservoir_agents.benchmark.seeds import first_keys
 from reservoir_agents.protocol import AGENT_STREAM
+from reservoir_gym._support.user_warnings import is_our_module
 from reservoir_gym.core.dynamics import World, pull
 from reservoir_gym.core.jit import kernel, specialised
-from reservoir_gym.core.source_digest import is_our_module
 from reservoir_gym.core.stepping import begin_one
 from reservoir_gym.envs.batch import Batch
 from reservoir_gym.problem.instance import Instance
