@@ -36,13 +36,18 @@ class SubEnvs:
 
     def __init__(self, envs: ReservoirBanditVectorEnv, indices: Sequence[int]) -> None:
         self._envs = envs
-        self._indices = indices
+        every_index = range(envs.num_envs)
+        try:
+            self._indices = [every_index[i] for i in indices]  # -1 is the last, as in a list
+        except IndexError:
+            raise IndexError(f"indices {list(indices)} go past the {envs.num_envs} envs") from None
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> list[Any]:
         """Return an attribute of each env; or call it, if it is a method."""
         if name in ("get_wrapper_attr", "has_wrapper_attr", "set_wrapper_attr"):
             return getattr(self, name)(*args, **kwargs)
-        if name in _BY_ENV and callable(getattr(type(self._envs), name)):
+        is_replaced = name in self._envs._sub_env_attributes
+        if name in _BY_ENV and callable(getattr(type(self._envs), name)) and not is_replaced:
             results = getattr(self._envs, name)(*args, **kwargs)  # once for all
             return [results[i] for i in self._indices]
         values = self.get_wrapper_attr(name)
@@ -78,6 +83,8 @@ class SubEnvs:
         """Set an attribute to a value of its own in each env, by the env's index."""
         if name in declared_arguments():
             warn_of_assignment(name)
+        elif name in _BY_ENV and isinstance(getattr(type(self._envs), name), property):
+            raise AttributeError(f"the env's {name} is read-only")
         elif name == "np_random":
             for i, generator in values.items():
                 self._envs._episode_keys.set_generator(i, generator, is_shared=True)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from helpers import RANDOM, assert_same
+from reservoir_gym.envs.sub_envs import SubEnvs
 
 
 def assert_answers_alike(ask, env_id=RANDOM, seed=7):
@@ -69,3 +70,21 @@ def test_attributes_of_the_users_own():
 
 def test_the_generators_go_on_where_the_resets_left_them(env_id):
     assert_answers_alike(lambda envs: [rng.random() for rng in envs.get_attr("np_random")], env_id)
+
+
+def test_a_method_that_was_replaced_is_called_and_a_property_cannot_be():
+    def replace_masks(envs):
+        envs.set_attr("action_masks", lambda: "mine")
+        with pytest.raises(AttributeError):
+            envs.set_attr("instance", None)
+        return envs.call("action_masks")
+
+    assert_answers_alike(replace_masks)
+
+
+def test_indices_count_as_in_a_list():
+    envs = gym.make_vec(RANDOM, 3)
+    envs.reset(seed=10)
+    assert SubEnvs(envs, [-1, 0]).get_wrapper_attr("np_random_seed") == [12, 10]
+    with pytest.raises(IndexError, match="3 envs"):
+        SubEnvs(envs, [3])
