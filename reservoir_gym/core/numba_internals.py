@@ -1,8 +1,8 @@
-"""Three things that we take from outside numba's public API, each with a public fallback.
+"""What we take from outside numba's public API, each with a public fallback.
 
 A release of numba that lacks one costs us speed or robustness, and changes no number.
-Besides these, `prefetch` and the agents' `numerics.dense` write their intrinsics with
-`numba.core.cgutils`, and have no fallback.
+The exception is the agents' `numerics.dense`, which only the slot network needs. It writes its
+intrinsics with `numba.core.cgutils`, as numba's guide to extending does, and has no fallback.
 """
 
 from collections.abc import Callable, Sequence
@@ -33,6 +33,16 @@ def ignore_cache_errors(dispatcher: Any) -> None:
     """
     with suppress(AttributeError):
         dispatcher._cache._guard_against_spurious_io_errors = partial(suppress, Exception)
+
+
+def can_point_into_arrays() -> bool:
+    """Tell whether numba has the helpers with which `prefetch` finds an element's address."""
+    try:
+        from numba.core import base, cgutils
+    except ImportError:
+        return False
+    helpers = ("get_item_pointer", "get_or_insert_function", "voidptr_t")
+    return hasattr(base.BaseContext, "make_array") and all(hasattr(cgutils, h) for h in helpers)
 
 
 def compiled_for(dispatcher: Any, arguments: Sequence[object]) -> Callable[..., Any]:

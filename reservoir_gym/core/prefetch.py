@@ -1,6 +1,7 @@
 """`prefetch(array, row, column)` asks the processor to start loading that element.
 
-It changes no value, and the element need not exist.
+It changes no value, and the element need not exist. Where numba lacks the helpers that it is
+written with, it does nothing.
 """
 
 from __future__ import annotations
@@ -11,8 +12,11 @@ from typing import TYPE_CHECKING
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic
+
+from reservoir_gym.core import numba_internals
+from reservoir_gym.core.jit import inlined
 
 if TYPE_CHECKING:
     from numba.core.base import BaseContext
@@ -25,12 +29,14 @@ _DATA_CACHE = 1
 
 
 def _do_nothing(array: np.ndarray, row: int, column: int) -> None:
-    """Stand in for `prefetch` where kernels run as plain Python."""
+    """Stand in for `prefetch` where it cannot be compiled."""
 
 
 def _emit_prefetch(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
 ) -> None:
+    from numba.core import cgutils
+
     array_type = signature.args[0]
     array = context.make_array(array_type)(context, builder, arguments[0])
     element = cgutils.get_item_pointer(context, builder, array_type, array, arguments[1:])
@@ -47,6 +53,8 @@ def _typed_prefetch(
     return types.none(array, types.intp, types.intp), _emit_prefetch
 
 
-prefetch: Callable[[np.ndarray, int, int], None] = (
-    _do_nothing if numba.config.DISABLE_JIT else intrinsic(_typed_prefetch)
-)
+prefetch: Callable[[np.ndarray, int, int], None]
+if numba_internals.can_point_into_arrays() and not numba.config.DISABLE_JIT:
+    prefetch = intrinsic(_typed_prefetch)
+else:
+    prefetch = inlined(_do_nothing)

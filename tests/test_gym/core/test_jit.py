@@ -106,6 +106,14 @@ reservoir_gym.core.jit.numba.njit = lambda **options: lambda f: (
     real_njit(**options)(f) if "forceinline" in options else Public(real_njit(**options)(f))
 )
 """,
+    "the helpers of prefetch": """
+from numba.core import cgutils
+del cgutils.get_item_pointer
+import reservoir_gym.core.prefetch as module
+assert module.prefetch.py_func is module._do_nothing
+import importlib
+importlib.reload(cgutils)  # numba's own code needs it
+""",
     "the result of compile": """
 from numba.core.dispatcher import Dispatcher
 real_compile = Dispatcher.compile
