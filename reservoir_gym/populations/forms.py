@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, Protocol, TypedDict
 
 import numpy as np
@@ -48,6 +49,8 @@ def population_data(source: object) -> PopulationData:
         return _from_dict(source)
     if hasattr(source, "ppf"):
         return _from_distribution(source)
+    if hasattr(source, "icdf"):  # what SciPy's newer distributions call their ppf
+        return _from_distribution(SimpleNamespace(ppf=source.icdf))
     if isinstance(source, str) and source.strip()[:1].isalpha():
         name, _, parameters = source.strip().partition(":")
         return _from_family(name, checks.split_list(parameters))
@@ -67,9 +70,12 @@ def _from_family(given_name: object, parameters: object) -> PopulationData:
     name = checks.matching_option(given_name, FAMILIES)
     if not isinstance(name, str) or name not in FAMILIES:
         raise checks.refusal("population", name, _FORMS, checks.suggestion(name, FAMILIES))
-    count = len(inspect.signature(FAMILIES[name]).parameters) - 1
-    values = checks.numbers(f"the parameters of {name}", parameters, range(count, count + 1), -1e9)
-    return {"family": name, "parameters": list(values)}
+    _, *declared = inspect.signature(FAMILIES[name]).parameters.values()
+    required = sum(parameter.default is parameter.empty for parameter in declared)
+    counts = range(required, len(declared) + 1)
+    values = checks.numbers(f"the parameters of {name}", parameters, counts, -1e9)
+    defaults = [parameter.default for parameter in declared[len(values) :]]
+    return {"family": name, "parameters": [*values, *defaults]}
 
 
 def _from_dict(source: Mapping[str, object]) -> PopulationData:
@@ -110,6 +116,9 @@ def _from_weighted_means(means: np.ndarray, weights: np.ndarray) -> PopulationDa
 def _from_distribution(source: Any) -> PopulationData:
     """Keep SciPy's uniform and Beta as families, whose tails are exact. Tabulate any other."""
     name = getattr(getattr(source, "dist", None), "name", None)
+    if name is not None and np.ndim(source.support()[0]):
+        allowed = "one distribution, whose parameters are single numbers"
+        raise checks.refusal("population", f"an array of {name} distributions", allowed)
     if name == "uniform" and source.support() == (0, 1):
         return _from_family(name, [])
     if name == "beta" and source.support() == (0, 1):
@@ -144,7 +153,9 @@ def _supremum(quantiles: np.ndarray) -> float:
     last_rise = at_13 - at_10
     is_settling = last_rise <= (at_10 - at_7) / 2
     is_far_short = declared - at_13 > 1000 * last_rise + ROUNDING
-    return float(at_13 if is_settling and is_far_short else declared)
+    if not (is_settling and is_far_short):
+        return float(declared)
+    return max(float(at_13), round(float(at_13), 12))  # 0.5, and not 0.49999999999997
 
 
 def _rounded_into_range(means: np.ndarray) -> np.ndarray:

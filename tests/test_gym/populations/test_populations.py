@@ -189,3 +189,20 @@ def test_rounding_past_0_or_1_is_forgiven_and_nothing_more():
     for source in (with_ppf(lambda u: u - 1e-6), [0.5, 1 + 1e-6], [0.5, np.nan]):
         with pytest.raises(ValueError, match=r"must be in \[0, 1\]"):
             Population(source)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Uniform"), reason="they came in SciPy 1.15")
+def test_scipys_newer_distributions():
+    population = Population(stats.Uniform(a=0.1, b=0.6))
+    assert (population.top, population.mean) == pytest.approx((0.6, 0.35), abs=1e-4)
+
+
+def test_an_array_of_distributions_is_refused():
+    with pytest.raises(ValueError, match="one distribution"):
+        Population(stats.beta([1, 2], 3))
+
+
+def test_a_familys_parameter_may_have_a_default(monkeypatch):
+    monkeypatch.setitem(FAMILIES, "power", lambda depths, a=2.0: np.exp(-a * depths))
+    assert Population("power") == Population("power:2")
+    assert Population("power").mean == pytest.approx(1 / 3, abs=1e-4)
