@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -115,6 +116,10 @@ def _rank_all(memory: Memory, held: int) -> float:
     return greatest
 
 
+def _as_kernel(function: Callable[..., object]) -> Callable[..., object]:
+    return inlined(function) if isinstance(function, FunctionType) else function
+
+
 class IndexAgent(CompiledAgent):
     """An agent that ranks its arms by an index.
 
@@ -134,8 +139,9 @@ class IndexAgent(CompiledAgent):
 
     def __init_subclass__(cls) -> None:
         if hasattr(cls, "index"):
+            index, draws = (_as_kernel(function) for function in (cls.index, cls.draws))
             template = _learn_steadily if cls.steady else _learn_by_scanning
-            learn = specialised(template, _index=cls.index, _draws=cls.draws)
+            learn = specialised(template, _index=index, _draws=draws)
             cls.learn = staticmethod(inlined(learn))
 
     def constants(self, key: np.uint64, knowledge: Knowledge) -> object:
