@@ -1,0 +1,107 @@
+"""Random generators of any library, behind one interface that can save, restore and seed them."""
+
+import hashlib
+import pickle
+import random
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class RandomSource(NamedTuple):
+    """A generator, with the name by which messages and seeds know it."""
+
+    name: str
+    get_state: Callable[[], Any]
+    set_state: Callable[[Any], object]
+    seed: Callable[[int], object]
+
+    def seed_for_run(self, run_seed: int) -> None:
+        """Start a stream that depends on the run's seed and this generator's name alone."""
+        digest = hashlib.sha256(f"{run_seed},{self.name}".encode()).digest()
+        self.seed(int.from_bytes(digest[:4], "big"))
+
+    def position(self) -> bytes:
+        """Return a value that changes whenever a number is drawn."""
+        state = self.get_state()
+        is_array = hasattr(state, "__dlpack__")  # a tensor does not pickle the same twice
+        return np.asarray(state).tobytes() if is_array else pickle.dumps(state)
+
+
+def random_source(thing: Any, name: str) -> RandomSource | None:
+    """Wrap a generator of NumPy, Python or torch. Return None for anything else."""
+    if isinstance(thing, np.random.Generator):
+        bits = thing.bit_generator
+        return RandomSource(
+            name,
+            get_state=lambda: bits.state,
+            set_state=lambda state: setattr(bits, "state", state),
+            seed=lambda seed: setattr(bits, "state", type(bits)(seed).state),
+        )
+    if isinstance(thing, np.random.RandomState):
+        return RandomSource(name, thing.get_state, thing.set_state, thing.seed)
+    if isinstance(thing, random.Random) and not isinstance(thing, random.SystemRandom):
+        return RandomSource(name, thing.getstate, thing.setstate, thing.seed)
+    torch = sys.modules.get("torch")
+    if torch and isinstance(thing, torch.Generator):
+        return RandomSource(name, thing.get_state, thing.set_state, thing.manual_seed)
+    return None
+
+
+def is_jax_key(thing: Any) -> bool:
+    """Tell whether a value is one of JAX's random keys, in the new form or the old."""
+    jax = sys.modules.get("jax")
+    if jax is None or not isinstance(thing, jax.Array):
+        return False
+    return str(thing.dtype).startswith("key") or (thing.dtype, thing.shape) == (np.uint32, (2,))
+
+
+def jax_key_source(name: str, get: Callable[[], Any], put: Callable[[Any], None]) -> RandomSource:
+    """Wrap a variable that holds a JAX key. Keys never change, so drawing rebinds the variable."""
+    jax = sys.modules["jax"]
+    kind = jax.random.key_impl(get())
+    is_typed = str(get().dtype).startswith("key")
+
+    def set_state(bits: np.ndarray) -> None:
+        key = jax.random.wrap_key_data(bits, impl=kind)
+        put(key if is_typed else jax.random.key_data(key))
+
+    return RandomSource(
+        name,
+        get_state=lambda: jax.random.key_data(get()),
+        set_state=set_state,
+        seed=lambda seed: set_state(jax.random.key_data(jax.random.key(seed, impl=kind))),
+    )
+
+
+def global_sources() -> list[RandomSource]:
+    """Return the global generators of Python, NumPy, and torch if it is loaded."""
+    sources = [
+        RandomSource("Python's global generator", random.getstate, random.setstate, random.seed),
+        RandomSource(
+            "NumPy's global generator",
+            np.random.get_state,
+            np.random.set_state,
+            np.random.seed,
+        ),
+    ]
+    if torch := sys.modules.get("torch"):
+        for generator in (torch.default_generator, *torch.cuda.default_generators):
+            place = "" if generator.device.type == "cpu" else f" on {generator.device}"
+            source = random_source(generator, f"torch's global generator{place}")
+            sources += [source] if source else []
+    return sources
+
+
+@contextmanager
+def states_kept(sources: Iterable[RandomSource]) -> Iterator[None]:
+    """Put these generators back as they were, since they belong to the program that called us."""
+    saved = [(source, source.get_state()) for source in sources]
+    try:
+        yield
+    finally:
+        for source, state in saved:
+            source.set_state(state)
