@@ -1,1 +1,1 @@
-"""Networks as agents. Only `sb3` and `slot_network` need torch."""
+"""Users' functions, models and wrapped envs, made ready for the benchmark."""

@@ -6,12 +6,14 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial, reduce
 from importlib import import_module
+from types import MethodType
 from typing import Any, Protocol, TypeAlias
 
 from reservoir_agents._support.extras import MissingExtra, require_extra
-from reservoir_agents.policies.function import FunctionAgent, accepts
+from reservoir_agents.policies.calling import accepts, could_be_policy, hides_its_parameters
+from reservoir_agents.policies.function import FunctionAgent
 from reservoir_agents.policies.slot_network.exported import ExportedPolicy
-from reservoir_agents.policies.wrapped_envs import class_names
+from reservoir_agents.policies.wrapped.layers import class_names
 from reservoir_agents.protocol import Agent, AnyAgent, Traits, is_agent, is_batch_agent
 from reservoir_agents.registry.built_in import AGENTS
 from reservoir_agents.registry.specs import (
@@ -26,7 +28,7 @@ from reservoir_gym._support import checks
 
 _WHAT_AN_AGENT_IS = (
     "something with the methods reset, act and observe, or reset_batch, act_batch and "
-    "observe_batch; or a function of (observations, masks)"
+    "observe_batch; or a function of (observations) or of (observations, masks)"
 )
 
 
@@ -52,10 +54,12 @@ def make_agent(spec: AgentSpec, **options: object) -> AnyAgent:
 
     Args:
         spec: A built-in name, perhaps with options, as in "alg1:delta=0.3,keep_one"; a function
-            of a batch of observations and masks; an agent's class; "module:name" for either of
-            those; a Stable-Baselines3 model; or the path of its zip, of an exported .npz, or of a
-            training folder. An agent that is already built is returned as it is.
-        **options: The agent's options, such as `delta=0.3`, or `greedy=True` for a model.
+            or torch module of a batch of observations, and perhaps their masks; an agent's class;
+            "module:name" for either of those; a Stable-Baselines3 model or its `predict`; or the
+            path of its zip, of an exported .npz, or of a training folder. Loading a zip or a
+            training folder runs code from it. An agent that is already built is returned as it is.
+        **options: The agent's options, such as `delta=0.3`; `greedy=True` for a model or a
+            function; or `outputs="values"` for a function, as in `evaluate`.
 
     Returns:
         An `Agent` or a `BatchAgent`.
@@ -123,19 +127,39 @@ def labelled(agents: AgentSpecs, taken: Iterable[str] = ()) -> dict[str, AgentSp
 
 def _builder_of(found: object, spec: AgentSpec, options: dict[str, object]) -> Callable[..., Any]:
     """Return what makes an agent of the thing that a spec stands for, when given the options."""
-    if class_names(found) & {"BaseAlgorithm", "BasePolicy"}:
-        return partial(_sb3_agent, found)
     if isinstance(found, type | _OurBuilder):
         return found
-    if callable(found):
-        was_imported = found is not spec
-        if was_imported and accepts(found, **options):  # it needs nothing more, so it builds one
-            return found
-        if accepts(found, "observations", "masks"):
-            return partial(FunctionAgent, found)
-        if was_imported:
-            return found
+    if model_builder := _builder_of_model(found):
+        return model_builder
+    if not callable(found):
+        raise checks.refusal("agent", spec, _WHAT_AN_AGENT_IS)
+    may_build = found is not spec and "Module" not in class_names(found)  # it was given by name
+    if may_build and hides_its_parameters(found):
+        return partial(_built_or_played, found)
+    if may_build and (accepts(found, **options) or not could_be_policy(found)):
+        return found
+    if could_be_policy(found):
+        return partial(FunctionAgent, found)
     raise checks.refusal("agent", spec, _WHAT_AN_AGENT_IS)
+
+
+def _builder_of_model(found: object) -> Callable[..., Agent] | None:
+    """Recognise a model, its `predict`, or that with `deterministic` filled in."""
+    if isinstance(found, partial) and not found.args and set(found.keywords) == {"deterministic"}:
+        builder = _builder_of_model(found.func)
+        return builder and partial(builder, greedy=found.keywords["deterministic"])
+    if isinstance(found, MethodType) and found == getattr(found.__self__, "predict", None):
+        found = found.__self__
+    is_model = all(hasattr(found, x) for x in ("predict", "observation_space", "action_space"))
+    return partial(_sb3_agent, found) if is_model else None
+
+
+def _built_or_played(function: Callable[..., object], **options: Any) -> object:
+    """Tell a decorated builder from a decorated policy, which cannot do without observations."""
+    try:
+        return function(**options)
+    except (TypeError, IndexError):
+        return FunctionAgent(function, **options)
 
 
 def _look_up(text: str) -> tuple[object, dict[str, object]]:
@@ -168,6 +192,6 @@ def _import(module: str, attribute: str) -> object:
 
 def _sb3_agent(model: object, greedy: bool = False, normalizer: object = None) -> Agent:
     require_extra("train", "Playing a Stable-Baselines3 model")
-    from reservoir_agents.policies.sb3 import SB3Agent
+    from reservoir_agents.policies.models.agent import SB3Agent
 
     return SB3Agent(model, greedy, normalizer)

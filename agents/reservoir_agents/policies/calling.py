@@ -1,0 +1,171 @@
+"""The ways to call a user's function, and finding by trial the one that it takes."""
+
+import inspect
+import itertools
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from enum import Enum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reservoir_agents.policies.batches import Observations, map_arrays, rows_of
+from reservoir_agents.policies.outputs import BadOutput, OutputKind, as_numpy, wrong_shape
+
+# Optional second parameters of trainers' networks that must not be handed the masks.
+_NOT_MASKS = (
+    *("action", "actions", "state", "states", "hidden", "hidden_state", "h", "hx", "lstm_state"),
+    *("key", "rng", "info", "deterministic", "training", "temperature", "epsilon"),
+)
+
+
+class Batching(Enum):
+    """What one call is given. The members are in the order in which they are tried."""
+
+    BATCH = "all runs at once"
+    ROW = "a batch of one run"
+    SINGLE = "one observation, with no batch axis"
+    ROW_TO_SINGLE = "a batch of one run, whose answer has no batch axis"
+
+
+class CallForm(NamedTuple):
+    """One way to call a function.
+
+    Attributes:
+        batching: What one call is given.
+        with_masks: Whether the masks follow the observations.
+        tensor_options: The `dtype` and `device` of torch tensors; or None for NumPy arrays.
+    """
+
+    batching: Batching
+    with_masks: bool
+    tensor_options: dict[str, Any] | None
+
+    def call(
+        self,
+        function: Callable[..., object],
+        observations: Observations,
+        masks: np.ndarray,
+        kind: OutputKind | None,
+    ) -> np.ndarray:
+        """Return the function's actions or scores, with a row for each run."""
+        if self.batching is Batching.BATCH:
+            output = self._output(function, observations, masks)
+            if len(masks) == 1 and output.shape in ((), masks.shape[1:]):  # it has squeezed
+                output = output[None]
+        elif self.batching is Batching.ROW:
+            rows = ([row] for row in range(len(masks)))
+            outputs = [self._output(function, rows_of(observations, r), masks[r]) for r in rows]
+            output = np.concatenate(outputs)
+        else:
+            is_single = self.batching is Batching.SINGLE
+            picks = (row if is_single else [row] for row in range(len(masks)))
+            output = np.stack(
+                [self._output(function, rows_of(observations, p), masks[p]) for p in picks]
+            )
+        is_actions = output.shape == masks.shape[:1] and kind in (None, "actions")
+        is_scores = (
+            output.shape == masks.shape and output.dtype.kind in "biuf" and kind != "actions"
+        )
+        if not (is_actions or is_scores):
+            raise wrong_shape(output.shape, masks, kind)
+        return output
+
+    def _output(
+        self, function: Callable[..., object], observations: Observations, masks: np.ndarray
+    ) -> np.ndarray:
+        arguments = (observations, masks.copy()) if self.with_masks else (observations,)
+        torch = sys.modules.get("torch")
+        if self.tensor_options is not None:
+            arguments = map_arrays(self._tensor, arguments)
+        with torch.no_grad() if torch else nullcontext():
+            return as_numpy(function(*arguments))
+
+    def _tensor(self, array: np.ndarray) -> object:
+        options = dict(self.tensor_options or {})
+        if array.dtype.kind != "f":
+            del options["dtype"]
+        return sys.modules["torch"].as_tensor(array, **options)
+
+
+def accepts(function: Callable[..., object], *arguments: object, **options: object) -> bool:
+    """Tell whether a function's signature, or a module's `forward`, allows these arguments."""
+    signature = _signature_of(function)
+    if signature is None:
+        return bool(arguments)
+    try:
+        signature.bind(*arguments, **options)
+    except TypeError:
+        return False
+    return True
+
+
+def could_be_policy(function: Callable[..., object]) -> bool:
+    """Tell whether a function takes observations, with or without masks."""
+    return accepts(function, "observations") or accepts(function, "observations", "masks")
+
+
+def hides_its_parameters(function: Callable[..., object]) -> bool:
+    """Tell whether a function shows only `*args`, as behind many decorators and compilers."""
+    signature = _signature_of(function)
+    parameters = signature.parameters.values() if signature else ()
+    return signature is None or any(each.kind is each.VAR_POSITIONAL for each in parameters)
+
+
+def find_call_form(
+    function: Callable[..., object],
+    modules: Sequence[Any],
+    observations: Observations,
+    masks: np.ndarray,
+    kind: OutputKind | None,
+) -> tuple[CallForm, np.ndarray]:
+    """Return the first form in which a function answers, with its answer.
+
+    If there is none, raise the error that says most: a TypeError or an AttributeError is usually
+    only the function's complaint about a form that was not meant for it.
+    """
+    array_kinds: list[dict[str, Any] | None] = [None]
+    if "torch" in sys.modules:
+        array_kinds.append(_tensor_options(modules))
+        if any(function is module for module in modules) and not any(_mask_choices(function)):
+            array_kinds.reverse()  # a module of the observations alone surely wants tensors
+    errors: list[Exception] = []
+    for choices in itertools.product(Batching, _mask_choices(function), array_kinds):
+        form = CallForm(*choices)
+        try:
+            return form, form.call(function, map_arrays(np.copy, observations), masks, kind)
+        except Exception as error:
+            errors.append(error)
+    bad_outputs = (error for error in errors if isinstance(error, BadOutput))
+    telling = (error for error in errors if not isinstance(error, TypeError | AttributeError))
+    raise next(itertools.chain(bad_outputs, telling, errors))
+
+
+def _signature_of(function: Callable[..., object]) -> inspect.Signature | None:
+    try:
+        return inspect.signature(getattr(function, "forward", function))
+    except ValueError:  # compiled code may show none
+        return None
+
+
+def _mask_choices(function: Callable[..., object]) -> list[bool]:
+    """Return whether to pass the masks, or both choices if the signature does not tell."""
+    signature = _signature_of(function)
+    if signature is None or hides_its_parameters(function):
+        return [True, False]
+    if not accepts(function, "observations", "masks"):
+        return [False]
+    second = list(signature.parameters.values())[1]
+    if second.default is second.empty or "mask" in second.name.lower():
+        return [True]
+    return [second.default is None and second.name not in _NOT_MASKS]
+
+
+def _tensor_options(modules: Sequence[Any]) -> dict[str, Any]:
+    """Return the dtype and device of the first weights among some modules, or torch's default."""
+    for module in modules:
+        for weights in module.parameters():
+            if weights.is_floating_point():
+                return {"dtype": weights.dtype, "device": weights.device}
+    return {"dtype": sys.modules["torch"].get_default_dtype()}
