@@ -25,7 +25,7 @@ OLD_MODULES = MovedModules(
         "baselines.floors": "baselines.always_new",
         "baselines.pools": "baselines.shared.pool",
         "benchmark.comparison": "comparison.comparison",
-        "learning.sb3_agent": "policies.sb3",
+        "learning.sb3_agent": "policies.models.agent",
         "plots": "comparison.plots",
         "study.results": "study.scoring.results",
         "tables": "comparison.tables",
@@ -50,7 +50,9 @@ OLD_MODULES = MovedModules(
         "files": "_support.folders",
         "policies.exported": "policies.slot_network.exported",
         "policies.features": "policies.slot_network.features",
-        "policies.sb3_past": "policies.sb3_training_env",
+        "policies.normalizer": "policies.models.normalizer",
+        "policies.sb3": "policies.models.agent",
+        "policies.sb3_past": "policies.models.training_env",
         "policies.stepping": "policies.slot_network.compiled",
         "reporting": "comparison",
         "reporting.comparison": "comparison.comparison",
@@ -71,7 +73,7 @@ OLD_MODULES = MovedModules(
         "study.shipping": "study.running.user_modules",
         "study.stored": "study.store.chunks",
         "study.tasks": "study.running.tasks",
-        "wrapping": "policies.wrapped_envs",
+        "wrapping": "policies.wrapped.layers",
     },
     names={
         "baselines.floors:RandomAgent": "baselines.random:RandomAgent",
@@ -79,8 +81,7 @@ OLD_MODULES = MovedModules(
         "baselines.pools:PoolThompson": "baselines.pool_thompson:PoolThompson",
         "baselines.pools:PoolUCB": "baselines.pool_ucb:PoolUCB",
         "benchmark.comparison:Summary": "comparison.summary:Summary",
-        "benchmark.episode:AgentError": "benchmark.failures:AgentError",
-        "policies.sb3_past:Past": "policies.sb3_training_env:TrainingEnv",
+        "policies.sb3_past:Past": "policies.models.training_env:TrainingEnv",
         "policies.slot_network:SlotNetwork": "policies.slot_network.torch_module:SlotNetwork",
         "registry:AGENTS": "registry.built_in:AGENTS",
         "registry:make_agent": "registry.building:make_agent",
@@ -90,7 +91,7 @@ OLD_MODULES = MovedModules(
         "study.store:Cell": "study.store.folder:Cell",
         "study.store:Setback": "study.store.folder:Setback",
         "study.store:Store": "study.store.folder:Store",
-        "wrapping:Effect": "policies.wrapped_envs:EnvInterface",
+        "wrapping:Effect": "policies.wrapped.interface:EnvInterface",
     },
 )
 
@@ -169,3 +170,31 @@ def current_vec_env_state(state: dict[str, Any]) -> dict[str, Any]:
     from reservoir_gym.envs.info import INFO_KEYS
 
     return {"batch": state["core"].batch, "_info_keys": list(INFO_KEYS)} | state
+
+
+def current_model_agent_state(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a pickled `SB3Agent`'s attributes as this release has them."""
+    from reservoir_agents.policies.models.agent import SB3Agent
+    from reservoir_agents.policies.models.normalizer import Normalizer
+
+    if "model" in state:
+        return state
+    current = vars(SB3Agent(state["policy"], state["greedy"]))
+    current |= {"about": state["about"], "told": state["told"]}
+    if (normalizer := state["_normalizer"]) is not None:  # the first release held a VecNormalize
+        is_current = isinstance(normalizer, Normalizer)
+        current["_normalizer"] = normalizer if is_current else Normalizer(normalizer)
+    if past := state.get("_past"):  # where the statistics now stand, its env had a bool
+        env = past.env and past.env._replace(statistics=())
+        current["_training_env"] = past._replace(steps=int(past.steps), env=env)
+    return current
+
+
+def current_normalizer_state(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a pickled `Normalizer`'s attributes as this release has them."""
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    if "_attributes" in state:
+        return state
+    not_kept: dict[str, object] = {"venv": None, "class_attributes": {}, "norm_reward": False}
+    return {"_class": VecNormalize, "_attributes": state | not_kept}

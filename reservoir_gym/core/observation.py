@@ -101,16 +101,25 @@ def decode_observation(observation: ArrayLike) -> DecodedObservation:
     )
 
 
+def nearest_observation(values: np.ndarray) -> np.ndarray:
+    """Move each value into [0, 1], and each count to the nearest whole number."""
+    inside = values.clip(0, 1)
+    place = np.arange(values.shape[-1])
+    is_count = (place % PER_SLOT != MEAN_REWARD) & (place != place[HORIZON_USED])
+    return np.where(
+        is_count, np.log1p(np.rint(np.expm1(inside * COUNT_SCALE))) / COUNT_SCALE, inside
+    )
+
+
 def is_observation(values: np.ndarray) -> bool:
     """Tell whether these could be the env's own observations, and not some transform of them."""
     if values.shape[-1] % PER_SLOT != TOTALS or not ((values >= 0) & (values <= 1)).all():
         return False
-    place = np.arange(values.shape[-1])
-    counts = values[..., (place % PER_SLOT != MEAN_REWARD) & (place != place[HORIZON_USED])]
-    rounded = np.log1p(np.rint(np.expm1(counts * COUNT_SCALE))) / COUNT_SCALE
     decoded = decode_observation(values)
     last_step = decoded.step_last_pulled.max(axis=-1)
-    return np.allclose(rounded, counts) and np.array_equal(last_step, decoded.steps)
+    return np.allclose(nearest_observation(values), values) and np.array_equal(
+        last_step, decoded.steps
+    )
 
 
 @inlined

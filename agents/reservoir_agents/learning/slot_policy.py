@@ -14,7 +14,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
-from reservoir_agents.policies.sb3 import SB3Agent
+from reservoir_agents.policies.models.agent import SB3Agent
 from reservoir_agents.policies.slot_network.features import Features, features_of
 from reservoir_agents.policies.slot_network.torch_module import SlotNetwork
 from reservoir_gym._support import checks

@@ -30,7 +30,7 @@ from reservoir_agents.learning.process_state import (
 from reservoir_agents.learning.settings import RECIPES, Settings
 from reservoir_agents.learning.slot_policy import SlotPolicy
 from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.policies.sb3 import ABOUT, SB3Agent
+from reservoir_agents.policies.models.agent import ABOUT, SB3Agent
 from reservoir_agents.protocol import CannotPlay
 from reservoir_gym._support import checks, file_formats
 from reservoir_gym.problem.instance import Instance

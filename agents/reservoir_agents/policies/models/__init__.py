@@ -1,0 +1,1 @@
+"""Trained models that have a `predict` method, as those of Stable-Baselines3 do."""

@@ -1,0 +1,289 @@
+"""A trained model as an agent. Its own `predict` is the reference for how it plays."""
+
+import inspect
+import os
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from gymnasium import spaces
+
+from reservoir_agents import _compat
+from reservoir_agents.policies.agent import PolicyAgent, ShortcutDisagrees
+from reservoir_agents.policies.batches import Observations, rows_of
+from reservoir_agents.policies.generators import global_sources, states_kept
+from reservoir_agents.policies.models import logits as shortcut
+from reservoir_agents.policies.models.loading import load_model
+from reservoir_agents.policies.models.normalizer import Normalizer
+from reservoir_agents.policies.models.training_env import TrainingEnv, same_env_remedy
+from reservoir_agents.policies.models.vec_wrappers import VecNormalized
+from reservoir_agents.policies.outputs import as_numpy, checked_actions
+from reservoir_agents.policies.slot_network.exported import ExportedPolicy, training_words
+from reservoir_agents.policies.wrapped.interface import EnvInterface
+from reservoir_agents.protocol import CannotPlay, Knowledge
+from reservoir_gym._support import checks
+from reservoir_gym.core.observation import observation_size
+
+ABOUT = "reservoir_gym_about"  # the attribute under which a model of ours records its training
+_TIE = 1e-4  # logits this close may swap places through rounding
+_GIVE_NORMALIZER = (
+    "give it the one that was saved with it, as in model.zip:normalizer=vec_normalize.pkl"
+)
+
+
+class SB3Agent(PolicyAgent):
+    """Plays a Stable-Baselines3 model, or any with such a `predict`. It is masked if it can be.
+
+    Args:
+        model: The model, its policy, or the path of its zip.
+        greedy: Whether to take the most likely action. A model of Q-values always does.
+        normalizer: The `VecNormalize` that it was trained behind, or the file that one saved. A
+            live model brings its own.
+
+    Attributes:
+        reads_logits: Whether it takes the shortcut of `models.logits`, in place of `predict`.
+        checks_shortcut: Whether it calls `predict` too, and raises if the two disagree.
+    """
+
+    checks_shortcut = False
+    _env_normalizer: Normalizer | None = None  # what the env's `VecNormalize` must be replaced by
+    _normalizer_words = ""
+    _state: object = None  # a recurrent policy's, for `predict`
+    _logits_state: object = None
+    _is_first_step = True
+
+    def __init__(self, model: Any, greedy: bool = False, normalizer: object = None) -> None:
+        super().__init__(greedy)
+        if isinstance(model, str | os.PathLike):
+            self.model, attributes = load_model(Path(model))
+        else:
+            self.model = model
+            attributes = vars(model) if hasattr(model, "policy") else {}
+        self.policy = getattr(self.model, "policy", self.model)
+        self.about = attributes.get(ABOUT, {})
+        self.told = training_words(self.about)
+        self._training_env = TrainingEnv.of(attributes)
+        normalizer = normalizer or attributes.get("_vec_normalize_env")
+        self._normalizer = None if normalizer is None else Normalizer(normalizer)
+        if not isinstance(self.policy.action_space, spaces.Discrete):
+            raise CannotPlay(f"a model's actions must be Discrete, not {self.policy.action_space}")
+        self._trained_slots = int(self.policy.action_space.n) - 1
+        self._flat = self.policy.observation_space.shape == (observation_size(self._trained_slots),)
+        self.any_slots = shortcut.has_slot_network(self.policy)
+        self.slots = self._trained_slots if self._flat and not self.any_slots else None
+        self.reads_logits = shortcut.has_logits(self.policy)
+        self._keywords = _keywords_of(self.model, self.policy)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_compat.current_model_agent_state(state))
+
+    @property
+    def holders(self) -> list[object]:
+        """The model and its policy."""
+        return [self.model, self.policy]
+
+    @property
+    def _takes_masks(self) -> bool:
+        return "action_masks" in self._keywords
+
+    @property
+    def _is_deterministic(self) -> bool:
+        """A DQN would explore otherwise, which belongs to its training and not to its policy."""
+        has_q_values = hasattr(self.model, "exploration_rate") or any(
+            hasattr(self.policy, name) for name in ("q_net", "quantile_net")
+        )
+        return self.greedy or has_q_values
+
+    def fitted(self, interface: EnvInterface) -> Self:
+        """Return the agent with the normaliser that is its own, or refuse the env."""
+        self._check_spaces(interface)
+        fitted = self._with_normalizer_for(interface)
+        training_env = self._training_env
+        if fitted._normalizer is None and training_env.normalised:  # then the env normalises
+            training_env = training_env._replace(raw=False)
+        doubts = training_env.check(interface, self._takes_masks)
+        return fitted.with_attributes(
+            slots=None if interface.changes_action else self.slots,
+            findings=(*fitted.findings, *doubts),
+        )
+
+    def _check_spaces(self, interface: EnvInterface) -> None:
+        own = (self.policy.observation_space, self.policy.action_space)
+        given = (interface.observation_space, interface.action_space)
+        if self._flat and not (interface.changes_observation or interface.changes_action):
+            # The number of slots is seen to when the runs start.
+            fits = self._training_env.raw or own[0] == spaces.Box(0, 1, own[0].shape)
+        else:
+            fits = own == given
+        if not fits:
+            raise CannotPlay(
+                f"the model was trained on the observation {own[0]} and actions {own[1]}, and is "
+                f"about to get {given[0]} and {given[1]}. If it does not read the env's own flat "
+                f"observation, {same_env_remedy(interface)}"
+            )
+
+    def _with_normalizer_for(self, interface: EnvInterface) -> Self:
+        """Settle which statistics the model plays with, and where they are applied."""
+        own = self._normalizer
+        of_env = interface.vec_normalizer
+        used = own or of_env
+        training_env = self._training_env
+        if used is None or not used.norm_obs:
+            if training_env.normalised:
+                what = "its zip does not hold" if own is None else "the one given does not do"
+                raise CannotPlay(
+                    f"the model was trained on observations from a VecNormalize, which {what}: "
+                    + (_GIVE_NORMALIZER if own is None else "it has norm_obs=False")
+                )
+            words = "own normaliser of rewards" if own and of_env else ""
+            return self.with_attributes(
+                _env_normalizer=own, _normalizer=None, _normalizer_words=words
+            )
+        if training_env.raw and not training_env.normalised:
+            remedy = "give no normalizer" if own else "play it without the env's VecNormalize"
+            raise CannotPlay(f"the model's observations were not normalised: {remedy}")
+        space = of_env.observation_space if of_env else self.policy.observation_space
+        if used.observation_space != space and not self.any_slots:
+            raise CannotPlay(f"the normalizer does not fit the model's observation, {space}")
+        doubts, words = self._judge(used)
+        return self.with_attributes(
+            _normalizer=None if of_env else own,
+            _env_normalizer=own,
+            _normalizer_words=words,
+            findings=doubts,
+            slots=self._trained_slots if self._flat else None,  # it has statistics for each slot
+        )
+
+    def _judge(self, normalizer: Normalizer) -> tuple[tuple[str, ...], str]:
+        """Refuse statistics that are not the model's own. Return any doubts, and words for them."""
+        training_env = self._training_env
+        is_own = training_env.was_normalised_by(normalizer) if training_env.steps else True
+        statistics = normalizer.statistics
+        if training_env.steps and statistics.is_blank:
+            raise CannotPlay(
+                "the normaliser has seen no observation, or next to none, so its statistics were "
+                "never loaded: make it with VecNormalize.load from the file saved in training"
+            )
+        if is_own is False and self._normalizer is None:
+            raise CannotPlay(f"the env's VecNormalize is not the model's own: {_GIVE_NORMALIZER}")
+        has_seen_little = is_own is None and statistics.seen < training_env.steps / 2
+        if is_own is False or has_seen_little:
+            doubt = (
+                f"the normaliser has seen {statistics.seen:,.0f} observations, and seems not to "
+                f"be the one from the model's {training_env.steps:,} steps of training. Its "
+                "statistics may never have been loaded, or be from another time or model"
+            )
+            return (doubt,), "a normaliser that seems not its own"
+        if self._normalizer is None and not is_own:
+            return (), "the env's normaliser, unconfirmed"
+        return (), "own normaliser"
+
+    def replace_normalizers_in(self, layers: list[Any]) -> None:
+        """Give its own statistics to each layer that stands for a `VecNormalize`."""
+        for layer in layers:
+            if isinstance(layer, VecNormalized) and self._env_normalizer:
+                layer.normalizer = self._env_normalizer
+
+    def how_played(self) -> list[str]:
+        """Say whether its logits or its `predict` were played, and with which normaliser."""
+        chooser = self.with_attributes(greedy=self._is_deterministic)
+        source = "logits" if self.reads_logits else "its own predict"
+        choice = chooser._choice_in_words(source, self._takes_masks)
+        return [choice, self._normalizer_words] if self._normalizer_words else [choice]
+
+    def checking_shortcut(self) -> Self | None:
+        """Return a copy that calls `predict` beside reading the logits."""
+        if not self.reads_logits:
+            return None
+        return self.with_attributes(checks_shortcut=True, slots=self._slots_of_predict)
+
+    def without_shortcut(self) -> Self:
+        """Return a copy that plays by `predict`."""
+        return self.with_attributes(reads_logits=False, slots=self._slots_of_predict)
+
+    @property
+    def _slots_of_predict(self) -> int | None:
+        return self._trained_slots if self.any_slots else self.slots
+
+    def reset_batch(self, rngs: list[np.random.Generator], knowledge: list[Knowledge]) -> None:
+        """Start a batch of runs, with a recurrent policy's state blank."""
+        super().reset_batch(rngs, knowledge)
+        self._state = None
+        self._logits_state = None
+        self._is_first_step = True
+
+    def decide(self, observations: Observations, masks: np.ndarray, luck: np.ndarray) -> np.ndarray:
+        """Choose each run's action from the logits, or ask `predict` for it."""
+        if self._normalizer is not None:
+            observations = self._normalizer.normalize_obs(observations)
+        if not self.reads_logits:
+            self.last_output = self._predict(observations, masks)
+            return self.last_output
+        logits, self._logits_state = shortcut.logits_of(
+            self.policy, observations, masks.shape[1], self._logits_state
+        )
+        if self._takes_masks:
+            logits = np.where(masks, logits, -np.inf)
+        if self.checks_shortcut:
+            self._check_against_predict(observations, masks, logits)
+        self.last_output = logits
+        return self._pick(logits, luck)
+
+    def _predict(self, observations: Observations, masks: np.ndarray) -> np.ndarray:
+        is_alone = len(masks) == 1  # then it is called as in a loop written by hand
+        offered = {
+            "state": self._state,
+            "episode_start": np.full(len(masks), self._is_first_step),
+            "deterministic": self._is_deterministic,
+            "action_masks": masks[0].copy() if is_alone else masks.copy(),
+        }
+        keywords = {name: value for name, value in offered.items() if name in self._keywords}
+        result = self.model.predict(
+            rows_of(observations, 0) if is_alone else observations, **keywords
+        )
+        actions, self._state = result if isinstance(result, tuple) else (result, None)
+        self._is_first_step = False
+        actions = as_numpy(actions)
+        return checked_actions(actions.reshape(-1) if is_alone else actions, masks)
+
+    def _check_against_predict(
+        self, observations: Observations, masks: np.ndarray, logits: np.ndarray
+    ) -> None:
+        """From the same random numbers, `predict` must choose what the logits give."""
+        with states_kept(source for source in global_sources() if "torch" in source.name):
+            predicted = self._predict(observations, masks)
+        if self.greedy:
+            chosen = np.take_along_axis(logits, predicted[:, None], axis=1)[:, 0]
+            agrees = (chosen >= logits.max(axis=1) - _TIE).all()
+        else:
+            agrees = (
+                predicted == shortcut.sample_as_predict_would(logits, self.policy.device)
+            ).all()
+        if not agrees:
+            raise ShortcutDisagrees
+
+    def exported(self) -> ExportedPolicy:
+        """Return a `SlotPolicy` as the policy that plays without torch."""
+        if not self.any_slots:
+            raise checks.refusal("the model's policy", type(self.policy).__name__, "SlotPolicy")
+        if self._training_env.normalised or self._training_env.raw is False:
+            raise CannotPlay(
+                "the model was trained on a changed observation, which no export holds"
+            )
+        return ExportedPolicy(self.policy.actor.weights(), self.about)
+
+
+def _keywords_of(*predictors: Any) -> set[str]:
+    """Name the keywords that `predict` takes. An override with `**kwargs` passes them further."""
+    methods = [predictors[0].predict]
+    for predictor in predictors:
+        methods += [
+            vars(kind)["predict"] for kind in type(predictor).__mro__ if "predict" in vars(kind)
+        ]
+    names: set[str] = set()
+    for method in methods:
+        parameters = inspect.signature(method).parameters.values()
+        names |= {each.name for each in parameters}
+        if not any(each.kind is each.VAR_KEYWORD for each in parameters):
+            break
+    return names
