@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from reservoir_agents.benchmark.episode import Episode, run_episode
     from reservoir_agents.benchmark.evaluation import evaluate
     from reservoir_agents.benchmark.failures import AgentError
+    from reservoir_agents.benchmark.rehearsal.check import AgentCheck, check_agent
     from reservoir_agents.benchmark.result import Result
     from reservoir_agents.benchmark.statistics import Estimate
     from reservoir_agents.comparison.comparison import Comparison, compare
@@ -35,6 +36,7 @@ __all__ = [
     "ALG1",
     "ALG2",
     "Agent",
+    "AgentCheck",
     "AgentError",
     "BatchAgent",
     "CannotPlay",
@@ -47,6 +49,7 @@ __all__ = [
     "Result",
     "Rule",
     "agent_rng",
+    "check_agent",
     "compare",
     "evaluate",
     "make_agent",
@@ -60,6 +63,7 @@ _lazy = LazyNames(
         "ALG1": "baselines.alg1",
         "ALG2": "baselines.alg2",
         "Agent": "protocol",
+        "AgentCheck": "benchmark.rehearsal.check",
         "AgentError": "benchmark.failures",
         "BatchAgent": "protocol",
         "CannotPlay": "protocol",
@@ -72,6 +76,7 @@ _lazy = LazyNames(
         "Result": "benchmark.result",
         "Rule": "rule.switching",
         "agent_rng": "protocol",
+        "check_agent": "benchmark.rehearsal.check",
         "compare": "comparison.comparison",
         "evaluate": "benchmark.evaluation",
         "make_agent": "registry.building",

@@ -5,16 +5,14 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import gymnasium
 from gymnasium import wrappers
-from gymnasium.vector import SyncVectorEnv, VectorEnv
 
-from reservoir_agents.policies.wrapped_envs import active_wrappers, bare_env_of, class_names, copier
+from reservoir_agents.policies.wrapped.copying import EnvCopier
+from reservoir_agents.policies.wrapped.layers import active_wrappers, bare_env_of
+from reservoir_agents.policies.wrapped.vector import single_env_of
 from reservoir_gym._support import checks
-from reservoir_gym.envs.single import ReservoirBanditEnv
-from reservoir_gym.envs.vector import ReservoirBanditVectorEnv
 from reservoir_gym.problem.definition import Problem
 from reservoir_gym.problem.instance import Instance
 from reservoir_gym.problem.sampling import BuiltInSampler
-from reservoir_gym.wrappers import PseudoRegretReward, VectorPseudoRegretReward
 
 T = TypeVar("T")
 
@@ -23,7 +21,6 @@ RANDOM_ENV = "RandomReservoirBandit-v0"
 WIDE_ENV = "WideReservoirBandit-v0"
 INFINITE_ENV = "InfiniteArmedBandit-v0"
 _SHORT_NAMES = {"random": RANDOM_ENV, "infinite": INFINITE_ENV, "wide": WIDE_ENV}
-_VECTOR_ONLOOKERS = {"VecMonitor", "VecCheckNan", "VecVideoRecorder", "RecordEpisodeStatistics"}
 
 
 class HasEnvs(Protocol):
@@ -41,6 +38,14 @@ class EnvSetup(NamedTuple):
 
     problem: Problem
     wrapped: gymnasium.Env | None = None  # a copy of the user's env, unless it is as good as bare
+
+    @classmethod
+    def of(cls, env: gymnasium.Env) -> "EnvSetup":
+        """Take a single env's problem, and copy it if any of its layers may change the play."""
+        problem = bare_env_of(env).batch.problem.replace(render_mode=None)
+        if not active_wrappers(env):
+            return cls(problem)
+        return cls(problem, EnvCopier(env, redirects_paths=False)())
 
     def bare(self) -> "EnvSetup":
         """Return the setup without its wrappers. A subclass's own rules stay."""
@@ -73,12 +78,11 @@ def env_setup_of(env: Any, env_kwargs: Mapping[str, object] | None = None) -> En
         env = _made(env, env_kwargs or {})
     elif env_kwargs:
         raise checks.refusal("env_kwargs", env_kwargs, "left out when env is already made")
-    env = _single(env)
-    problem = bare_env_of(env).batch.problem.replace(render_mode=None)
-    layers = active_wrappers(env)
-    if any(isinstance(layer, wrappers.TimeLimit) for layer in layers):
+    env = single_env_of(env)
+    bare_env_of(env)  # refuses an env that is not ours
+    if any(isinstance(layer, wrappers.TimeLimit) for layer in active_wrappers(env)):
         raise checks.refusal("env", env, "free of time limits below its horizon: set horizon")
-    return EnvSetup(problem, copier(env)() if layers else None)
+    return EnvSetup.of(env)
 
 
 def _made(env: Any, env_kwargs: Mapping[str, Any]) -> Any:
@@ -91,30 +95,3 @@ def _made(env: Any, env_kwargs: Mapping[str, Any]) -> Any:
         raise
     except Exception as error:
         raise checks.user_code_error(f"making env {env!r}", error) from error
-
-
-def _single(env: Any) -> Any:
-    """One env that plays as the first of a vector env does. Any other env is returned as it is."""
-    kinds = class_names(env)
-    if not (isinstance(env, VectorEnv) or "VecEnv" in kinds):
-        return env
-    if isinstance(env, ReservoirBanditVectorEnv):
-        single = ReservoirBanditEnv._from_problem(env.batch.problem)
-        return wrappers.TimeLimit(single, env._step_limit) if env._step_limit else single
-    if isinstance(env, SyncVectorEnv) or "DummyVecEnv" in kinds:
-        return vars(env)["envs"][0]
-    inner = next(filter(None, map(vars(env).get, ("venv", "env", "_outer"))), None)
-    if kinds & {"ReservoirVecEnv", *_VECTOR_ONLOOKERS}:
-        return _single(inner)
-    if isinstance(env, VectorPseudoRegretReward):
-        return PseudoRegretReward(_single(inner))
-    if "VecNormalize" in kinds:
-        from reservoir_agents.policies.normalizer import VecNormalized
-
-        return VecNormalized(_single(inner), env) if vars(env)["norm_obs"] else _single(inner)
-    if "VecFrameStack" in kinds:
-        frames = vars(env)["stacked_obs"].n_stack
-        stack = wrappers.FrameStackObservation(_single(inner), frames, padding_type="zero")
-        return wrappers.FlattenObservation(stack)
-    remedy = ": pass one env with the same wrappers, or the function that makes one"
-    raise checks.refusal("env", env, "an env that can be copied for each run", remedy)

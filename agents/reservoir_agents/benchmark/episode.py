@@ -1,17 +1,23 @@
 """One episode, played step by step through an env's wrappers."""
 
-from typing import NamedTuple
+import secrets
+from contextlib import suppress
+from typing import NamedTuple, cast
 
 import gymnasium
 
-from reservoir_agents import _compat
+from reservoir_agents.benchmark.env_setup import EnvSetup
+from reservoir_agents.benchmark.failures import AgentError
+from reservoir_agents.benchmark.player import Player, runs_kept_apart
+from reservoir_agents.benchmark.rehearsal.casting import is_built_in, rehearse, warn_of_findings
+from reservoir_agents.benchmark.routes.stepwise import EpisodeInPlay
 from reservoir_agents.policies.agent import OneAtATime, PolicyAgent
-from reservoir_agents.policies.wrapped_envs import EnvInterface, bare_env_of
-from reservoir_agents.protocol import Agent, Traits, agent_rng, is_agent
-from reservoir_agents.registry.building import AgentSpec, make_agent
-from reservoir_gym.envs.wrapper_stack import mask_reader
-
-__getattr__ = _compat.OLD_MODULES.old_names_of(__name__)
+from reservoir_agents.policies.generators import global_sources
+from reservoir_agents.policies.wrapped.interface import EnvInterface
+from reservoir_agents.policies.wrapped.layers import bare_env_of
+from reservoir_agents.protocol import BatchAgent, Traits, is_agent
+from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
+from reservoir_gym._support import checks
 
 
 class Episode(NamedTuple):
@@ -28,32 +34,6 @@ class Episode(NamedTuple):
     regret: float
     arms_drawn: int
     invalid_actions: int
-
-
-class EpisodeInPlay:
-    """An episode that has begun, with its latest observation and mask as the wrappers show them."""
-
-    def __init__(self, env: gymnasium.Env, seed: int | None) -> None:
-        self.env = env
-        self.batch = bare_env_of(env).batch
-        self._read_mask = mask_reader(env)
-        self.observation, info = env.reset(seed=seed)
-        self.mask = self._read_mask(info)
-        self.ended = False
-
-    def step(self, action: int) -> tuple[int, float]:
-        """Take a step, and return the slot pulled and the reward."""
-        self.observation, reward, terminated, truncated, info = self.env.step(action)
-        self.mask = self._read_mask(info)
-        self.ended = terminated or truncated
-        slot = info["slot"] if "slot" in info else int(self.batch.world.bandits[0].slot)
-        return slot, float(reward)
-
-    def play(self, agent: Agent, traits: Traits, seed: int | None) -> None:
-        """Reset an agent, and let it play to the end."""
-        agent.reset(agent_rng(seed), traits.knowledge(self.batch))
-        while not self.ended:
-            agent.observe(*self.step(agent.act(self.observation, self.mask)))
 
 
 def run_episode(env: gymnasium.Env, agent: AgentSpec, seed: int | None = None) -> Episode:
@@ -78,10 +58,27 @@ def run_episode(env: gymnasium.Env, agent: AgentSpec, seed: int | None = None) -
         10
     """
     bare_env = bare_env_of(env)
-    player = make_agent(agent)
-    if isinstance(player, PolicyAgent):
-        player = player.fitted(EnvInterface.of(env))
-    stepped = player if is_agent(player) else OneAtATime(player)
-    EpisodeInPlay(env, seed).play(stepped, Traits.of(player), seed)
+    built = make_agent(agent)
+    if isinstance(built, PolicyAgent) and not is_built_in(built):
+        player = _rehearsed(built, env, seed)
+        warn_of_findings(name_of(agent), player)
+    else:
+        if isinstance(built, PolicyAgent):
+            built = built.fitted(EnvInterface.of(env))
+        player = Player(built, EnvSetup(bare_env.batch.problem))
+    stepped = player.agent if is_agent(player.agent) else OneAtATime(cast(BatchAgent, player.agent))
+    with runs_kept_apart(player) as start_batch:
+        start_batch(secrets.randbits(32) if seed is None else seed)
+        EpisodeInPlay(env, seed).play(stepped, Traits.of(player.agent), seed)
     fields = ["pseudo_regret", "regret", "drawn", "invalid_actions"]
     return Episode(*bare_env.batch.world.bandits[fields].item())
+
+
+def _rehearsed(policy: PolicyAgent, env: gymnasium.Env, seed: int | None) -> Player:
+    """Rehearse on a copy. If that fails, play the plain way, so that any error is the real one."""
+    with suppress(checks.ArgumentError, AgentError):
+        return rehearse(policy, EnvSetup.of(env), [seed or 0])
+    fitted = policy.fitted(EnvInterface.of(env)).without_shortcut()
+    generators = tuple(source.name for source in global_sources())
+    setup = EnvSetup(bare_env_of(env).batch.problem)
+    return Player(fitted, setup, generators=generators, findings=fitted.findings)

@@ -8,11 +8,13 @@ from typing import NamedTuple, Self
 
 import cloudpickle
 
-from reservoir_agents.benchmark.env_setup import FIXED_ENV, EnvLike, EnvSetup, env_setup_of
+from reservoir_agents.benchmark.env_setup import FIXED_ENV, EnvLike, env_setup_of
 from reservoir_agents.benchmark.pickling import pickle_call, run_pickled_call
+from reservoir_agents.benchmark.player import Player
 from reservoir_agents.benchmark.recorder import StepListener
+from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
 from reservoir_agents.benchmark.result import Result, joined
-from reservoir_agents.benchmark.routes.selection import check_playable, play_runs, route_of
+from reservoir_agents.benchmark.routes.selection import compile_kernels, play_runs, route_of
 from reservoir_agents.benchmark.seeds import run_seed
 from reservoir_agents.benchmark.workers import (
     MAX_WORKERS,
@@ -20,9 +22,9 @@ from reservoir_agents.benchmark.workers import (
     thread_pool,
     usable_processes,
 )
-from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.protocol import AnyAgent
+from reservoir_agents.policies.outputs import OutputKind
 from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
+from reservoir_agents.registry.play_options import with_play_options
 from reservoir_gym._support import checks
 
 MAX_RUNS = 10**6
@@ -35,19 +37,16 @@ class RunPlan(NamedTuple):
     seed: int
     seeds: list[int]  # of each run
     workers: int
-    greedy: bool
 
     @classmethod
-    def checked(
-        cls, runs: int, seed: int, workers: int, first_run: int = 0, greedy: bool = False
-    ) -> Self:
+    def checked(cls, runs: int, seed: int, workers: int, first_run: int = 0) -> Self:
         """Make a plan from `evaluate`'s arguments of the same names."""
         runs = checks.whole_number("runs", runs, 1, MAX_RUNS)
         seed = checks.whole_number("seed", seed, 0)
         first_run = checks.whole_number("first_run", first_run, 0)
         workers = checks.whole_number("workers", workers, 1, MAX_WORKERS)
         seeds = [run_seed(seed, run) for run in range(first_run, first_run + runs)]
-        return cls(seed, seeds, min(workers, runs), checks.boolean("greedy", greedy))
+        return cls(seed, seeds, min(workers, runs))
 
 
 def evaluate(
@@ -60,11 +59,13 @@ def evaluate(
     *,
     first_run: int = 0,
     greedy: bool = False,
+    outputs: OutputKind | None = None,
     progress: Callable[[int], None] | None = None,
 ) -> Result:
     """Measure one agent's regret over many episodes.
 
     Agents that are given the same `seed` meet the same arms and rewards, so their results pair up.
+    Your own agent is first rehearsed on a few short runs, as by `check_agent`.
 
     Args:
         agent: An agent, or anything that `make_agent` takes.
@@ -77,6 +78,9 @@ def evaluate(
         workers: Threads for a compiled agent, processes for any other. The numbers are the same.
         first_run: The number of the first run, to add runs to an earlier result.
         greedy: Whether a model takes its most likely action, in place of sampling one.
+        outputs: What a function returns: "actions", "logits", "probabilities", or "values",
+            which are Q-values and are played greedily. Unsaid, a row of numbers is taken for
+            logits, unless it plainly holds probabilities.
         progress: Called often with the number of steps taken since its last call.
 
     Returns:
@@ -93,17 +97,19 @@ def evaluate(
         >>> low < result.mean < high
         True
     """
-    plan = RunPlan.checked(runs, seed, workers, first_run, greedy)
+    plan = RunPlan.checked(runs, seed, workers, first_run)
     setup = env_setup_of(env, env_kwargs)
-    result = evaluate_in(setup, make_agent(agent), plan, progress or (lambda steps: None))
-    return replace(result, agent=name_of(agent))
+    name = name_of(agent)
+    built = with_play_options({name: make_agent(agent)}, greedy, outputs)[name]
+    player = rehearse(built, setup, plan.seeds)
+    warn_of_findings(name, player)
+    result = play_plan(player, plan, progress or (lambda steps: None))
+    return replace(result, agent=name)
 
 
-def evaluate_in(setup: EnvSetup, agent: AnyAgent, plan: RunPlan, on_steps: StepListener) -> Result:
+def play_plan(player: Player, plan: RunPlan, on_steps: StepListener) -> Result:
     """Play a plan's runs, shared out among its workers."""
-    if plan.greedy and isinstance(agent, PolicyAgent):
-        agent = agent.with_attributes(greedy=True)
-    route = route_of(agent, setup)
+    route = route_of(player)
     seeds = plan.seeds
     size = route.runs_at_once or math.ceil(len(seeds) / (plan.workers * _CHUNKS_PER_WORKER))
     chunks = [seeds[first : first + size] for first in range(0, len(seeds), size)]
@@ -111,28 +117,26 @@ def evaluate_in(setup: EnvSetup, agent: AnyAgent, plan: RunPlan, on_steps: StepL
     if not route.in_threads:
         workers = usable_processes(workers)
     if workers == 1:
-        return play_runs(agent, route.setup, seeds, on_steps)
+        return play_runs(player, seeds, on_steps)
     play = _play_in_threads if route.in_threads else _play_in_processes
-    return joined(play(agent, route.setup, chunks, workers, on_steps))
+    return joined(play(player, chunks, workers, on_steps))
 
 
 def _play_in_threads(
-    agent: AnyAgent, setup: EnvSetup, chunks: list[list[int]], workers: int, on_steps: StepListener
+    player: Player, chunks: list[list[int]], workers: int, on_steps: StepListener
 ) -> list[Result]:
-    check_playable(agent, setup, chunks[0][0])
+    compile_kernels(player, chunks[0][0])
     with thread_pool(workers, on_steps) as (threads, on_steps_in_thread):
-        return list(
-            threads.map(lambda seeds: play_runs(agent, setup, seeds, on_steps_in_thread), chunks)
-        )
+        return list(threads.map(lambda seeds: play_runs(player, seeds, on_steps_in_thread), chunks))
 
 
 def _play_in_processes(
-    agent: AnyAgent, setup: EnvSetup, chunks: list[list[int]], workers: int, on_steps: StepListener
+    player: Player, chunks: list[list[int]], workers: int, on_steps: StepListener
 ) -> list[Result]:
-    payload = pickle_call(play_runs, agent, setup)
+    payload = pickle_call(play_runs, player)
     with process_pool(workers) as processes:
         futures = {processes.submit(run_pickled_call, payload, seeds): seeds for seeds in chunks}
         for future in as_completed(futures):
             future.result()  # raises as soon as any chunk has failed
-            on_steps(len(futures[future]) * setup.problem.horizon)
+            on_steps(len(futures[future]) * player.setup.problem.horizon)
         return [cloudpickle.loads(future.result()) for future in futures]

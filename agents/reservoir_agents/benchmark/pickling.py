@@ -7,7 +7,10 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
+import gymnasium
+from gymnasium.utils import EzPickle
 
+from reservoir_agents.policies.wrapped.copying import reduced_by_attributes
 from reservoir_gym._support import checks
 
 _CachedFunction: Any = type(functools.cache(len))  # functools gives the type no public name
@@ -28,6 +31,8 @@ class _CallPickler(cloudpickle.Pickler):
         if isinstance(thing, _CachedFunction) and thing.__module__ == "__main__":
             # A worker cannot import it, and cloudpickle would send only its name.
             return _cached, (thing.__wrapped__, thing.cache_parameters())
+        if isinstance(thing, EzPickle) and isinstance(thing, gymnasium.Env):
+            return reduced_by_attributes(thing, dict(vars(thing)))
         return super().reducer_override(thing)
 
 

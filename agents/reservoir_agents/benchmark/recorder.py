@@ -5,10 +5,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from reservoir_agents.benchmark.env_setup import EnvSetup
+from reservoir_agents.benchmark.player import BatchStarter, Player
 from reservoir_agents.benchmark.result import FIGURES, Result, checkpoints
 from reservoir_agents.benchmark.seeds import first_keys
-from reservoir_agents.policies.wrapped_envs import copier
+from reservoir_agents.policies.wrapped.copying import EnvCopier
 from reservoir_agents.protocol import Knowledge, Traits
 from reservoir_gym.core.dynamics import BANDIT, TYPE, World
 from reservoir_gym.core.jit import entry_point, inlined
@@ -49,8 +49,10 @@ class Recorder:
     """Collects one agent's runs on some seeds, and makes their `Result`.
 
     Attributes:
+        player: Who plays, and how.
+        start_batch: What a route calls before each batch, or each run that it plays alone.
         problem: The bare env's problem.
-        copy_of_env: Makes a fresh copy of the user's wrapped env. None if the env is bare.
+        copy_of_env: Copies the user's wrapped env, for a run's seed. None if the env is bare.
         traits: What the agent knows and needs.
         seeds: Each run's seed.
         keys: Each run's episode key.
@@ -61,10 +63,15 @@ class Recorder:
         batch: The bandit that `start_run` set up last.
     """
 
-    def __init__(self, agent: object, setup: EnvSetup, seeds: Sequence[int]) -> None:
+    def __init__(
+        self, player: Player, seeds: Sequence[int], start_batch: BatchStarter = lambda seed: None
+    ) -> None:
+        setup = player.setup
+        self.player = player
+        self.start_batch = start_batch
         self.problem = setup.problem
-        self.copy_of_env = copier(setup.wrapped) if setup.wrapped else None
-        self.traits = Traits.of(agent)
+        self.copy_of_env = EnvCopier(setup.wrapped) if setup.wrapped else None
+        self.traits = Traits.of(player.agent)
         self.seeds = seeds
         self.keys = first_keys(seeds)
         self.steps = checkpoints(self.problem.horizon)
@@ -106,6 +113,7 @@ class Recorder:
         return Result(
             agent=name,
             knows=self.traits.words,
+            played=self.player.played,
             seeds=list(self.seeds),
             steps=self.steps,
             curves=self.curves,

@@ -40,6 +40,8 @@ class Result:
         max_arms: The most slots that any run was given.
         slots_asked: The env's own `max_arms`. Some built-in agents are given more.
         slots: The slots that each run was given.
+        played: How a user's agent was played, such as "logits, masked, sampled". It is empty for
+            a built-in agent.
 
     Example:
         >>> from reservoir_agents import evaluate
@@ -63,14 +65,16 @@ class Result:
     max_arms: int
     slots_asked: int | None = None
     slots: Annotated[np.ndarray | None, "max_arms"] = None
+    played: str = ""
 
     def __repr__(self) -> str:
         regret = with_margin(estimate(self.final_regret))
         if self.fragile:
             regret += " (fragile)"
         runs = f"{len(self.seeds):,} runs of {self.steps[-1]:,} steps"
+        played = f", played: {self.played}" if self.played else ""
         return encodable(
-            f"Result({self.agent!r}: pseudo-regret {regret}, {runs}, knows {self.knows})"
+            f"Result({self.agent!r}: pseudo-regret {regret}, {runs}, knows {self.knows}{played})"
         )
 
     @property

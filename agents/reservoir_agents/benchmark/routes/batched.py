@@ -6,7 +6,8 @@ from reservoir_agents.benchmark.failures import blamed_on_agent
 from reservoir_agents.benchmark.recorder import Recorder, StepListener
 from reservoir_agents.benchmark.routes.stepwise import RecordedRun
 from reservoir_agents.benchmark.workers import ONE_BLAS_THREAD
-from reservoir_agents.policies.outputs import BadOutput, checked_actions, stacked
+from reservoir_agents.policies.batches import stacked
+from reservoir_agents.policies.outputs import BadOutput, checked_actions
 from reservoir_agents.protocol import BatchAgent, agent_rng
 from reservoir_gym._support import checks
 from reservoir_gym.core.stepping import ALLOWED, step_many
@@ -28,10 +29,11 @@ def play_batched(agent: BatchAgent, recorder: Recorder, on_steps: StepListener) 
     if not recorder.copy_of_env:
         batch, _ = recorder.start_run(0)
         problem = batch.problem  # with the slots that the agent needs
-    size = batch_size(problem)
+    size = 1 if recorder.player.one_at_a_time else batch_size(problem)
     with ONE_BLAS_THREAD:
         for first in range(0, len(recorder.seeds), size):
             rows = slice(first, first + size)
+            recorder.start_batch(recorder.seeds[first])
             with blamed_on_agent(recorder.seeds[rows]):
                 if recorder.copy_of_env:
                     _play_on_copies(agent, recorder, rows, on_steps)

@@ -1,13 +1,41 @@
 """The route of any `Agent`: one run after another, a step at a time."""
 
-from reservoir_agents.benchmark.episode import EpisodeInPlay
+import gymnasium
+
 from reservoir_agents.benchmark.failures import blamed_on_agent
 from reservoir_agents.benchmark.recorder import Recorder, StepListener
-from reservoir_agents.policies.wrapped_envs import bare_env_of
-from reservoir_agents.protocol import Agent, CannotPlay
+from reservoir_agents.policies.wrapped.layers import bare_env_of
+from reservoir_agents.protocol import Agent, CannotPlay, Traits, agent_rng
 from reservoir_gym.envs.single import ReservoirBanditEnv
+from reservoir_gym.envs.wrapper_stack import mask_reader
 
 _STEPS_PER_REPORT = 256
+
+
+class EpisodeInPlay:
+    """An episode that has begun, with its latest observation and mask as the wrappers show them."""
+
+    def __init__(self, env: gymnasium.Env, seed: int | None) -> None:
+        self.env = env
+        self.batch = bare_env_of(env).batch
+        self._read_mask = mask_reader(env)
+        self.observation, info = env.reset(seed=seed)
+        self.mask = self._read_mask(info)
+        self.ended = False
+
+    def step(self, action: int) -> tuple[int, float]:
+        """Take a step, and return the slot pulled and the reward."""
+        self.observation, reward, terminated, truncated, info = self.env.step(action)
+        self.mask = self._read_mask(info)
+        self.ended = terminated or truncated
+        slot = info["slot"] if "slot" in info else self.batch.world.bandits[0].slot
+        return int(slot), float(reward)
+
+    def play(self, agent: Agent, traits: Traits, seed: int | None) -> None:
+        """Reset an agent, and let it play to the end."""
+        agent.reset(agent_rng(seed), traits.knowledge(self.batch))
+        while not self.ended:
+            agent.observe(*self.step(agent.act(self.observation, self.mask)))
 
 
 class RecordedRun(EpisodeInPlay):
@@ -18,7 +46,7 @@ class RecordedRun(EpisodeInPlay):
         self._run = run
         self._on_steps = on_steps
         if recorder.copy_of_env:
-            env = recorder.copy_of_env()
+            env = recorder.copy_of_env(recorder.seeds[run])
         else:
             batch, _ = recorder.start_run(run)
             env = ReservoirBanditEnv._from_problem(batch.problem)
@@ -54,6 +82,7 @@ class RecordedRun(EpisodeInPlay):
 def play_step_by_step(agent: Agent, recorder: Recorder, on_steps: StepListener) -> None:
     """Play all of a recorder's runs."""
     for run, seed in enumerate(recorder.seeds):
+        recorder.start_batch(seed)
         with blamed_on_agent([seed]):
             episode = RecordedRun(recorder, run, on_steps)
             episode.play(agent, recorder.traits, seed)

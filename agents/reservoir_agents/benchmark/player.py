@@ -1,0 +1,97 @@
+"""An agent together with the way in which it must be played, and keeping its runs apart."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from enum import Enum
+from typing import Any, NamedTuple, TypeAlias
+
+from reservoir_agents.benchmark.env_setup import EnvSetup
+from reservoir_agents.policies.agent import PolicyAgent
+from reservoir_agents.policies.generators import RandomSource, global_sources, states_kept
+from reservoir_agents.policies.held_state import HeldState, eval_mode
+from reservoir_agents.protocol import AnyAgent
+
+BatchStarter: TypeAlias = Callable[[int], None]
+"""Called before each batch of runs, or each run that is played alone, with its first seed."""
+
+
+class StateReset(Enum):
+    """How much of the state that a policy holds is put back before each batch."""
+
+    NOTHING = "nothing"
+    VARIABLES = "all but logs and caches, which have only grown"
+    EVERYTHING = "everything, and once more at the end"
+
+
+class Player(NamedTuple):
+    """An agent that is ready to play one env, as its rehearsal has found that it must.
+
+    Attributes:
+        agent: The agent.
+        setup: The env that it plays. For a compiled agent, that is the bare one.
+        one_at_a_time: Whether each run is played alone, though the agent takes batches.
+        state_reset: What is put back before each batch.
+        generators: The names of the shared generators that are seeded for each batch.
+        played: All this in one line. It is empty for a built-in agent.
+        findings: What the user should be warned of, each with its remedy.
+    """
+
+    agent: AnyAgent
+    setup: EnvSetup
+    one_at_a_time: bool = False
+    state_reset: StateReset = StateReset.NOTHING
+    generators: tuple[str, ...] = ()
+    played: str = ""
+    findings: tuple[str, ...] = ()
+
+    def with_finding(self, finding: str) -> "Player":
+        """Return the player with one more thing to warn of."""
+        return self._replace(findings=(*self.findings, finding))
+
+
+def holders_of(agent: AnyAgent) -> list[object]:
+    """Return the user's functions and objects behind an agent."""
+    return agent.holders if isinstance(agent, PolicyAgent) else [agent]
+
+
+def modules_of(agent: AnyAgent) -> list[Any]:
+    """Return the torch modules that an agent reaches."""
+    if isinstance(agent, PolicyAgent):
+        return agent.modules
+    return HeldState([agent]).modules if "torch" in sys.modules else []
+
+
+def shared_generators(held: HeldState, setup: EnvSetup) -> list[RandomSource]:
+    """Return the generators that runs might share: global ones, the agent's and the wrappers'."""
+    of_wrappers = HeldState([setup.wrapped]).sources if setup.wrapped else []
+    renamed = [source._replace(name=f"{source.name} of a wrapper") for source in of_wrappers]
+    return [*global_sources(), *held.sources, *renamed]
+
+
+@contextmanager
+def runs_kept_apart(player: Player) -> Iterator[BatchStarter]:
+    """Let no batch inherit from an earlier one, and leave the user's objects as they were."""
+    modules = modules_of(player.agent) if player.played else []
+    with eval_mode(modules):
+        if player.state_reset is StateReset.NOTHING and not player.generators:
+            yield lambda seed: None
+            return
+        holders = holders_of(player.agent)
+        held = HeldState(holders)
+        sources = [x for x in shared_generators(held, player.setup) if x.name in player.generators]
+        is_total = player.state_reset is StateReset.EVERYTHING
+
+        def start_batch(seed: int) -> None:
+            if player.state_reset is not StateReset.NOTHING:
+                held.restore(logs_too=is_total)
+            for source in sources:
+                source.seed_for_run(seed)
+
+        try:
+            with states_kept(sources):
+                yield start_batch
+        finally:
+            is_module = any(holder is module for holder in holders for module in modules)
+            if is_total or (is_module and player.state_reset is StateReset.VARIABLES):
+                held.restore(logs_too=is_total)
