@@ -11,17 +11,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from reservoir_agents.benchmark.env_setup import FIXED_ENV, EnvLike, EnvSetup, env_setup_of
-from reservoir_agents.benchmark.evaluation import RunPlan, evaluate_in
+from reservoir_agents.benchmark.evaluation import RunPlan, play_plan
 from reservoir_agents.benchmark.failures import AgentError
+from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
 from reservoir_agents.benchmark.result import Result
-from reservoir_agents.benchmark.routes.selection import check_playable
 from reservoir_agents.benchmark.statistics import number
 from reservoir_agents.comparison import plots
 from reservoir_agents.comparison.summary import comparison_table, describe_env, summarise
 from reservoir_agents.comparison.tables import Cell, Table
+from reservoir_agents.policies.outputs import OutputKind
 from reservoir_agents.protocol import CannotPlay
 from reservoir_agents.registry.building import AgentSpec, AgentSpecs, labelled, make_agent, name_of
 from reservoir_agents.registry.built_in import opponents_for
+from reservoir_agents.registry.play_options import with_play_options
 from reservoir_gym._support import checks
 from reservoir_gym.problem.instance import Instance
 from reservoir_gym.theory import oracle_regret, regret_floor
@@ -143,6 +145,7 @@ def compare(
     *,
     baselines: bool = False,
     greedy: bool = False,
+    outputs: OutputKind | None = None,
     progress: Callable[[str, int, int], None] | None = None,
     failed: Callable[[str, Exception], None] | None = None,
 ) -> Comparison:
@@ -161,6 +164,8 @@ def compare(
         baselines: Whether to add the built-in agents that suit the env. One that turns out to be
             unable to play is left out, with a note.
         greedy: Whether models take their most likely action, in place of sampling one.
+        outputs: What each function among the agents returns, as for `evaluate`. To give one its
+            own, pass `make_agent(function, outputs=...)`.
         progress: Called often with the label of the agent in play, the steps done and the total
             steps. Both counts are over all agents.
         failed: Called with the label and the error when an agent fails during play. That agent is
@@ -185,7 +190,7 @@ def compare(
         True
     """
     setup = env_setup_of(env, env_kwargs)
-    plan = RunPlan.checked(runs, seed, workers, greedy=greedy)
+    plan = RunPlan.checked(runs, seed, workers)
     requested = labelled(agents)
     add_baselines = checks.boolean("baselines", baselines) or not requested
     reference = _add_reference(requested, against)
@@ -193,14 +198,22 @@ def compare(
     if add_baselines:
         specs |= {name: name for name in opponents_for(setup.problem) if name not in requested}
 
-    # Every agent is built and checked before any plays, so that a mistake wastes no time.
+    def report_failure(label: str, error: Exception) -> None:
+        error.add_note(f"The agent was {label!r}.")
+        if failed is None:
+            raise error
+        failed(label, error)
+
+    # Every agent is built and rehearsed before any is scored, so that a mistake wastes no time.
+    built = {label: make_agent(spec) for label, spec in specs.items()}
     players = {}
     notes = []
-    for label, spec in specs.items():
-        player = make_agent(spec)
+    for label, agent in with_play_options(built, greedy, outputs).items():
         try:
-            check_playable(player, setup, plan.seeds[0])
-            players[label] = player
+            players[label] = rehearse(agent, setup, plan.seeds)
+            warn_of_findings(label, players[label])
+        except AgentError as error:
+            report_failure(label, error)
         except CannotPlay as error:
             if label in requested:
                 raise CannotPlay(f"{label}: {error}") from None
@@ -210,16 +223,13 @@ def compare(
     counter = _StepCounter(len(players) * len(plan.seeds) * setup.problem.horizon, progress)
     for label, player in players.items():
         try:
-            result = evaluate_in(setup, player, plan, partial(counter.add, label))
+            result = play_plan(player, plan, partial(counter.add, label))
             results[label] = replace(result, agent=label)
         except (AgentError, CannotPlay) as error:
             if isinstance(error, CannotPlay) and label not in requested:
                 notes.append(_left_out_note(label, error))
-                continue
-            error.add_note(f"The agent was {label!r}.")
-            if failed is None:
-                raise
-            failed(label, error)
+            else:
+                report_failure(label, error)
 
     if "alg2" in results and "alg2-tuned" not in results:
         notes.append(_WEAK_ALG2_NOTE)

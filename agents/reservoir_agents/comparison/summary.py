@@ -11,7 +11,7 @@ from reservoir_agents.benchmark.env_setup import EnvSetup, env_id, id_of
 from reservoir_agents.benchmark.result import Result
 from reservoir_agents.benchmark.statistics import UNKNOWN, Estimate, estimate, number, with_margin
 from reservoir_agents.comparison.tables import Cell, Table
-from reservoir_agents.policies.wrapped_envs import active_wrappers
+from reservoir_agents.policies.wrapped.layers import active_wrappers
 from reservoir_gym._support import checks
 from reservoir_gym.populations.population import Population
 
@@ -38,6 +38,7 @@ class Summary(NamedTuple):
         fragile: Whether a few runs decide the mean.
         slots: The most slots that a run was given.
         slots_asked: The `max_arms` that the env was made with.
+        played: How a user's agent was played. It is empty for a built-in agent.
     """
 
     agent: str
@@ -54,6 +55,7 @@ class Summary(NamedTuple):
     fragile: bool
     slots: int | None
     slots_asked: int | None
+    played: str = ""
 
     def record(self) -> dict[str, Cell]:
         """Return the row as a flat dict for JSON and CSV, with None for what is unknown."""
@@ -93,6 +95,7 @@ def summarise(results: Mapping[str, Result], against: str) -> list[Summary]:
                 fragile=result.fragile,
                 slots=result.max_arms or None,
                 slots_asked=result.slots_asked,
+                played=result.played,
             )
         )
     return sorted(summaries, key=lambda summary: summary.pseudo_regret.mean)
@@ -142,7 +145,14 @@ def _notes(summaries: list[Summary]) -> list[str]:
     for row in summaries:
         if row.slots and row.slots_asked and row.slots != row.slots_asked:
             notes.append(f"{row.agent} was given the slots that it needs: max_arms={row.slots}")
+        if row.played:
+            notes.append(played_note(row.agent, row.played))
     return notes
+
+
+def played_note(label: str, played: str) -> str:
+    """Return the line under a table that says how one of the user's agents was played."""
+    return f"{label} was played: {played}"
 
 
 def describe_env(
