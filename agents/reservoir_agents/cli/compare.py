@@ -12,6 +12,7 @@ from reservoir_agents.cli.console import ProgressBar, note, print_table
 from reservoir_agents.cli.env_flags import EnvFlags
 from reservoir_agents.cli.flag_types import (
     Count,
+    OutputKindFlag,
 )
 from reservoir_agents.cli.outputs import STANDARD_OUTPUT, OutputFile, check_outputs, write_output
 from reservoir_agents.comparison import plots
@@ -42,6 +43,8 @@ class Compare:
     """Cores to use. The numbers do not depend on it."""
     greedy: bool = False
     """Models take their most likely action, in place of sampling one."""
+    outputs: OutputKindFlag = None
+    """What functions return: actions, logits, probabilities, or values to play greedily."""
     plot: OutputFile = Path("regret.png")
     """Where to save the regret curves (.png, .jpg, .pdf or .svg), or None."""
     json: OutputFile = None
@@ -70,6 +73,7 @@ class Compare:
                 against=self.against,
                 baselines=self.baselines,
                 greedy=self.greedy,
+                outputs=self.outputs,  # type: ignore[arg-type]
                 progress=bar.show,
                 failed=failed,
             )

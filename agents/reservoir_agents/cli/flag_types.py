@@ -19,6 +19,7 @@ def optional(metavar: str | None, help_text: str | None = None) -> object:
 Count = Annotated[str, tyro.conf.arg(metavar="N")]
 OptionalCount = Annotated[str | None, optional("N")]
 OptionalName = Annotated[str | None, optional("NAME")]
+OutputKindFlag = Annotated[str | None, optional("KIND")]
 
 
 def parse_value(value: object) -> object:

@@ -12,6 +12,7 @@ from reservoir_agents.cli import exit_codes
 from reservoir_agents.cli.console import ProgressBar, note, print_table
 from reservoir_agents.cli.flag_types import (
     OptionalCount,
+    OutputKindFlag,
 )
 from reservoir_agents.cli.shell_words import quoted
 from reservoir_agents.registry.building import AgentSpec, labelled
@@ -33,6 +34,8 @@ class Study:
     """Agents to add to the study's own: AGENT as in compare, or LABEL=AGENT."""
     runs: OptionalCount = None
     """Episodes per agent and scenario, in place of the study's own numbers."""
+    outputs: OutputKindFlag = None
+    """What functions return: actions, logits, probabilities, or values to play greedily."""
     workers: OptionalCount = None
     """Local processes; one for each core if left out."""
     scheduler: Annotated[str | None, tyro.conf.arg(metavar="ADDRESS")] = None
@@ -47,6 +50,7 @@ class Study:
                 out,
                 agents=_agents_by_label(self.agents, read_plan(self.study).agents),
                 runs=self.runs,  # type: ignore[arg-type]
+                outputs=self.outputs,  # type: ignore[arg-type]
                 workers=self.workers,  # type: ignore[arg-type]
                 scheduler=self.scheduler,
                 progress=partial(bar.show, str(out)),

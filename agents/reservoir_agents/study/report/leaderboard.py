@@ -3,7 +3,7 @@
 import math
 
 from reservoir_agents.benchmark.statistics import Estimate, number, with_margin
-from reservoir_agents.comparison.summary import Summary, comparison_table, describe_env
+from reservoir_agents.comparison.summary import Summary, comparison_table, describe_env, played_note
 from reservoir_agents.comparison.tables import Table
 from reservoir_agents.study.scoring.results import StudyResults
 from reservoir_gym._support import checks
@@ -92,7 +92,20 @@ def _leaderboard_notes(results: StudyResults) -> list[str]:
             most_slots[cell.agent] = max(result.max_arms, most_slots.get(cell.agent, 0))
     for agent, slots in most_slots.items():
         notes.append(f"{agent} was given the slots that it needs: up to {slots:,}")
+    for agent in results.store.agents:
+        notes += [played_note(agent, way) for way in ways_played(results, agent)]
     return notes
+
+
+def ways_played(results: StudyResults, agent: str) -> list[str]:
+    """Say how one of the user's agents was played; and where, if that differs by scenario."""
+    scenarios_by_way: dict[str, list[str]] = {}
+    for cell, result in results.cells.items():
+        if cell.agent == agent and result.played:
+            scenarios_by_way.setdefault(result.played, []).append(cell.scenario)
+    if len(scenarios_by_way) == 1:
+        return list(scenarios_by_way)
+    return [f"{way} (in {'; '.join(labels)})" for way, labels in scenarios_by_way.items()]
 
 
 def scenario_score_text(results: StudyResults, scenario: str, agent: str) -> str:

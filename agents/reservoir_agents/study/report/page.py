@@ -16,6 +16,7 @@ from reservoir_agents.study.report.leaderboard import (
     reference_agent,
     scenario_table,
     score_matrix,
+    ways_played,
 )
 from reservoir_agents.study.report.overview import OVERVIEW_STYLE, overview_html
 from reservoir_agents.study.scoring.results import StudyResults, load_study
@@ -94,6 +95,7 @@ def _score_records(results: StudyResults, against: str) -> Iterator[dict[str, ob
             "scale": results.store.score,
             "against": against,
             **_estimate_columns("difference", results.score_difference(agent, against)),
+            "played": " | ".join(ways_played(results, agent)),
         }
 
 

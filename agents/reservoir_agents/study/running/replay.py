@@ -8,6 +8,7 @@ import numpy as np
 from reservoir_agents.benchmark.env_setup import FIXED_ENV, RANDOM_ENV, env_setup_of
 from reservoir_agents.benchmark.routes.selection import route_of
 from reservoir_agents.benchmark.statistics import margin
+from reservoir_agents.study.running.rehearsals import Rehearsals
 from reservoir_agents.study.running.tasks import Outcome, Runner, Task
 from reservoir_agents.study.spec.agents import StudyAgent, is_built_in
 from reservoir_agents.study.spec.plan import Scenario
@@ -39,7 +40,11 @@ class _Verdict(NamedTuple):
 
 
 def outdated_agents(
-    store: Store, agents: Mapping[str, StudyAgent], run: Runner, note: Callable[[str], None]
+    store: Store,
+    agents: Mapping[str, StudyAgent],
+    rehearsals: Rehearsals,
+    run: Runner,
+    note: Callable[[str], None],
 ) -> set[str]:
     """Find the agents that have changed since their stored runs were made.
 
@@ -49,6 +54,7 @@ def outdated_agents(
     Args:
         store: The study's folder.
         agents: The agents that are about to play, by label.
+        rehearsals: How each of them must be played.
         run: Where the replays are played.
         note: Told of each difference that does not stop the study.
 
@@ -62,8 +68,8 @@ def outdated_agents(
     outdated = _agents_with_a_new_identity(store, agents, may_change=failed)
     unrepeatable: set[str] = set()
 
-    to_replay = {label: agent for label, agent in agents.items() if label not in outdated}
-    replays = {replay.task.cell: replay for replay in _first_replays(store, to_replay, note)}
+    first_replays = _first_replays(store, agents.keys() - outdated, rehearsals, note)
+    replays = {replay.task.cell: replay for replay in first_replays}
     tasks = [replay.task for replay in replays.values()]
     for task, outcome in list(run(tasks, may_be_small=True)):
         scenario, label = task.cell
@@ -83,7 +89,7 @@ def outdated_agents(
             unrepeatable.add(label)
             note(
                 f"agent {label!r} does not repeat on a seed, so a small change to it would go "
-                "unseen. It must take all randomness from its rng, and forget each episode"
+                "unseen. check_agent tells why"
             )
         elif label in failed or may_be_corrected:
             outdated.add(label)
@@ -113,7 +119,7 @@ def _problem_is_verified(scenario: Scenario) -> bool:
 
 
 def _first_replays(
-    store: Store, agents: Mapping[str, StudyAgent], note: Callable[[str], None]
+    store: Store, agents: set[str], rehearsals: Rehearsals, note: Callable[[str], None]
 ) -> Iterator[_Replay]:
     """Yield a short replay for each cell in which one of these agents has runs.
 
@@ -135,7 +141,7 @@ def _first_replays(
             # A damaged chunk is reported later, when its runs are found to be missing.
             if stored := read_cell(store, cell, damaged=lambda path: None):
                 runs = _extreme_and_spread_runs(stored, count)
-                yield _Replay(Task(cell, runs, agents[cell.agent].agent, setup, store.seed), stored)
+                yield _Replay(rehearsals.task(cell, scenario, setup, runs), stored)
 
 
 def _runs_to_replay(horizon: int, bounds: tuple[int, int]) -> int:
@@ -169,7 +175,7 @@ def _differing_runs(expected: Chunk, outcome: Outcome) -> np.ndarray:
 
 def _replay_more_closely(stored: StoredResult, task: Task, run: Runner) -> _Verdict:
     """Play more runs twice, to tell a changed agent from rounding or from unseeded randomness."""
-    count = _runs_to_replay(task.setup.problem.horizon, _CLOSER_REPLAY_RUNS)
+    count = _runs_to_replay(task.horizon, _CLOSER_REPLAY_RUNS)
     spread = stored.runs[np.linspace(0, len(stored.runs) - 1, count).astype(int)].tolist()
     task = task._replace(runs=sorted({*task.runs, *spread}))
     forwards = _play_one(task, run)
@@ -204,6 +210,6 @@ def _play_one(task: Task, run: Runner) -> Outcome:
 
 
 def _runs_that_rounding_may_change(task: Task) -> float:
-    if not route_of(task.agent, task.setup).is_network:
+    if not route_of(task.player).is_network:
         return 0
     return min(1 + task.steps * _FLIPS_PER_STEP, len(task.runs) * _MAX_FLIPPED_SHARE)

@@ -9,12 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from reservoir_agents._support import folders
-from reservoir_agents.benchmark.env_setup import EnvSetup, env_setup_of
+from reservoir_agents.benchmark.env_setup import env_setup_of
 from reservoir_agents.benchmark.routes.selection import route_of
 from reservoir_agents.benchmark.workers import MAX_WORKERS, usable_cores
-from reservoir_agents.protocol import AnyAgent
+from reservoir_agents.policies.outputs import OutputKind
 from reservoir_agents.registry.building import AgentSpec, AgentSpecs, labelled
+from reservoir_agents.registry.play_options import with_play_options
 from reservoir_agents.study.running.cluster import cluster_runner
+from reservoir_agents.study.running.rehearsals import Rehearsals
 from reservoir_agents.study.running.replay import outdated_agents
 from reservoir_agents.study.running.tasks import Runner, Task, local_runner
 from reservoir_agents.study.scoring.results import StudyResults, load_study
@@ -33,6 +35,7 @@ def run_study(
     *,
     agents: AgentSpecs = (),
     runs: int | None = None,
+    outputs: OutputKind | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -42,7 +45,8 @@ def run_study(
 
     Only the runs that the folder lacks are computed, so the same call resumes or extends a study.
     A few stored runs are replayed first, to check that the agents have not changed. An agent that
-    fails does not raise here: see `StudyResults.failures`.
+    fails does not raise here: see `StudyResults.failures`. Your own agents are rehearsed first, and
+    if one can play no scenario, nothing is played.
 
     Args:
         study: A TOML file, the name of a built-in suite, or a dict with a study file's keys.
@@ -50,6 +54,8 @@ def run_study(
         agents: Agents to add to the study's own: one, a list, or a dict by label. Each is anything
             that `make_agent` takes.
         runs: The number of runs in every scenario, in place of the study's own numbers.
+        outputs: What each function among the agents returns, as for `evaluate`, in place of the
+            study's own key of that name.
         workers: The number of local processes. By default, one for each core.
         scheduler: The address of a Dask scheduler, to run on its workers in place of local ones.
         progress: Called after each chunk of runs, with the steps done and the steps in all.
@@ -80,18 +86,32 @@ def run_study(
     if not isinstance(agents, Mapping):
         agents = labelled(agents, taken=plan.agents)
     with importing_from(plan.folder):
-        players = _build_agents(plan, added=labelled(agents))
+        players = _build_agents(plan, labelled(agents), outputs or plan.outputs)
         with folders.locked(folder), _advice_on_disk_errors(), runner as run:
             store = Store.for_plan(folder, plan)
             plan = resumed_plan(store, plan)
-            outdated = outdated_agents(store, players, run, note)
+            rehearsals = Rehearsals(players, plan.seed, note)
+            hopeless = rehearsals.hopeless(plan)
+            outdated = outdated_agents(store, players, rehearsals, run, note)
             store.add_plan(plan, players, outdated)
             record_problems(store, plan.scenarios)
             if len(store.versions) > 1:
                 note(f"{folder} holds runs from several package versions: see its study.json")
-            tasks = list(_missing_tasks(store, plan, players, note))
-            _play_and_store(store, tasks, run, progress)
+            if hopeless:
+                _stop_for(hopeless, store, note)
+            else:
+                tasks = list(_missing_tasks(store, plan, players, rehearsals, note))
+                _play_and_store(store, tasks, run, progress)
     return load_study(folder)
+
+
+def _stop_for(failures: list[Setback], store: Store, note: Callable[[str], None]) -> None:
+    store.setbacks += failures
+    store.save()
+    for label in dict.fromkeys(failure.agent for failure in failures):
+        note(
+            f"agent {label!r} can play no scenario, so nothing was played. Mend it or leave it out"
+        )
 
 
 def _choose_runner(
@@ -117,7 +137,9 @@ def _advice_on_disk_errors() -> Iterator[None]:
         raise OSError(error.errno, advice, error.filename) from error
 
 
-def _build_agents(plan: Plan, added: Mapping[str, AgentSpec]) -> dict[str, StudyAgent]:
+def _build_agents(
+    plan: Plan, added: Mapping[str, AgentSpec], outputs: str | None
+) -> dict[str, StudyAgent]:
     for label in added:
         if label in plan.agents:
             raise checks.refusal("an added agent's label", label, "none of the study's own labels")
@@ -128,11 +150,17 @@ def _build_agents(plan: Plan, added: Mapping[str, AgentSpec]) -> dict[str, Study
         checks.choice("against", plan.against, labels)
     check_total_runs(plan.scenarios, len(labels))
     own = {label: build_study_agent(spec, plan.folder) for label, spec in plan.agents.items()}
-    return own | {label: build_study_agent(spec, Path()) for label, spec in added.items()}
+    built = own | {label: build_study_agent(spec, Path()) for label, spec in added.items()}
+    told = with_play_options({label: each.agent for label, each in built.items()}, outputs=outputs)
+    return {label: each._replace(agent=told[label]) for label, each in built.items()}
 
 
 def _missing_tasks(
-    store: Store, plan: Plan, agents: Mapping[str, StudyAgent], note: Callable[[str], None]
+    store: Store,
+    plan: Plan,
+    agents: Iterable[str],
+    rehearsals: Rehearsals,
+    note: Callable[[str], None],
 ) -> Iterator[Task]:
     def set_aside(path: Path) -> None:
         note(f"{path} is cut off or damaged: it is set aside, and its runs are computed again")
@@ -140,20 +168,21 @@ def _missing_tasks(
 
     for scenario_label, scenario in plan.scenarios.items():
         setup = env_setup_of(scenario.env, scenario.env_kwargs)
-        for agent_label, (agent, _) in agents.items():
+        for agent_label in agents:
             cell = Cell(scenario_label, agent_label)
             is_missing = np.ones(scenario.runs, bool)
             for runs, _ in store.chunks(cell, set_aside):
                 is_missing[runs.start : runs.stop] = False
-            missing = np.flatnonzero(is_missing).tolist()
-            for runs in _split_into_chunks(missing, _runs_per_chunk(agent, setup)):
-                yield Task(cell, runs, agent, setup, plan.seed)
+            if missing := np.flatnonzero(is_missing).tolist():
+                task = rehearsals.task(cell, scenario, setup, missing)
+                for runs in _split_into_chunks(missing, _runs_per_chunk(task)):
+                    yield task._replace(runs=runs)
 
 
-def _runs_per_chunk(agent: AnyAgent, setup: EnvSetup) -> int:
+def _runs_per_chunk(task: Task) -> int:
     """Return some seconds' worth of runs, whatever the workers, so a resumed study cuts alike."""
-    steps = route_of(agent, setup).steps_per_chunk
-    return max(1, min(steps // setup.problem.horizon, _MAX_RUNS_PER_CHUNK))
+    steps = route_of(task.player).steps_per_chunk
+    return max(1, min(steps // task.horizon, _MAX_RUNS_PER_CHUNK))
 
 
 def _split_into_chunks(runs: Iterable[int], size: int) -> list[range]:

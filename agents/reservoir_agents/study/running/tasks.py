@@ -9,13 +9,13 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 import cloudpickle
 
-from reservoir_agents.benchmark.env_setup import EnvSetup
 from reservoir_agents.benchmark.failures import AgentError, describe_failure
 from reservoir_agents.benchmark.pickling import pickle_call, run_pickled_call
+from reservoir_agents.benchmark.player import Player
 from reservoir_agents.benchmark.routes.selection import play_runs, route_of
 from reservoir_agents.benchmark.seeds import run_seed
 from reservoir_agents.benchmark.workers import process_pool, usable_processes
-from reservoir_agents.protocol import AnyAgent, CannotPlay
+from reservoir_agents.protocol import CannotPlay
 from reservoir_agents.study.store.chunks import chunk_of
 from reservoir_agents.study.store.folder import Cell, Chunk, Setback
 
@@ -31,43 +31,58 @@ class Task(NamedTuple):
     Attributes:
         cell: The labels of the scenario and the agent.
         runs: The runs' numbers.
-        agent: The agent that plays.
-        setup: The scenario's env.
+        player: The agent, and how it plays the scenario's env.
         seed: The study's seed.
+        setback: What went wrong in the rehearsal, if anything did. Then nothing is played.
     """
 
     cell: Cell
     runs: Sequence[int]
-    agent: AnyAgent
-    setup: EnvSetup
+    player: Player
     seed: int
+    setback: Setback | None = None
+
+    @property
+    def horizon(self) -> int:
+        """The number of env steps in one run."""
+        return self.player.setup.problem.horizon
 
     @property
     def steps(self) -> int:
         """The number of env steps in all the runs."""
-        return len(self.runs) * self.setup.problem.horizon
+        return len(self.runs) * self.horizon
 
     @property
     def size_in_chunks(self) -> float:
         """The amount of work, where a full chunk takes some seconds."""
-        return self.steps / route_of(self.agent, self.setup).steps_per_chunk
+        return self.steps / route_of(self.player).steps_per_chunk
 
     def play(self) -> Outcome:
         """Play the runs. An agent's refusal or error is returned, and not raised."""
+        if self.setback:
+            return self.setback
         seeds = [run_seed(self.seed, run) for run in self.runs]
         try:
-            return chunk_of(play_runs(self.agent, self.setup, seeds))
-        except CannotPlay as error:
-            return Setback(*self.cell, refused=True, message=str(error))
-        except AgentError as error:
-            return Setback(*self.cell, refused=False, message=str(error))
+            return chunk_of(play_runs(self.player, seeds))
         except Exception as error:
-            return self.failure(describe_failure(error))
+            return setback_of(error, self.cell, self.runs)
 
     def failure(self, reason: str) -> Setback:
         """Return the setback for a failure that no single run is known to have caused."""
-        message = f"failed in runs {self.runs[0]} to {self.runs[-1]}: {reason}"
-        return Setback(*self.cell, refused=False, message=message)
+        return _failure(self.cell, self.runs, reason)
+
+
+def setback_of(error: Exception, cell: Cell, runs: Sequence[int]) -> Setback:
+    """Return the refusal or the failure that an error in these runs amounts to."""
+    if isinstance(error, CannotPlay | AgentError):
+        return Setback(*cell, refused=isinstance(error, CannotPlay), message=str(error))
+    return _failure(cell, runs, describe_failure(error))
+
+
+def _failure(cell: Cell, runs: Sequence[int], reason: str) -> Setback:
+    return Setback(
+        *cell, refused=False, message=f"failed in runs {runs[0]} to {runs[-1]}: {reason}"
+    )
 
 
 FinishedTasks: TypeAlias = Iterator[tuple[Task, Outcome]]

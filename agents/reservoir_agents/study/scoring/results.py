@@ -105,7 +105,7 @@ class StudyResults:
         Returns:
             A dict for each run, with its `scenario`, `agent`, `knows`, `env`, each env argument
             that some scenario sets, `horizon`, `run`, `seed`, `pseudo_regret`, `realised_regret`,
-            `arms_drawn`, `invalid_actions` and `slots`. What is unset or unknown is None.
+            `arms_drawn`, `invalid_actions`, `slots` and `played`. What is unset or unknown is None.
         """
         return list(self.rows())
 
@@ -124,7 +124,7 @@ class StudyResults:
                 shared[argument] = _table_value(scenario.env_kwargs.get(argument))
             shared["horizon"] = int(result.steps[-1])
             for figures in _figures_of_each_run(result):
-                yield shared | figures
+                yield shared | figures | {"played": result.played}
 
     def scenario_score(self, scenario: str, agent: str) -> Estimate | None:
         """Return an agent's score in one scenario.

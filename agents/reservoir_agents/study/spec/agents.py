@@ -14,6 +14,7 @@ from reservoir_agents.registry.built_in import AGENTS
 from reservoir_agents.registry.specs import model_file
 
 _DIGEST_LENGTH = 16
+_study_folders: set[Path] = set()  # those that this process has imported from
 
 # What can be known of an agent without playing it. An agent given as an object has no entries.
 Identity = TypedDict(
@@ -68,11 +69,26 @@ def _prefer_model_in(folder: Path, name: str) -> str:
 def importing_from(folder: Path) -> Iterator[None]:
     """Make the modules in `folder` importable, after all others on the path."""
     entry = str(folder.resolve())
+    _forget_namesakes_of(Path(entry))
     if entry in sys.path:
         yield
         return
+    _study_folders.add(Path(entry))
     sys.path.append(entry)
     try:
         yield
     finally:
         sys.path[:] = [other for other in sys.path if other != entry]
+
+
+def _forget_namesakes_of(folder: Path) -> None:
+    """Unload each module that came from another study's folder, if this one has its own."""
+    others = {each for each in _study_folders - {folder} if str(each) not in sys.path}
+    for name in list(sys.modules) if others else ():
+        top = name.partition(".")[0]
+        file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
+        is_theirs = isinstance(file, str) and any(
+            file.startswith((f"{other / top}.", f"{other / top}{os.sep}")) for other in others
+        )
+        if is_theirs and ((folder / f"{top}.py").is_file() or (folder / top).is_dir()):
+            del sys.modules[name]

@@ -13,6 +13,7 @@ from typing import Any
 from reservoir_agents.benchmark.env_kwargs_json import env_kwargs_as_json, normalised_value
 from reservoir_agents.benchmark.env_setup import FIXED_ENV, env_id, env_setup_of
 from reservoir_agents.benchmark.evaluation import MAX_RUNS
+from reservoir_agents.policies.outputs import OutputKind, checked_output_kind
 from reservoir_agents.registry.building import AgentSpec, labelled
 from reservoir_agents.study.spec.agents import importing_from
 from reservoir_agents.study.spec.fingerprint import problem_summary
@@ -37,6 +38,7 @@ _STUDY_KEYS = [
     "seed",
     "against",
     "score",
+    "outputs",
     "grid",
     "scenarios",
     *_SCENARIO_KEYS,
@@ -80,6 +82,7 @@ class Plan:
         seed: The seed that all runs' seeds are derived from.
         against: The label of the agent that differences are paired with, if the study names one.
         score: The scale of the scores, one of `SCALES`.
+        outputs: What each function among the agents returns, if the study says.
         agents: Anything that `make_agent` takes, by label.
         scenarios: The scenarios, by label.
         folder: Where the study's relative paths start.
@@ -89,6 +92,7 @@ class Plan:
     seed: int
     against: str | None
     score: str
+    outputs: OutputKind | None
     agents: dict[str, AgentSpec]
     scenarios: dict[str, Scenario]
     folder: Path
@@ -152,6 +156,7 @@ def _plan_from(
         seed=checks.whole_number("seed", document.get("seed", 0), 0),
         against=None if against is None else checks.label("against", against),
         score=checks.choice("score", document.get("score", "linear"), SCALES),
+        outputs=checked_output_kind(document.get("outputs")),
         agents=labelled(document.get("agents", [])),
         scenarios=scenarios,
         folder=folder,

@@ -73,7 +73,9 @@ class StoredResult(Result):
 def chunk_of(result: Result) -> Chunk:
     """Return the arrays that a study stores of a result."""
     horizon = int(result.steps[-1])
-    chunk = {name: np.asarray(getattr(result, name)) for name in ("knows", "steps", *PER_RUN)}
+    chunk = {
+        name: np.asarray(getattr(result, name)) for name in ("knows", "played", "steps", *PER_RUN)
+    }
     chunk["yardsticks"] = _yardsticks(result.instances, horizon)
     chunk["population_tops"] = result.tops
     chunk["stakes"] = np.array([horizon * instance.shortfall for instance in result.instances])
@@ -113,6 +115,9 @@ def read_cell(
     return StoredResult(
         agent=cell.agent,
         knows=str(last_chunk.get("knows", store.agents[cell.agent]["knows"])),
+        played=" | ".join(
+            dict.fromkeys(str(chunk["played"]) for _, chunk in chunks if "played" in chunk)
+        ),
         steps=last_chunk["steps"],
         instances=[],
         max_arms=int(np.nan_to_num(arrays["slots"]).max()),

@@ -1,0 +1,66 @@
+"""Rehearsing each agent once in each scenario, and making tasks that play it accordingly."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from reservoir_agents.benchmark.env_setup import EnvSetup, env_setup_of
+from reservoir_agents.benchmark.player import Player
+from reservoir_agents.benchmark.rehearsal.casting import is_built_in, rehearse
+from reservoir_agents.benchmark.seeds import run_seed
+from reservoir_agents.study.running.tasks import Task, setback_of
+from reservoir_agents.study.spec.agents import StudyAgent
+from reservoir_agents.study.spec.plan import Plan, Scenario
+from reservoir_agents.study.store.folder import Cell, Setback
+
+_RUNS_CONSIDERED = 1000  # with more, a rehearsal would be no longer
+
+
+class Rehearsals:
+    """The rehearsals of one study. Each is made when it is first needed."""
+
+    def __init__(
+        self, agents: Mapping[str, StudyAgent], seed: int, note: Callable[[str], None]
+    ) -> None:
+        self._agents = agents
+        self._seed = seed
+        self._note = note
+        self._tasks: dict[Cell, Task] = {}
+        self._noted: set[str] = set()
+
+    def task(self, cell: Cell, scenario: Scenario, setup: EnvSetup, runs: Sequence[int]) -> Task:
+        """Make the task for some runs of a cell."""
+        if cell not in self._tasks:
+            self._tasks[cell] = self._rehearsed(cell, scenario, setup)
+        return self._tasks[cell]._replace(runs=runs)
+
+    def hopeless(self, plan: Plan) -> list[Setback]:
+        """Return the failures of each of the user's agents that can play none of the scenarios."""
+        failures = []
+        for label, (agent, _) in self._agents.items():
+            if not is_built_in(agent):
+                failures += self._failures_if_all_fail(label, plan)
+        return failures
+
+    def _failures_if_all_fail(self, label: str, plan: Plan) -> list[Setback]:
+        failures = []
+        for name, scenario in plan.scenarios.items():
+            setup = env_setup_of(scenario.env, scenario.env_kwargs)
+            setback = self.task(Cell(name, label), scenario, setup, ()).setback
+            if setback is None:
+                return []
+            failures.append(setback._replace(refused=False))
+        return failures
+
+    def _rehearsed(self, cell: Cell, scenario: Scenario, setup: EnvSetup) -> Task:
+        agent = self._agents[cell.agent].agent
+        runs = range(min(scenario.runs, _RUNS_CONSIDERED))
+        try:
+            player = rehearse(agent, setup, [run_seed(self._seed, run) for run in runs])
+        except Exception as error:
+            setback = setback_of(error, cell, runs)
+            return Task(cell, runs, Player(agent, setup), self._seed, setback)
+        for finding in player.findings:
+            line = f"agent {cell.agent!r}: {finding}"
+            if line not in self._noted:
+                self._noted.add(line)
+                self._note(line)
+        return Task(cell, runs, player, self._seed)
