@@ -47,8 +47,10 @@ def test_a_releases_pickle_goes_on_as_it_did_then(release, name, continuation):
     with warnings.catch_warnings(action="error"):
         loaded = pickle.loads(RELEASES[release]["pickles"][name])
     pickled_again = pickle.dumps(loaded)
-    assert continuation(loaded) == expected
-    assert continuation(pickle.loads(pickled_again)) == expected
+    for now in (continuation(loaded), continuation(pickle.loads(pickled_again))):
+        if name == "comparison":  # its table has gained a column
+            assert [row.pop("played") for row in now[0]] == ["", ""]
+        assert now == expected
 
 
 @pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 cannot load NumPy 2's generators")

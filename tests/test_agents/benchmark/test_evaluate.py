@@ -169,7 +169,7 @@ def test_ctrl_c_ends_a_run_that_would_take_hours(workers):
         ({"agent": "alg2:burn_in=0"}, "burn_in must be"),
         ({"agent": "posterior:prior=narrow"}, "prior must be one of"),
         ({"agent": "nowhere:Agent"}, "cannot be imported"),
-        ({"agent": "fractions:Fraction.from_float"}, "building agent .* raised TypeError"),
+        ({"agent": "fractions:Fraction:numerator=x"}, "building agent .* raised ValueError"),
         ({"agent": "missing.zip"}, "a file that exists"),
         ({"agent": object()}, "reset, act and observe"),
         ({"agent": type("A", (StayOnAWinner,), {"knows": {"mean"}})}, "did you mean 'means'"),

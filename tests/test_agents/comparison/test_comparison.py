@@ -82,7 +82,7 @@ print(shell.display_formatter.format(shell.user_ns["two"])[0])
 """
     shown = python(code)
     assert "'text/html': " in shown
-    assert shown.count("Mine") == 2
+    assert shown.count("Mine was played") == 2
 
 
 @pytest.mark.parametrize(

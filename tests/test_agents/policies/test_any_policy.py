@@ -7,14 +7,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from by_hand import SMALL
 
 from helpers import FIXED, RANDOM, assert_same, within_errors
 from reservoir_agents import AgentError, evaluate, make_agent, run_episode
 from reservoir_agents.study import run_study
 from reservoir_gym import decode_observation
 from reservoir_gym.wrappers import MaskInObservation
-
-SMALL = {"horizon": 30, "max_arms": 4}
 
 
 class Patient:
@@ -154,7 +153,7 @@ def spoilt(values, by):
         (np.zeros((3, 1), int), 0, r"shape \(3, 1\).*\(3,\) or logits of shape \(3, 5\)"),
         (np.zeros((3, 4)), 0, r"shape \(3, 4\)"),
         (None, 0, "must return an array, not NoneType"),
-        ((np.zeros(3, int), None), 0, "must return an array, not tuple"),
+        ((np.zeros(3, int), np.zeros(3)), 0, "must return an array, not tuple"),
         (np.zeros(3), 0, "float64, and must return integers"),
         (spoilt(np.zeros(3), np.nan), 2, "NaN for an action"),
         (spoilt(np.zeros((3, 5)), np.nan), 2, "logits hold NaN"),
@@ -203,15 +202,15 @@ def test_a_named_function_is_a_policy_or_if_it_needs_nothing_a_maker_of_agents(c
     assert not Path("regret.png").exists()
 
 
-def test_a_network_that_takes_no_masks_is_refused_with_the_form_that_works():
-    with pytest.raises(ValueError, match=r"a function of \(observations, masks\)"):
-        evaluate(torch.nn.Linear(163, 33))
+def test_a_function_that_needs_more_is_refused_with_the_forms_that_work():
+    with pytest.raises(ValueError, match=r"\(observations\) or of \(observations, masks\)"):
+        evaluate(lambda weights, observations, masks: None)
 
 
 def test_a_function_is_warned_of_a_normaliser_that_has_seen_nothing():
     env = gym.wrappers.NormalizeObservation(gym.make(FIXED, **SMALL))
     with pytest.warns(UserWarning, match="has seen no observation"):
         evaluate(uniform, env, runs=1)
-    env.reset(seed=0)
+    run_episode(env, "always-new", seed=0)
     with warnings.catch_warnings(action="error"):
         evaluate(uniform, env, runs=1)

@@ -3,9 +3,9 @@
 import pickle
 from pathlib import Path
 
-import gymnasium as gym
 import pytest
 import torch
+from by_hand import BRIEF, bare, halved, two_draws
 from gymnasium import wrappers
 from sb3_contrib import ARS, MaskablePPO, RecurrentPPO
 from sb3_contrib.common.wrappers import ActionMasker
@@ -16,22 +16,6 @@ from test_any_policy import SMALL
 from helpers import FIXED
 from reservoir_agents import CannotPlay, evaluate, make_agent, run_episode
 from reservoir_agents.learning import ReservoirVecEnv, SlotPolicy, export_policy
-
-BRIEF = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}
-
-
-def bare(**settings):
-    return gym.make(FIXED, **SMALL | settings)
-
-
-def two_draws(env):
-    mask = env.unwrapped.action_masks()
-    mask[0] = mask[1:].sum() < 2
-    return mask
-
-
-def halved(env):
-    return wrappers.TransformObservation(env, lambda seen: seen / 2, env.observation_space)
 
 
 def as_trained(model, env, seed, prepare=lambda seen: seen):

@@ -6,6 +6,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from by_hand import BRIEF, bare, halved, two_draws
 from gymnasium import wrappers
 from gymnasium.envs.registration import WrapperSpec
 from sb3_contrib import MaskablePPO
@@ -19,22 +20,6 @@ from reservoir_agents import CannotPlay, compare, evaluate, run_episode
 from reservoir_agents.learning import ReservoirVecEnv, SlotPolicy
 from reservoir_gym import ReservoirBanditEnv
 from reservoir_gym.wrappers import MaskInObservation, PseudoRegretReward
-
-BRIEF = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}
-
-
-def bare(**settings):
-    return gym.make(FIXED, **SMALL | settings)
-
-
-def two_draws(env):
-    mask = env.unwrapped.action_masks()
-    mask[0] = mask[1:].sum() < 2
-    return mask
-
-
-def halved(env):
-    return wrappers.TransformObservation(env, lambda seen: seen / 2, env.observation_space)
 
 
 def test_built_in_agents_play_the_bare_env_and_regret_comes_from_it():

@@ -47,11 +47,12 @@ CHOOSER = Chooser()
 """
 # Takes down the first five workers that play it.
 DEADLY = """
-import os, pathlib
+import os, pathlib, sys
 class Agent:
     def reset(self, rng, knowledge):
         graves = pathlib.Path(FOLDER)
-        if len(list(graves.iterdir())) < 5:
+        is_on_worker = "study" not in sys.argv  # the rehearsal is played by the command itself
+        if is_on_worker and len(list(graves.iterdir())) < 5:
             (graves / str(os.getpid())).touch()
             os._exit(1)
     def act(self, observation, action_mask): return 0
@@ -165,8 +166,9 @@ def test_a_worker_on_another_python_is_named_before_it_unpickles_the_agent(
             return Path.touch, (marker,)
 
         def reset(self, rng, knowledge): ...
-        def act(self, observation, action_mask): ...
         def observe(self, slot, reward): ...
+        def act(self, observation, action_mask):
+            return 0
 
     monkeypatch.setattr(cluster_worker, "PYTHON_VERSION", "3.99")  # in this process alone
     workers_version = f"{sys.version_info.major}.{sys.version_info.minor}"
