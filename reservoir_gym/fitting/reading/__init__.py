@@ -1,0 +1,1 @@
+"""The first step of a fit: from a file or a frame to columns of text."""

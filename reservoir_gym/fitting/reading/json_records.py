@@ -1,0 +1,106 @@
+"""JSON Lines, or one JSON list of records. A nested value is named as in "metrics.correct"."""
+
+import itertools
+import json
+import os
+import re
+from array import array
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from reservoir_gym._support import checks
+from reservoir_gym._support.progress import progress_reporter
+from reservoir_gym.fitting.reading.frames import NamedTable
+from reservoir_gym.fitting.reading.table import TOP_ROWS, Cells, ColumnBuilder, Request, unambiguous
+
+MAX_LIST_BYTES = 2 * 10**8  # a list is held in memory whole
+_ROWS_AT_ONCE = 50_000
+_START = re.compile(r'(\[\s*)?\{\s*"')
+# Numbers stay text, so that a long id keeps its digits.
+_DECODER = json.JSONDecoder(parse_int=str, parse_float=unambiguous, parse_constant=str)
+_SHAPE = "JSON must be one object on each line, or a list of objects"
+
+Record = dict[str, object]
+
+
+def looks_like_json(start: str) -> bool:
+    """Tell whether a text begins with a record, or with a list of them."""
+    return bool(_START.match(start))
+
+
+class JsonTable(NamedTable):
+    """A `RawTable` whose columns are the keys of its first records."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._list = self._whole_list()
+        self.unit = "line" if self._list is None else "row"
+        top = itertools.islice(self._records(), TOP_ROWS)
+        self._keys = list(dict.fromkeys(keys for _, record in top for keys in _keys_in(record)))
+        super().__init__(".".join(keys) for keys in self._keys)
+
+    def read(self, request: Request) -> Cells:
+        """Read some columns to the file's end. A key that a record lacks is an empty cell."""
+        builders = {place: ColumnBuilder() for place in request.places}
+        wanted = [self._keys[place] for place in request.places]
+        lines = array("q")
+
+        def picked(line: int, record: Record) -> list[str]:
+            lines.append(line)
+            return [_text_at(record, keys) for keys in wanted]
+
+        rows = itertools.starmap(picked, self._records())
+        while stretch := list(itertools.islice(rows, _ROWS_AT_ONCE)):
+            for builder, cells in zip(builders.values(), zip(*stretch, strict=True), strict=True):
+                builder.add_cells(cells)
+        return Cells({place: builder.column() for place, builder in builders.items()}, lines)
+
+    def _whole_list(self) -> list[object] | None:
+        with self._path.open(encoding="utf-8-sig") as file:
+            if not file.read(4096).lstrip().startswith("["):
+                return None
+            size = self._path.stat().st_size
+            checks.whole_number(
+                "the bytes in a JSON list (JSON Lines may have more)", size, 1, MAX_LIST_BYTES
+            )
+            file.seek(0)
+            return _decoded(file.read(), "the file")
+
+    def _records(self) -> Iterator[tuple[int, Record]]:
+        for number, record in self._lines() if self._list is None else enumerate(self._list, 1):
+            if not isinstance(record, dict):
+                raise checks.ArgumentError(f"{self.unit} {number} is no object: {_SHAPE}")
+            yield number, record
+
+    def _lines(self) -> Iterator[tuple[int, object]]:
+        report = progress_reporter("reading the table", self._path.stat().st_size)
+        with self._path.open(encoding="utf-8-sig") as file:
+            for number, line in enumerate(file, 1):
+                if not line.isspace():
+                    yield number, _decoded(line, f"line {number}")
+                if number % _ROWS_AT_ONCE == 0:
+                    report(os.lseek(file.fileno(), 0, os.SEEK_CUR))
+
+
+def _decoded(text: str, place: str) -> Any:
+    try:
+        return _DECODER.decode(text)
+    except (ValueError, RecursionError) as error:
+        raise checks.ArgumentError(f"{place} is not whole JSON ({error}): {_SHAPE}") from None
+
+
+def _keys_in(record: Record) -> Iterator[tuple[str, ...]]:
+    for key, value in record.items():
+        if isinstance(value, dict):
+            yield from ((key, *inner) for inner in _keys_in(value))
+        else:
+            yield (key,)
+
+
+def _text_at(record: object, keys: tuple[str, ...]) -> str:
+    for key in keys:
+        record = record.get(key) if isinstance(record, dict) else None
+    if isinstance(record, list) and len(record) == 1:  # as tools write a single answer
+        record = record[0]
+    return "" if record is None else str(record)
