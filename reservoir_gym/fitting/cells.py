@@ -1,119 +1,88 @@
-"""Numbers as people write them in a table's cells."""
+"""Numbers, truths and gaps, as people and programs write them in one cell."""
 
 import math
 import re
+from decimal import Decimal
 
-_EMPTY = frozenset({"", "NA", "<NA>", "NaN", "nan", "NULL", "null", "None"})  # as programs write it
-_TRUTHS = {
+TRUTHS = {
     **dict.fromkeys(("true", "yes", "y", "t", "wahr", "ja", "vrai", "oui"), 1.0),
     **dict.fromkeys(("false", "no", "n", "f", "falsch", "nein", "faux", "non"), 0.0),
 }
+# What programs write for a missing value, in any column; and what only a number's column can mean.
+MISSING_LABELS = frozenset({"NA", "<NA>", "NaN", "nan", "NULL", "null", "None"})
+_MISSING_NUMBERS = frozenset(
+    {"na", "<na>", "nan", "null", "none", "nil", "n/a", "n.a.", "#n/a", "#div/0!", "\\n", "?", "."}
+)
+_DASHES = re.compile(r"'?[-–—]{1,3}")  # accounts write zero so, and ad platforms a missing value
 _GROUPS_APART = re.compile(r"(?<=\d)[\s'’](?=\d{3}(\D|$))")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])(\d{2,3}(?P=mark))*\d{3}")
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?", re.ASCII)
+_KEPT_AS_TEXT = re.compile(r'="(.*)"')  # as spreadsheets keep a cell from turning into a number
 
 
-class BadCell(ValueError):
-    """Says what the cell should have been."""
+def is_blank(cell: str) -> bool:
+    """Tell whether a cell is empty or a dash, either of which may mean zero or missing."""
+    return not cell or bool(_DASHES.fullmatch(cell))
 
 
-def trimmed(cell: str) -> str:
-    return cell.strip().strip("\ufeff\u200b").strip()
+def is_missing_number(cell: str) -> bool:
+    """Tell whether a cell is one of the usual words for a number that is not known."""
+    return cell.casefold() in _MISSING_NUMBERS
 
 
-def is_empty(cell: str) -> bool:
-    return trimmed(cell) in _EMPTY
+def is_usual_gap(cell: str) -> bool:
+    """Tell whether a cell is blank, or a usual word for a missing number."""
+    return is_blank(cell) or is_missing_number(cell)
 
 
 def number(cell: str) -> float | None:
-    """A lone comma or point is a decimal mark. None if the cell is no number."""
-    text = _bare(cell)
-    if text.casefold() in _TRUTHS:
-        return _TRUTHS[text.casefold()]
-    text, share = text.removesuffix("%").rstrip(), 0.01 if text.endswith("%") else 1.0
+    """Read a number, a truth or a percentage. A lone comma or point is a decimal mark."""
+    text = bare(cell)
+    if text.casefold() in TRUTHS:
+        return TRUTHS[text.casefold()]
+    digits = _with_decimal_point(text.removesuffix("%").rstrip())
+    if digits is None or not math.isfinite(float(digits)):
+        return None
+    return float(digits) / 100 if text.endswith("%") else float(digits)
+
+
+def exact_readings(cell: str, decimal: str | None) -> set[Decimal]:
+    """Return each number that a cell may be, with all its digits. 1,200 has two readings."""
+    text = bare(cell)
+    digits = _with_decimal_point(text.removesuffix("%").rstrip())
+    readings = set() if digits is None else {Decimal(digits)}
+    if text.endswith("%"):
+        return {reading / 100 for reading in readings}
+    if (mark := thousands_mark(text)) and mark != decimal:
+        thousands = {Decimal(text.replace(mark, ""))}
+        return thousands if decimal else readings | thousands
+    return readings
+
+
+def thousands_mark(text: str) -> str | None:
+    """Return the comma or the point, if it may group the digits of a whole number."""
+    grouped = _GROUPED.fullmatch(text)
+    return grouped["mark"] if grouped else None
+
+
+def bare(cell: str) -> str:
+    """Remove what only dresses a number up: a spreadsheet's guards, and spaces between groups."""
+    if cell.isdigit():
+        return cell
+    text = cell.replace("−", "-").removeprefix("'")
+    guarded = _KEPT_AS_TEXT.fullmatch(text)
+    return _GROUPS_APART.sub("", guarded[1] if guarded else text)
+
+
+def _with_decimal_point(text: str) -> str | None:
+    """Rewrite a number as Python would, or return None if it is none."""
+    if _PLAIN.fullmatch(text):
+        return text
     mark = max(".,", key=text.rfind)
-    other = "," if mark == "." else "."
-    whole, _, fraction = text.rpartition(mark) if text.count(mark) == 1 else (text, "", "")
-    if _GROUPED.fullmatch(whole):
-        whole = whole.replace(other, "").replace(mark, "")
-    text = f"{whole}.{fraction}" if fraction or text.endswith(mark) else whole or text
-    if not _PLAIN.fullmatch(text) or not math.isfinite(float(text)):
-        return None
-    return float(text) / 100 if share != 1 else float(text)
-
-
-def _bare(cell: str) -> str:
-    text = trimmed(cell).replace("−", "-").removeprefix("'")
-    quoted = re.fullmatch(r'="(.*)"', text)  # as spreadsheets keep text from turning into numbers
-    return _GROUPS_APART.sub("", quoted[1] if quoted else text)
-
-
-class CountReader:
-    """Reads a column of counts. 1,234 and 1.234 are thousands, unless the column says otherwise."""
-
-    def __init__(self, decimal: str | None) -> None:
-        self._decimal = decimal
-        self._grouped: dict[str, str] = {}  # by mark: an example of each use
-        self._decimals: dict[str, str] = {}
-        self._sure = False  # that the marks are not just three decimal places of zeros
-
-    def __call__(self, cell: str) -> int:
-        if cell.isascii() and cell.isdigit() and len(cell) < 16:
-            self._sure = True
-            return int(cell)
-        text = _bare(cell)
-        if (grouped := _GROUPED.fullmatch(text)) and grouped["mark"] != self._decimal:
-            self._grouped.setdefault(grouped["mark"], text)
-            self._sure |= not text.endswith("000") or text.count(grouped["mark"]) > 1
-            value: float | None = float(text.replace(grouped["mark"], ""))
-        else:
-            value = None if "%" in text else number(text)
-            self._sure |= text.isdigit()
-            if re.fullmatch(r"\d+[.,]\d+", text):
-                self._decimals.setdefault(max(".,", key=text.rfind), text)
-        if value is None or value < 0 or not value.is_integer() or value >= 1e15:
-            raise BadCell("a count: a whole number of at least 0")
-        return int(value)
-
-    def doubt(self, delimiter: str) -> str | None:
-        """Why the column could be read in two ways, if it could."""
-        for mark, example in self._grouped.items() if self._decimal is None else ():
-            unsure = not self._sure and not mark == delimiter == ","
-            if unsure or mark in self._decimals:
-                beside = f", beside {self._decimals[mark]}" if mark in self._decimals else ""
-                return (
-                    f"{example} may be thousands or a decimal{beside}: give the mark of --decimal"
-                )
-        return None
-
-    @property
-    def note(self) -> str | None:
-        if self._decimal is None and "." in self._grouped:
-            return (
-                f"Counts such as {self._grouped['.']} were read as thousands; --decimal overrides."
-            )
-        return None
-
-
-def outcome(cell: str) -> int:
-    if (value := number(cell)) not in (0, 1):
-        raise BadCell("a success or a failure: 1 or 0, true or false, yes or no")
-    return int(value or 0)
-
-
-def mean(cell: str, percent: bool) -> float:
-    value = number(cell)
-    if value is not None and percent and "%" not in cell:
-        value /= 100
-    if value is None or not 0 <= value <= 1:
-        hint = " (with --percent, to 100)" * (
-            not percent and value is not None and 1 < value <= 100
-        )
-        raise BadCell(f"a mean from 0 to {100 if percent else 1}{hint}")
-    return value
-
-
-def answer(cell: str) -> object:
-    """What two cells must share to agree: 1 and 1.0 do, and so do Cat and cat."""
-    value = number(cell)
-    return trimmed(cell).casefold() if value is None else value
+    whole, fraction = text, ""
+    if text.count(mark) == 1:
+        whole, _, fraction = text.rpartition(mark)
+    if thousands := thousands_mark(whole):
+        whole = whole.replace(thousands, "")
+    digits = f"{whole}.{fraction}" if text.count(mark) == 1 else whole
+    return digits if _PLAIN.fullmatch(digits) else None
