@@ -13,11 +13,14 @@ from reservoir_gym.populations.population import Population
 FOLDS = 5
 MOST_FREE = 50_000  # arms; the free-form fit and the choice of model use a sample of more
 _BUMPS = 40
-_SIZES = (1e-2, 1e6)  # of a + b
+_SIZES = (1e-2, 1e6)  # the least and the greatest a + b
+_MOST_RECORDS = 600  # that are kept as evidence
+_TRIALS_RATIO = 1.3  # within which records may be merged, at first
+_MOST_RATES = 400
 
 
 class Counts(NamedTuple):
-    """Each distinct record once, with the number of arms that have it."""
+    """Each distinct record of successes and trials once, with the number of arms that have it."""
 
     successes: np.ndarray
     trials: np.ndarray
@@ -25,33 +28,46 @@ class Counts(NamedTuple):
 
     @classmethod
     def of(cls, successes: np.ndarray, trials: np.ndarray) -> "Counts":
+        """Gather arms into records."""
         pairs, arms = np.unique(successes + 1j * trials, return_counts=True)
         return cls(pairs.real, pairs.imag, arms)
 
+    def with_arms(self, arms: np.ndarray) -> "Counts":
+        """Return the records with other numbers of arms, less those that have none."""
+        return Counts(self.successes[arms > 0], self.trials[arms > 0], arms[arms > 0])
+
 
 class Mixture(NamedTuple):
-    """Of Betas. A Beta alone is a mixture of one."""
+    """A mixture of Betas. A Beta alone is a mixture of one."""
 
     weights: np.ndarray
     a: np.ndarray
     b: np.ndarray
 
     def log_likelihoods(self, counts: Counts) -> np.ndarray:
-        """[record, part], less the binomial coefficient, which all models share."""
-        wins, losses = counts.successes[:, None], (counts.trials - counts.successes)[:, None]
-        return special.betaln(wins + self.a, losses + self.b) - special.betaln(self.a, self.b)
+        """Return them by [record, Beta], less the binomial coefficient, which all models share."""
+        successes = counts.successes[:, None]
+        failures = (counts.trials - counts.successes)[:, None]
+        return special.betaln(successes + self.a, failures + self.b) - special.betaln(
+            self.a, self.b
+        )
 
     def score(self, counts: Counts) -> float:
+        """Return the log-likelihood of all the arms."""
         return float(counts.arms @ special.logsumexp(self.log_likelihoods(counts), 1, self.weights))
 
     def population(self) -> Population:
+        """Return the mixture as a population."""
         if len(self.weights) == 1:
             return Population({"family": "beta", "parameters": [self.a[0], self.b[0]]})
         return Population({"quantiles": beta_mixture(FROM_THE_TOP, *self)})
 
 
 def fit_beta(counts: Counts) -> Mixture:
-    wins, trials, shares = counts.successes, counts.trials, counts.arms / counts.arms.sum()
+    """Find the most likely Beta, searching over the logit of its mean and the log of a + b."""
+    wins = counts.successes
+    trials = counts.trials
+    shares = counts.arms / counts.arms.sum()
 
     def shape(point: np.ndarray) -> tuple[float, float]:
         size = np.exp(point[1])
@@ -76,66 +92,96 @@ def fit_beta(counts: Counts) -> Mixture:
 
 
 def fit_free(counts: Counts, beta: Mixture) -> Mixture:
-    """Any weights on a row of narrow bumps, which spans all the means that the arms could have."""
-    shrunk = (counts.successes + 0.5) / (counts.trials + 1)
-    angles, blur = np.arcsin(np.sqrt(shrunk)), 0.5 / np.sqrt(counts.trials + 1)
-    centre = np.arcsin(np.sqrt(beta.a[0] / (beta.a[0] + beta.b[0])))
-    # An arm with few trials has a wild rate, and says little of where the ends are.
-    low, high = min((angles + blur).min(), centre), max((angles - blur).max(), centre)
-    reach = max(np.median(blur), 0.1 * (high - low))
-    edges = np.linspace(max(low - reach, 0), min(high + reach, np.pi / 2), _BUMPS + 1)
-    # Narrower bumps than the data can resolve would only turn noise into spikes.
-    width = max(
-        0.7 * (edges[1] - edges[0]), min(0.7 * np.median(blur), (edges[-1] - edges[0]) / 20)
-    )
-    means, size = np.sin((edges[1:] + edges[:-1]) / 2) ** 2, min(0.25 / width**2, 1e7)
-    bumps = Mixture(
-        np.full(_BUMPS, 1 / _BUMPS),
-        np.maximum(size * means, 0.5),
-        np.maximum(size * (1 - means), 0.5),
-    )
-    logs, shares = bumps.log_likelihoods(counts), counts.arms / counts.arms.sum()
+    """Find the most likely weights on a row of narrow bumps."""
+    bumps = _bumps(counts, beta)
+    logs = bumps.log_likelihoods(counts)
     likelihoods = np.exp(logs - logs.max(axis=1, keepdims=True))
+    shares = counts.arms / counts.arms.sum()
 
     def loss(roots: np.ndarray) -> tuple[float, np.ndarray]:
         """At its least the weights sum to 1. In their square roots it is well scaled."""
         chances = likelihoods @ roots**2 + 1e-300
-        return roots @ roots - shares @ np.log(chances), 2 * roots * (
-            1 - (shares / chances) @ likelihoods
-        )
+        gradient = 2 * roots * (1 - (shares / chances) @ likelihoods)
+        return roots @ roots - shares @ np.log(chances), gradient
 
     found = optimize.minimize(loss, np.sqrt(bumps.weights), jac=True, method="L-BFGS-B").x ** 2
     kept = found > 1e-3 / counts.arms.sum()
     return Mixture(found[kept] / found[kept].sum(), bumps.a[kept], bumps.b[kept])
 
 
+def _bumps(counts: Counts, beta: Mixture) -> Mixture:
+    """Space Betas over all the means that the arms could have, evenly in arcsin √mean."""
+    angles, blur = _angles_and_blur(counts)
+    centre = np.arcsin(np.sqrt(beta.a[0] / (beta.a[0] + beta.b[0])))
+    # An arm with few trials has a wild rate, and says little of where the ends are.
+    low = min((angles + blur).min(), centre)
+    high = max((angles - blur).max(), centre)
+    reach = max(np.median(blur), 0.1 * (high - low))
+    edges = np.linspace(max(low - reach, 0), min(high + reach, np.pi / 2), _BUMPS + 1)
+    # Narrower bumps than the data can resolve would only turn noise into spikes.
+    resolved = min(0.7 * np.median(blur), (edges[-1] - edges[0]) / 20)
+    width = max(0.7 * (edges[1] - edges[0]), resolved)
+    means = np.sin((edges[1:] + edges[:-1]) / 2) ** 2
+    size = min(0.25 / width**2, 1e7)
+    return Mixture(
+        weights=np.full(_BUMPS, 1 / _BUMPS),
+        a=np.maximum(size * means, 0.5),
+        b=np.maximum(size * (1 - means), 0.5),
+    )
+
+
+def _angles_and_blur(counts: Counts) -> tuple[np.ndarray, np.ndarray]:
+    """Return arcsin √rate, whose standard error depends on the trials alone, and that error."""
+    shrunk = (counts.successes + 0.5) / (counts.trials + 1)
+    return np.arcsin(np.sqrt(shrunk)), 0.5 / np.sqrt(counts.trials + 1)
+
+
 def sampled(counts: Counts) -> Counts:
+    """Return at most `MOST_FREE` of the arms, always the same ones."""
     if counts.arms.sum() <= MOST_FREE:
         return counts
-    arms = np.random.default_rng(0).multivariate_hypergeometric(counts.arms, MOST_FREE)
-    return Counts(counts.successes[arms > 0], counts.trials[arms > 0], arms[arms > 0])
+    rng = np.random.default_rng(0)
+    return counts.with_arms(rng.multivariate_hypergeometric(counts.arms, MOST_FREE))
+
+
+def condensed(counts: Counts) -> Counts:
+    """Merge records whose rates differ by far less than their luck, until few are left."""
+    angles, _ = _angles_and_blur(counts)
+    merged = counts
+    coarseness = 1.0
+    while len(merged.arms) > _MOST_RECORDS:
+        level = np.round(np.log(counts.trials) / np.log(_TRIALS_RATIO) / coarseness)
+        level_blur = 0.5 / np.sqrt(_TRIALS_RATIO ** (level * coarseness) + 1)
+        step = np.maximum(0.3 * level_blur, coarseness * np.ptp(angles) / _MOST_RATES)
+        _, record = np.unique(np.round(angles / step) + 1j * level, return_inverse=True)
+        arms = np.bincount(record, counts.arms)
+        successes, trials = (np.bincount(record, counts.arms * x) / arms for x in counts[:2])
+        merged = Counts(successes, trials, arms)
+        coarseness *= 1.3
+    return merged
 
 
 def lead_of_free(counts: Counts) -> float:
-    """Its log-likelihood for held-out arms, less the Beta's. The rows' order does not matter."""
-    records = np.repeat(np.arange(len(counts.arms)), counts.arms)
-    rng, repeats = np.random.default_rng(0), 4 if len(records) < 1000 else 1  # few arms are noisy
+    """Return the mixture's log-likelihood for held-out arms, less the Beta's."""
+    records = np.repeat(np.arange(len(counts.arms)), counts.arms)  # in an order of their own
+    rng = np.random.default_rng(0)
+    repeats = 4 if len(records) < 1000 else 1  # few arms are noisy
     folds = [f for _ in range(repeats) for f in np.array_split(rng.permutation(records), FOLDS)]
-    lead, reach = 0.0, progress_reporter("comparing the two models", len(folds))
+    report = progress_reporter("comparing the two models", len(folds))
+    lead = 0.0
     for done, fold in enumerate(folds, 1):
         held = np.bincount(fold, minlength=len(counts.arms))
-        rest, held_out = (
-            Counts(*(x[arms > 0] for x in (*counts[:2], arms)))
-            for arms in (counts.arms - held, held)
-        )
+        held_out = counts.with_arms(held)
+        rest = counts.with_arms(counts.arms - held)
         beta = fit_beta(rest)
         lead += fit_free(rest, beta).score(held_out) - beta.score(held_out)
-        reach(done)
+        report(done)
     return lead / repeats
 
 
 def chance_if_alike(counts: Counts, beta: Mixture) -> float:
-    """The p-value of all arms having one mean, by the likelihood ratio at the edge of the Betas."""
-    wins, trials = counts.arms @ counts.successes, counts.arms @ counts.trials
+    """Return the p-value of all arms having one mean, by the likelihood ratio to the best Beta."""
+    wins = counts.arms @ counts.successes
+    trials = counts.arms @ counts.trials
     alike = special.xlogy(wins, wins / trials) + special.xlog1py(trials - wins, -wins / trials)
     return float(special.ndtr(-np.sqrt(2 * max(beta.score(counts) - alike, 0.0))))

@@ -10,44 +10,43 @@ _PREDICTED = 200_000  # arms, simulated
 
 
 def draw_fit(population: Population, arms: Arms, axes: Axes | None) -> Axes:
+    """Draw the arms' raw rates, and for counts the fit and the raw rates that it predicts."""
     if axes is None:
         from matplotlib import pyplot
 
         axes = pyplot.figure(figsize=(8, 4.5), layout="constrained").subplots()
     rates = arms.successes / arms.trials
-    low, high = np.quantile(rates, (0.001, 0.999))
-    low, high = min(low, population.ppf(0.001)), max(high, population.ppf(0.999))
-    margin = 0.05 * (high - low) or 0.01
-    low, high = max(low - margin, 0), min(high + margin, 1)
+    low, high = _range_shown(population, rates)
     edges = np.linspace(low, high, int(np.clip(2 * np.sqrt(len(rates)), 8, 60)) + 1)
 
     def density(values: np.ndarray) -> np.ndarray:
         return np.histogram(values, edges)[0] / len(values) / np.diff(edges)
 
-    label = "means given" if arms.shape == "means" else "raw rates"
-    axes.stairs(
-        density(rates), edges, fill=True, color="#BBBBBB", label=f"{label}, {len(rates):,} arms"
-    )
+    kind = "means given" if arms.shape == "means" else "raw rates"
+    label = f"{kind}, {len(rates):,} arms"
+    axes.stairs(density(rates), edges, fill=True, color="#BBBBBB", label=label)
     if arms.shape != "means":
-        rng, fine = np.random.default_rng(0), np.linspace(low, high, 301)
-        trials = rng.choice(arms.trials, _PREDICTED).astype(np.int64)
-        predicted = rng.binomial(trials, population.ppf(rng.random(_PREDICTED))) / trials
-        axes.stairs(
-            density(predicted),
-            edges,
-            color="#D55E00",
-            linewidth=1.5,
-            label="raw rates that the fit predicts",
-        )
+        predicted = density(_predicted_rates(population, arms))
+        label = "raw rates that the fit predicts"
+        axes.stairs(predicted, edges, color="#D55E00", linewidth=1.5, label=label)
+        fine = np.linspace(low, high, 301)
         fitted = np.diff(population.cdf(fine)) / np.diff(fine)
-        axes.plot(
-            (fine[1:] + fine[:-1]) / 2,
-            fitted,
-            color="#0072B2",
-            linewidth=2,
-            label="fit: the arms' true means",
-        )
+        label = "fit: the arms' true means"
+        axes.plot((fine[1:] + fine[:-1]) / 2, fitted, color="#0072B2", linewidth=2, label=label)
         axes.set_ylim(0, min(axes.get_ylim()[1], 4 * density(rates).max()))
     axes.set(xlabel="mean reward of an arm", ylabel="density", xlim=(low, high))
     axes.legend(frameon=False)
     return axes
+
+
+def _range_shown(population: Population, rates: np.ndarray) -> tuple[float, float]:
+    low = min(np.quantile(rates, 0.001), population.ppf(0.001))
+    high = max(np.quantile(rates, 0.999), population.ppf(0.999))
+    margin = 0.05 * float(high - low) or 0.01
+    return max(float(low) - margin, 0), min(float(high) + margin, 1)
+
+
+def _predicted_rates(population: Population, arms: Arms) -> np.ndarray:
+    rng = np.random.default_rng(0)
+    trials = rng.choice(arms.trials, _PREDICTED).astype(np.int64)
+    return rng.binomial(trials, population.ppf(rng.random(_PREDICTED))) / trials

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from reservoir_gym._support import checks, file_formats
 from reservoir_gym.core.quantiles import DEPTHS
+from reservoir_gym.populations.evidence import Evidence
 from reservoir_gym.populations.families import DEEPEST, FAMILIES
 
-FORMAT = file_formats.Format("reservoir-gym population", 1)
+FORMAT = file_formats.Format("reservoir-gym population", 2)
 MAX_MEANS = 10**6
 FROM_THE_TOP = np.append(0.0, DEPTHS)  # the depths of a table, after that of the best mean
 ROUNDING = 1e-9  # how far a computed mean may stray through rounding alone
@@ -39,12 +40,18 @@ class PopulationData(TypedDict, total=False):
     quantiles: np.ndarray  # at the depths `FROM_THE_TOP`
 
 
-def population_data(source: object) -> PopulationData:
-    """Read anything that the env's `population` takes, but for a `Population` itself."""
-    if isinstance(source, os.PathLike):
+def read_population(source: object) -> tuple[PopulationData, Evidence | None]:
+    """Read anything that the env's `population` takes, but for a `Population` itself.
+
+    The file of a fit gives the evidence behind it too.
+    """
+    is_file_name = isinstance(source, str) and source.lower().endswith(".json")
+    if isinstance(source, str | os.PathLike) and (is_file_name or not isinstance(source, str)):
         return _from_file(os.fspath(source))
-    if isinstance(source, str) and source.lower().endswith(".json"):
-        return _from_file(source)
+    return _from_value(source), None
+
+
+def _from_value(source: object) -> PopulationData:
     if isinstance(source, Mapping):
         return _from_dict(source)
     if hasattr(source, "ppf"):
@@ -58,12 +65,14 @@ def population_data(source: object) -> PopulationData:
     return _from_means(_checked_array("population", source if means is None else means, _FORMS))
 
 
-def _from_file(name: str) -> PopulationData:
+def _from_file(name: str) -> tuple[PopulationData, Evidence | None]:
     path = Path(name).expanduser()
     if not path.is_file():
         raise checks.refusal("population", name, "the path of a file that exists")
     document = FORMAT.read_json(path)
-    return _from_dict({key: document[key] for key in document if key not in ("format", "version")})
+    del document["format"], document["version"]
+    evidence = document.pop("evidence", None)
+    return _from_dict(document), None if evidence is None else Evidence.from_dict(evidence)
 
 
 def _from_family(given_name: object, parameters: object) -> PopulationData:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from reservoir_gym._support import checks, file_formats
 from reservoir_gym.core.quantiles import DEPTHS, LIST, TABLE, fill_means
+from reservoir_gym.populations.evidence import Evidence
 from reservoir_gym.populations.families import FAMILIES
 from reservoir_gym.populations.forms import (
     FORMAT,
@@ -20,7 +21,7 @@ from reservoir_gym.populations.forms import (
     ROUNDING,
     HasPpf,
     PopulationData,
-    population_data,
+    read_population,
 )
 
 PopulationLike: TypeAlias = (
@@ -68,10 +69,15 @@ class Population:
         0.25
     """
 
+    _stored: PopulationData
+    _evidence: Evidence | None = None  # the data behind a fit
+
     def __init__(self, source: PopulationLike) -> None:
-        self._stored: PopulationData = (
-            source._stored if isinstance(source, Population) else population_data(source)
-        )
+        if isinstance(source, Population):
+            self._stored = source._stored
+            self._evidence = source._evidence
+        else:
+            self._stored, self._evidence = read_population(source)
         self._check()
 
     @classmethod
@@ -119,19 +125,25 @@ class Population:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the population as JSON, which the env's `population` argument can name.
 
+        The file of a fit also holds the arms' counts and the warnings, but no arm's name.
+
         Args:
             path: The file to write or replace. The env expects its name to end in .json.
 
         Raises:
             OSError: If the file cannot be written.
         """
-        file_formats.write_atomically(Path(path), FORMAT.json(self.as_dict(), indent=None) + "\n")
+        content = self.as_dict()
+        if self._evidence is not None:
+            content["evidence"] = self._evidence.as_dict()
+        file_formats.write_atomically(Path(path), FORMAT.json(content, indent=None) + "\n")
 
     def as_dict(self) -> dict[str, Any]:
         """Describe the population as plain data.
 
         Returns:
-            A dict that JSON can hold, and that `Population` takes back.
+            A dict that JSON can hold, and that `Population` takes back. It has the distribution
+            alone, and not the data behind a fit.
         """
         return {
             key: value.tolist() if isinstance(value, np.ndarray) else value
