@@ -20,6 +20,7 @@ from reservoir_gym._support import checks
 from reservoir_gym._support.safe_text import plot_label
 
 Column = Annotated[str | None, optional("COL")]
+Words = Annotated[tuple[str, ...] | None, optional("WORD [WORD ...]")]
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,13 @@ class Fit:
     """Fit a population of arms to past results. Columns go by name, or by number from 1."""
 
     data: Annotated[tyro.conf.Positional[Path], tyro.conf.arg(metavar="FILE")]
-    """A text table, such as CSV, or an xlsx workbook."""
+    """CSV, JSON Lines, Parquet or a workbook, perhaps in gzip; - for standard input."""
     successes: Annotated[tuple[str, ...] | None, optional("COL [COL ...]")] = None
     """For a table of counts: the successes, added up if there are several columns."""
     trials: Column = None
     """For a table of counts: the trials."""
     arm: Column = None
-    """The arm's name. Rows with the same name are summed."""
+    """The arm's name. Rows with the same name are summed. 0 takes each row as an arm."""
     reward: Column = None
     """For a log with a row for each pull: the reward, 1 or 0. With --gold, the answer given."""
     gold: Column = None
@@ -52,6 +53,24 @@ class Fit:
     """The text's encoding, if it is neither Unicode nor Western European."""
     sheet: OptionalName = None
     """The workbook's sheet, if several have data."""
+    separator: Annotated[str | None, optional("MARK")] = None
+    """The character between cells, or tab or space."""
+    quote: Annotated[str | None, optional("MARK")] = None
+    """The character around a cell that holds separators, or none."""
+    header: Annotated[str | None, optional("LINE")] = None
+    """The number of the header's line, or 0 if there is no header."""
+    success: Words = None
+    """For a log: the words for a success. Any other is a failure."""
+    missing: Words = None
+    """The words for a missing value, in place of NA, N/A and the like."""
+    blank: Annotated[str | None, optional("zero|missing")] = None
+    """What a blank among the successes means."""
+    fractions: Annotated[str | None, optional("keep|round")] = None
+    """What to do with counts that are not whole."""
+    totals: Annotated[str | None, optional("keep|drop")] = None
+    """Fit every row, or leave out all that are named like totals."""
+    exact: bool = False
+    """Take names and answers exactly as they are written."""
     out: Annotated[Path, tyro.conf.arg(metavar="FILE.json")] = Path("population.json")
     """Where to save the population."""
     plot: Annotated[Path | None, optional("FILE")] = None

@@ -15,7 +15,8 @@ from reservoir_agents import evaluate
 from reservoir_agents.baselines.planner import TableOfChecks
 from reservoir_agents.rule.candidates import candidate_tables
 from reservoir_gym import Population, fit_population
-from reservoir_gym.fitting import arms, models, rows
+from reservoir_gym.fitting import arms, models
+from reservoir_gym.fitting.reading import files
 
 ARMS = [
     ("é", 68, 2629),
@@ -109,8 +110,7 @@ def test_columns_go_by_number_with_or_without_a_header_and_in_frames_and_workboo
 
 
 @pytest.mark.parametrize("words", [("0", "1"), ("FALSE", "TRUE"), ("no", "Yes"), ("0.0", "1.0")])
-def test_a_log_is_its_counts(words, folder, monkeypatch):
-    monkeypatch.setattr(rows, "_BLOCK", 1000)
+def test_a_log_is_its_counts(words, folder):
     log = [(arm, words[pull < wins]) for arm, wins, trials in ARMS for pull in range(trials)]
     assert fitted(text_of([("worker", "correct"), *log]), model="beta") == fitted(CLEAN, **COUNTS)
 
@@ -196,11 +196,11 @@ def test_the_decimal_mark_settles_a_doubt_and_a_doubtful_total_is_kept_aloud(fol
 
 def test_what_is_past_a_limit_is_refused(folder, monkeypatch):
     with Path("huge.csv").open("wb") as sparse:
-        sparse.truncate(rows.MAX_BYTES + 1)
+        sparse.truncate(files.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="to 2,000,000,000"):
         fit_population("huge.csv")
     monkeypatch.setattr(arms, "MAX_MEANS", 3)
-    with pytest.raises(ValueError, match="line 5: the table must hold at most 3 arms"):
+    with pytest.raises(ValueError, match="the table must hold at most 3 arms"):
         fitted(CLEAN)
 
 
@@ -251,10 +251,10 @@ def test_data_that_cannot_tell_the_arms_apart_says_so(table):
 def test_a_faulty_first_row_does_not_hide_the_header(folder):
     log = "worker,correct\na,{}\n" + "a,1\nb,0\nb,1\nc,0\n" * 3
     assert "Left out 1 row(s)" in fitted(log.format("")).report
-    with pytest.raises(ValueError, match=r"line 2, column 2.*'n/a'"):
-        fitted(log.format("n/a"))
-    unnamed = log.format("n/a").partition("\n")[2]
-    assert "The header is 'a', 'n/a'" in fitted(unnamed, arm=1, reward=2).report
+    with pytest.raises(ValueError, match=r"line 2, column 2.*'maybe'"):
+        fitted(log.format("maybe"))
+    unnamed = log.format("maybe").partition("\n")[2]
+    assert "the header 'a', 'maybe' in line 1" in fitted(unnamed, arm=1, reward=2).report
 
 
 def test_the_chance_that_arms_are_alike_is_that_of_the_likelihood_ratio():
