@@ -62,7 +62,7 @@ def plan_for(population: Population, horizon: int, check_at: Sequence[int] = ())
         return _plan(population, horizon, tuple(check_at))
 
 
-def _geometric_grid(last: int, growth: float) -> list[int]:
+def geometric_grid(last: int, growth: float) -> list[int]:
     """Return 0, 1, 2, ... up to `last`, growing by the factor `growth` once that is the faster."""
     points = [0]
     while points[-1] < last:
@@ -78,8 +78,8 @@ def _chain(population: Population, pulls: tuple[int, ...]) -> Chain:
 
 @lru_cache(16)
 def _plan(population: Population, horizon: int, check_at: tuple[int, ...]) -> Plan:
-    pulls = _geometric_grid(min(horizon, _LAST_CHECK), _PULL_GROWTH)
-    left = np.array(_geometric_grid(horizon, _LEFT_GROWTH), np.int64)
+    pulls = geometric_grid(min(horizon, _LAST_CHECK), _PULL_GROWTH)
+    left = np.array(geometric_grid(horizon, _LEFT_GROWTH), np.int64)
     chain = _chain(population, tuple(pulls))
     may_drop = np.isin(pulls, check_at or pulls[1:])
     needed = np.zeros((len(left), len(pulls)), np.int64)

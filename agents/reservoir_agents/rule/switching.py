@@ -1,26 +1,17 @@
 """A keep-or-drop table for arms that a person can follow, and the reward that it earns."""
 
-import numpy as np
+from collections.abc import Sequence
 
 from reservoir_agents.baselines.planner import TableOfChecks
-from reservoir_agents.benchmark.evaluation import evaluate
-from reservoir_agents.benchmark.statistics import Estimate, estimate, number, with_margin
+from reservoir_agents.benchmark.statistics import Estimate, number, with_margin
 from reservoir_agents.comparison.summary import reward_decimals
 from reservoir_agents.comparison.tables import Table
-from reservoir_agents.rule.candidates import Rows, candidate_tables
+from reservoir_agents.rule import promises
+from reservoir_agents.rule.candidates import Rows
+from reservoir_agents.rule.cautious import cautious_table
 from reservoir_gym._support import checks
-from reservoir_gym._support.progress import progress_reporter
+from reservoir_gym.fitting.plausible import plausible_populations
 from reservoir_gym.populations.population import Population, PopulationLike
-from reservoir_gym.problem.instance import Instance
-from reservoir_gym.theory import regret_floor
-
-MAX_HORIZON = 10**7
-_CHOOSING_SEED = 2**40  # far from users' seeds, so that the table is scored on fresh runs
-_CHOOSING_STEPS = 2 * 10**7  # simulated for each candidate table
-_SCORING_STEPS = 2 * 10**8  # simulated for each reward that is reported
-_SCORING_WORK = 3  # in the progress report, where a candidate's simulation counts as 1
-_MOST_RUNS = 20_000
-_RIVALS = ("planner", "pool-greedy")
 
 _OTHERWISE = "Otherwise drop it for good, and start on a new arm. Past the last line, keep it."
 _NEVER_SWITCH = "Never switch: no new arm is worth the pulls that it takes to find."
@@ -42,17 +33,35 @@ class Rule(TableOfChecks):
         rewards: The mean reward per step of this rule and of other ways to play, by name. It must
             include "planner".
         title: The line above the printed table.
+        arms_seen: How many arms the population was fitted to. None if it is taken as known.
+        warnings: What the fit warned of.
 
     Attributes:
         rows: As above.
         rewards: As above. `switching_rule` gives "this table", "planner", "pool-greedy",
-            "never switching" and "any rule, at most".
+            "never switching" and "any rule, at most". For a fitted population, each interval
+            allows for how few arms were seen.
+        arms_seen: As above.
+        warnings: As above.
     """
 
-    def __init__(self, rows: Rows, rewards: dict[str, Estimate], title: str) -> None:
+    arms_seen: int | None = None
+    warnings: tuple[str, ...] = ()
+
+    def __init__(
+        self,
+        rows: Rows,
+        rewards: dict[str, Estimate],
+        title: str,
+        *,
+        arms_seen: int | None = None,
+        warnings: Sequence[str] = (),
+    ) -> None:
         super().__init__(rows)
         self.rows = rows
         self.rewards = rewards
+        self.arms_seen = arms_seen
+        self.warnings = tuple(warnings)
         self._title = title
 
     def table(self) -> list[dict[str, int]]:
@@ -87,14 +96,27 @@ class Rule(TableOfChecks):
 
     def _expected_rewards(self) -> Table:
         decimals = reward_decimals(self.rewards["planner"].mean)
-        lines = []
-        for name, reward in self.rewards.items():
-            if reward.low < reward.high:
-                lines.append([name, with_margin(reward, decimals)])
-            else:
-                lines.append([name, number(reward.mean, decimals)])
-        caption = "What to expect; ± is a simulation's 95% interval."
-        return Table(caption, ["playing", "reward a step"], lines, notes=[_ASSUMPTIONS])
+        notes = [_ASSUMPTIONS, *(f"Warning: {warning}" for warning in self.warnings)]
+        if self.arms_seen is not None:
+            lines = []
+            for name, reward in self.rewards.items():
+                mean, low, high = (number(figure, decimals) for figure in reward)
+                lines.append([name, mean, f"{low} to {high}"])
+            caption = f"What to expect, given that {self.arms_seen:,} arms were seen."
+            return Table(caption, ["playing", "reward a step", "95% interval"], lines, notes=notes)
+        lines = [
+            [
+                name,
+                with_margin(reward, decimals)
+                if reward.low < reward.high
+                else number(reward.mean, decimals),
+            ]
+            for name, reward in self.rewards.items()
+        ]
+        caption = (
+            "What to expect if the population is exactly this; ± is a simulation's 95% interval."
+        )
+        return Table(caption, ["playing", "reward a step"], lines, notes=notes)
 
     def __repr__(self) -> str:
         return "\n\n".join(table.text() for table in self.shown())
@@ -107,13 +129,15 @@ def switching_rule(population: PopulationLike, horizon: int, seed: int = 0) -> R
     """Work out when to drop an arm for a new one, as a table of at most a dozen checks.
 
     The table is a shortened form of the best rule that never returns to an arm. It assumes rewards
-    of 0 or 1, and a population that does not deplete. Simulations choose and score the table, which
-    can take several seconds.
+    of 0 or 1, and a population that does not deplete. It can take several seconds.
+
+    A population from `fit_population`, or from its file, remembers the counts behind it. Then the
+    table is the one that earns most over all the populations that those counts leave possible.
 
     Args:
         population: The distribution of arms' means, in any form that the env's `population` takes.
         horizon: The number of pulls over all arms, from 1 to 10^7.
-        seed: The seed of the simulations that score the table. The table does not depend on it.
+        seed: The seed of the simulations that score the rivals. The table does not depend on it.
 
     Returns:
         The rule, with the reward per step that it and some other ways to play can expect.
@@ -130,41 +154,16 @@ def switching_rule(population: PopulationLike, horizon: int, seed: int = 0) -> R
         True
     """
     population = Population(population)
-    horizon = checks.whole_number("horizon", horizon, 1, MAX_HORIZON)
+    horizon = checks.whole_number("horizon", horizon, 1, promises.MAX_HORIZON)
     seed = checks.whole_number("seed", seed, 0)
-    tables = candidate_tables(population, horizon)
-    total_work = len(tables) + _SCORING_WORK * (1 + len(_RIVALS))
-    report = progress_reporter("trying the rule", total_work)
-
-    trials: list[float] = []
-    for rows in tables:
-        agent = TableOfChecks(rows)
-        trials.append(_reward(agent, population, horizon, _CHOOSING_STEPS, _CHOOSING_SEED).mean)
-        report(len(trials))
-    best_rows = tables[trials.index(max(trials))]
-
-    players: dict[str, TableOfChecks | str] = {"this table": TableOfChecks(best_rows)}
-    players |= {name: name for name in _RIVALS}
-    rewards = {}
-    for name, player in players.items():
-        rewards[name] = _reward(player, population, horizon, _SCORING_STEPS, seed)
-        report(len(tables) + _SCORING_WORK * len(rewards))
-    least_regret = regret_floor(Instance(population=population), horizon)
-    rewards["never switching"] = _exactly(population.mean)
-    rewards["any rule, at most"] = _exactly(population.top - least_regret / horizon)
-    return Rule(best_rows, rewards, f"The rule for {horizon:,} pulls on {population}.")
-
-
-def _reward(
-    agent: TableOfChecks | str, population: Population, horizon: int, steps: int, seed: int
-) -> Estimate:
-    """Estimate an agent's mean reward per step, from runs that take about `steps` steps in all."""
-    fewest_runs = max(steps // MAX_HORIZON, 2)
-    runs = int(np.clip(steps // horizon, fewest_runs, _MOST_RUNS))
-    env_kwargs = {"population": population, "horizon": horizon}
-    result = evaluate(agent, env_kwargs=env_kwargs, runs=runs, seed=seed)
-    return estimate(population.top - result.final_regret / horizon)
-
-
-def _exactly(value: float) -> Estimate:
-    return Estimate(mean=value, low=value, high=value)
+    title = f"The rule for {horizon:,} pulls on {population}."
+    evidence = population._evidence
+    if evidence is None:
+        rows = promises.table_by_simulation(population, horizon)
+        return Rule(rows, promises.on_known_population(rows, population, horizon, seed), title)
+    plausible = plausible_populations(evidence)
+    rows = cautious_table(plausible, horizon)
+    rewards = promises.on_plausible_populations(rows, population, plausible, horizon, seed)
+    return Rule(
+        rows, rewards, title, arms_seen=int(evidence.arms.sum()), warnings=evidence.warnings
+    )

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from reservoir_agents import evaluate, switching_rule
-from reservoir_agents.rule import switching
+from reservoir_agents.rule import promises
 from reservoir_gym import Population
 
 
@@ -21,8 +21,8 @@ def made_up(population, size, trials, seed=0):
 
 @pytest.fixture
 def brief_simulations(monkeypatch):
-    monkeypatch.setattr(switching, "_SCORING_STEPS", 10**7)
-    monkeypatch.setattr(switching, "_CHOOSING_STEPS", 2 * 10**6)
+    monkeypatch.setattr(promises, "_SCORING_STEPS", 10**7)
+    monkeypatch.setattr(promises, "_CHOOSING_STEPS", 2 * 10**6)
 
 
 @pytest.mark.usefixtures("brief_simulations")
@@ -62,7 +62,7 @@ def test_two_commands_lead_from_a_file_to_a_rule(cli):
     status, out, _ = cli("fit", "$a^$.csv", "--arm", 1, "--out", "arms.json")
     assert (status, "200 arms" in out, "'trials' as --trials" in out) == (0, True, True)
     assert Path("arms.png").read_bytes().startswith(b"\x89PNG")
-    assert json.loads(Path("arms.json").read_text())["version"] == 1
+    assert json.loads(Path("arms.json").read_text())["version"] == 2
     assert "secret" not in Path("arms.json").read_text()
     status, _, err = cli("fit", "$a^$.csv", "--mean", "nothing")
     assert (status, "\x1b" in err, len(err.splitlines())) == (2, False, 1)
