@@ -17,11 +17,11 @@ BatchStarter: TypeAlias = Callable[[int], None]
 
 
 class StateReset(Enum):
-    """How much of the state that a policy holds is put back before each batch."""
+    """How much of the state that a policy holds is put back before each batch, and at the end."""
 
     NOTHING = "nothing"
     VARIABLES = "all but logs and caches, which have only grown"
-    EVERYTHING = "everything, and once more at the end"
+    EVERYTHING = "everything"
 
 
 class Player(NamedTuple):
@@ -77,14 +77,15 @@ def runs_kept_apart(player: Player) -> Iterator[BatchStarter]:
         if player.state_reset is StateReset.NOTHING and not player.generators:
             yield lambda seed: None
             return
-        holders = holders_of(player.agent)
-        held = HeldState(holders)
+        held = HeldState(holders_of(player.agent))
         sources = [x for x in shared_generators(held, player.setup) if x.name in player.generators]
-        is_total = player.state_reset is StateReset.EVERYTHING
+
+        def put_state_back() -> None:
+            if player.state_reset is not StateReset.NOTHING:
+                held.restore(logs_too=player.state_reset is StateReset.EVERYTHING)
 
         def start_batch(seed: int) -> None:
-            if player.state_reset is not StateReset.NOTHING:
-                held.restore(logs_too=is_total)
+            put_state_back()
             for source in sources:
                 source.seed_for_run(seed)
 
@@ -92,6 +93,4 @@ def runs_kept_apart(player: Player) -> Iterator[BatchStarter]:
             with states_kept(sources):
                 yield start_batch
         finally:
-            is_module = any(holder is module for holder in holders for module in modules)
-            if is_total or (is_module and player.state_reset is StateReset.VARIABLES):
-                held.restore(logs_too=is_total)
+            put_state_back()  # or the next call would take what these runs left for the start

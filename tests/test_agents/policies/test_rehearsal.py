@@ -81,9 +81,11 @@ def test_state_that_matters_only_after_the_rehearsal_is_put_back_too(small_batch
 
         return tiring
 
-    result = evaluate(make(), small_env(horizon=320), runs=6)
-    expected = regrets_by_hand(small_env(horizon=320), make, result.seeds)
-    assert result.final_regret.tolist() == expected
+    policy = make()
+    for _ in range(2):  # as a study's chunks and scenarios play one policy in turn
+        result = evaluate(policy, small_env(horizon=320), runs=6)
+        expected = regrets_by_hand(small_env(horizon=320), make, result.seeds)
+        assert result.final_regret.tolist() == expected
 
 
 def test_a_log_holds_the_scored_steps_and_none_of_the_rehearsal():
