@@ -47,7 +47,7 @@ class HeldState:
     """A snapshot of what some functions or objects can reach.
 
     Attributes:
-        modules: The torch modules among it, each before its children.
+        modules: The torch modules among it.
         sources: The random generators among it. They are no part of the snapshot.
     """
 
@@ -292,6 +292,9 @@ def eval_mode(modules: Sequence[Any]) -> Iterator[None]:
     try:
         yield
     finally:
-        for module, was_training in modes:  # parents first, since a switch reaches the children
+        for module, was_training in modes:
             if module.training != was_training:
                 module.train(was_training)
+        for module, was_training in modes:  # a parent's switch may have undone a child's
+            if module.training != was_training:
+                module.training = was_training

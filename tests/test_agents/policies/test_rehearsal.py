@@ -199,6 +199,13 @@ def test_a_module_plays_in_eval_mode_and_is_left_exactly_as_it_was(is_in_closure
     assert all(map(torch.equal, net.state_dict().values(), resting.state_dict().values()))
 
 
+def test_a_layer_that_is_found_before_its_network_keeps_its_mode():
+    net = nn.Sequential(nn.Linear(23, 5), nn.BatchNorm1d(5))
+    frozen = net[1].eval()
+    evaluate(lambda seen: frozen(net(torch.as_tensor(seen))), small_env(), runs=3)
+    assert [layer.training for layer in net.modules()] == [True, True, False]
+
+
 def test_a_policy_that_fails_only_in_batches_plays_alone():
     def late(observations):
         if observations.any() and len(observations) > 1:
