@@ -8,11 +8,12 @@ import gymnasium
 
 from reservoir_agents.benchmark.env_setup import EnvSetup
 from reservoir_agents.benchmark.failures import AgentError
-from reservoir_agents.benchmark.player import Player, runs_kept_apart
+from reservoir_agents.benchmark.player import Player, modules_of, runs_kept_apart
 from reservoir_agents.benchmark.rehearsal.casting import is_built_in, rehearse, warn_of_findings
 from reservoir_agents.benchmark.routes.stepwise import EpisodeInPlay
 from reservoir_agents.policies.agent import OneAtATime, PolicyAgent
 from reservoir_agents.policies.generators import global_sources
+from reservoir_agents.policies.held_state import eval_mode
 from reservoir_agents.policies.wrapped.interface import EnvInterface
 from reservoir_agents.policies.wrapped.layers import bare_env_of
 from reservoir_agents.protocol import BatchAgent, Traits, is_agent
@@ -67,7 +68,7 @@ def run_episode(env: gymnasium.Env, agent: AgentSpec, seed: int | None = None) -
             built = built.fitted(EnvInterface.of(env))
         player = Player(built, EnvSetup(bare_env.batch.problem))
     stepped = player.agent if is_agent(player.agent) else OneAtATime(cast(BatchAgent, player.agent))
-    with runs_kept_apart(player) as start_batch:
+    with eval_mode(modules_of(player.agent)), runs_kept_apart(player) as start_batch:
         start_batch(secrets.randbits(32) if seed is None else seed)
         EpisodeInPlay(env, seed).play(stepped, Traits.of(player.agent), seed)
     fields = ["pseudo_regret", "regret", "drawn", "invalid_actions"]

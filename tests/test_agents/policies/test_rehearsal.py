@@ -253,6 +253,22 @@ def test_an_agent_with_its_own_loop_is_told_why_it_does_not_repeat(carries, caus
     assert check.findings[0] in str(check)
 
 
+def test_run_episode_plays_an_agents_modules_in_eval_mode_too():
+    class WithDropout:
+        def __init__(self):
+            self.dropout = nn.Dropout(0.5)
+
+        def reset(self, rng, knowledge): ...
+        def observe(self, slot, reward): ...
+        def act(self, observation, action_mask):
+            return int(self.dropout(torch.as_tensor(scores(observation))).argmax())
+
+    agent = WithDropout()
+    regrets = [run_episode(small_env(), agent, seed).pseudo_regret for seed in range(4)]
+    assert regrets == regrets_by_hand(small_env(), lambda: best_action, range(4))
+    assert agent.dropout.training
+
+
 def test_a_batch_agent_that_mixes_its_rows_is_told_so():
     class Copycat:
         def reset_batch(self, rngs, knowledge): ...
