@@ -97,6 +97,18 @@ def test_a_recorders_store_is_untouched(folder):
     env.file.close()
 
 
+def test_a_wrapper_can_read_its_file_at_each_reset(folder):
+    class Configured(gym.Wrapper):
+        def reset(self, **options):
+            assert self.path.read_text() == "settings"
+            return self.env.reset(**options)
+
+    env = Configured(small_env())
+    env.path = Path("wrapper.txt")
+    env.path.write_text("settings")
+    assert_as_by_hand(evaluate(best_action, env, runs=3), env, best_action)
+
+
 class DrawLast(gym.ActionWrapper):
     def action(self, action):
         return (action + 1) % self.action_space.n

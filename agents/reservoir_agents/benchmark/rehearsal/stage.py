@@ -89,7 +89,8 @@ class Stage:
         """Name the shared generators that the env draws from. Refuse one whose copy is broken."""
         if not player.setup.wrapped:
             return ()
-        env = EnvCopier(player.setup.wrapped)(self.seeds[0])
+        copier = EnvCopier(player.setup.wrapped)
+        env = copier(self.seeds[0])
         self._begin(self.seeds[0], keeps_state=False)
         try:
             episode = EpisodeInPlay(env, self.seeds[0])

@@ -42,7 +42,8 @@ class EnvCopier:
     """Makes copies of an env as it is now. Unlike `deepcopy`, it copies what lambdas refer to.
 
     A copy lacks the onlookers that nothing reads, and writes to none of the user's files: its open
-    ones discard what they are given, and its paths lead to a scratch folder.
+    ones discard what they are given, and its paths lead to a scratch folder. That folder is
+    deleted with the copier, so keep the copier for as long as a copy plays.
     """
 
     def __init__(self, env: gymnasium.Env, redirects_paths: bool = True) -> None:
