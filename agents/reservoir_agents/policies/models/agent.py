@@ -151,7 +151,6 @@ class SB3Agent(PolicyAgent):
             _env_normalizer=own,
             _normalizer_words=words,
             findings=doubts,
-            slots=self._trained_slots if self._flat else None,  # it has statistics for each slot
         )
 
     def _judge(self, normalizer: Normalizer) -> tuple[tuple[str, ...], str]:
