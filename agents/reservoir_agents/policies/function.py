@@ -69,9 +69,9 @@ class FunctionAgent(PolicyAgent):
         self.knows = frozenset(traits.knows)
         self.told = traits.told
         own = getattr(function, "outputs", None)  # a Keras model has tensors under this name
-        self.outputs = checked_output_kind(
-            own if outputs is None and isinstance(own, str) else outputs
-        )
+        if outputs is None and isinstance(own, str):
+            outputs = own
+        self.outputs = checked_output_kind(outputs)
 
     @property
     def holders(self) -> list[object]:

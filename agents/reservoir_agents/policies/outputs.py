@@ -27,11 +27,9 @@ class BadOutput(ValueError):
 
 def checked_output_kind(outputs: object) -> OutputKind | None:
     """Check the option `outputs`, for which None means unsaid."""
-    return (
-        None
-        if outputs is None
-        else cast(OutputKind, checks.choice("outputs", outputs, OUTPUT_KINDS))
-    )
+    if outputs is None:
+        return None
+    return cast(OutputKind, checks.choice("outputs", outputs, OUTPUT_KINDS))
 
 
 def as_numpy(output: Any) -> np.ndarray:
@@ -42,9 +40,8 @@ def as_numpy(output: Any) -> np.ndarray:
         output = output.logits
     if hasattr(output, "detach"):  # torch: perhaps with a gradient, on a device, or in bfloat16
         output = output.detach().cpu()
-        output = (
-            output.float() if "16" in str(output.dtype) and output.is_floating_point() else output
-        )
+        if "float16" in str(output.dtype):
+            output = output.float()
     if not hasattr(output, "__array__") and not isinstance(output, list | int | float):
         advice = ". Return only its actions or scores" if isinstance(output, tuple | dict) else ""
         raise BadOutput(f"it must return an array, not {type(output).__name__}{advice}")

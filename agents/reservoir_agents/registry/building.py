@@ -119,9 +119,8 @@ def labelled(agents: AgentSpecs, taken: Iterable[str] = ()) -> dict[str, AgentSp
         name = checks.label("each of agents", name_of(spec))
         numbered = (f"{name} #{number}" for number in itertools.count(2))
         used = {*by_label, *taken}
-        by_label[next(each for each in itertools.chain([name], numbered) if each not in used)] = (
-            spec
-        )
+        label = next(each for each in itertools.chain([name], numbered) if each not in used)
+        by_label[label] = spec
     return by_label
 
 
@@ -133,7 +132,8 @@ def _builder_of(found: object, spec: AgentSpec, options: dict[str, object]) -> C
         return model_builder
     if not callable(found):
         raise checks.refusal("agent", spec, _WHAT_AN_AGENT_IS)
-    may_build = found is not spec and "Module" not in class_names(found)  # it was given by name
+    is_given_by_name = found is not spec
+    may_build = is_given_by_name and "Module" not in class_names(found)
     if may_build and hides_its_parameters(found):
         return partial(_built_or_played, found)
     if may_build and (accepts(found, **options) or not could_be_policy(found)):

@@ -41,17 +41,16 @@ def rehearse(agent: AnyAgent, setup: EnvSetup, seeds: Sequence[int]) -> Player:
         return player
     if steps_by_its_kernels(agent):
         return player._replace(played=_in_one_line(["its own kernels"], player, setup))
-    if (
-        type(player.agent) is ExportedPolicy and not player.setup.wrapped
-    ):  # all of that code is ours
+    if type(player.agent) is ExportedPolicy and not player.setup.wrapped:  # only our code runs
         return player._replace(played=_in_one_line(player.agent.how_played(), player, setup))
-    long = len(seeds) * setup.problem.horizon // _STEPS_FOR_EACH_REHEARSED
+    affordable_steps = len(seeds) * setup.problem.horizon // _STEPS_FOR_EACH_REHEARSED
+    long = min(max(affordable_steps, SHORT), _LONGEST)
     # With as many rows as actions, one run's scores would look like a batch's actions.
     runs = _RUNS + 1 if setup.problem.max_arms + 1 == _RUNS else _RUNS
     was_training = any(module.training for module in modules_of(player.agent))
-    with Stage.set_for(player, seeds[:runs], min(max(long, SHORT), _LONGEST)) as stage:
-        of_wrappers = stage.generators_of_wrappers(player)
-        player = player._replace(generators=of_wrappers, one_at_a_time=bool(of_wrappers))
+    with Stage.set_for(player, seeds[:runs], long) as stage:
+        generators = stage.generators_of_wrappers(player)
+        player = player._replace(generators=generators, one_at_a_time=bool(generators))
         if isinstance(agent, PolicyAgent):
             player = rehearse_policy(stage, player)
         else:

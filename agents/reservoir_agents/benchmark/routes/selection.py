@@ -89,7 +89,11 @@ def steps_by_its_kernels(agent: object) -> bool:
 
 
 def _is_shown_pseudo_regret(agent: AnyAgent, setup: EnvSetup) -> bool:
-    """As its reward; or in its observation, if an outer wrapper may have put the reward there."""
+    """Tell whether a `PseudoRegretReward` wrapper shows the agent each step's pseudo-regret.
+
+    A policy hears of no reward, so it is shown that only if an outer wrapper may have put the
+    reward into the observation.
+    """
     env = setup.wrapped
     return env is not None and any(
         not isinstance(agent, PolicyAgent) or layer.observation_space != env.observation_space

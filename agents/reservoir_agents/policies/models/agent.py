@@ -88,7 +88,7 @@ class SB3Agent(PolicyAgent):
 
     @property
     def _is_deterministic(self) -> bool:
-        """A DQN would explore otherwise, which belongs to its training and not to its policy."""
+        """Whether `predict` must not sample. A DQN would explore, which belongs to its training."""
         has_q_values = hasattr(self.model, "exploration_rate") or any(
             hasattr(self.policy, name) for name in ("q_net", "quantile_net")
         )

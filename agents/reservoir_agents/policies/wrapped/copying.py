@@ -89,8 +89,8 @@ def _seed_generators(env: gymnasium.Env, generators: list[object], seed: int) ->
     spaces = {id(layer.action_space): layer.action_space for layer in wrapper_stack(env)}
     generators += [space.np_random for space in spaces.values()]
     own = bare_env_of(env)._np_random  # there is one only if the env has been reset before
-    counted = (each for each in {id(each): each for each in generators}.values() if each is not own)
-    for number, generator in enumerate([bare_env_of(env).np_random, *counted]):
+    others = {id(each): each for each in generators if each is not own}
+    for number, generator in enumerate([bare_env_of(env).np_random, *others.values()]):
         if source := random_source(generator, f"generator {number} of the env"):
             source.seed_for_run(seed)
 
@@ -120,8 +120,9 @@ class _ScratchFolder:
 
     def redirected(self, value: object) -> object:
         """Return a path's stand-in, which starts with the same content; or any other value."""
-        is_path_text = isinstance(value, str) and _LOOKS_LIKE_A_PATH.fullmatch(value)
-        if not isinstance(value, str | Path) or not (isinstance(value, Path) or is_path_text):
+        if not isinstance(value, str | Path):
+            return value
+        if isinstance(value, str) and not _LOOKS_LIKE_A_PATH.fullmatch(value):
             return value
         path = Path(os.path.abspath(value))
         if not os.path.isdir(path.parent) or not _is_small(path):
