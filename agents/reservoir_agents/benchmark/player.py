@@ -4,13 +4,16 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import Enum
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from reservoir_agents.benchmark.env_setup import EnvSetup
 from reservoir_agents.policies.agent import PolicyAgent
 from reservoir_agents.policies.generators import RandomSource, global_sources, states_kept
 from reservoir_agents.policies.held_state import HeldState, eval_mode
 from reservoir_agents.protocol import AnyAgent
+
+if TYPE_CHECKING:
+    from torch import nn
 
 BatchStarter: TypeAlias = Callable[[int], None]
 """Called before each batch of runs, or each run that is played alone, with its first seed."""
@@ -55,7 +58,7 @@ def holders_of(agent: AnyAgent) -> list[object]:
     return agent.holders if isinstance(agent, PolicyAgent) else [agent]
 
 
-def modules_of(agent: AnyAgent) -> list[Any]:
+def modules_of(agent: AnyAgent) -> list["nn.Module"]:
     """Return the torch modules that an agent reaches."""
     if isinstance(agent, PolicyAgent):
         return agent.modules

@@ -2,8 +2,9 @@
 
 import copy
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
+import gymnasium
 import numpy as np
 
 from reservoir_agents.policies.batches import Observations, stacked
@@ -12,6 +13,9 @@ from reservoir_agents.policies.outputs import checked_actions, greedy_actions, s
 from reservoir_agents.policies.wrapped.interface import EnvInterface
 from reservoir_agents.protocol import BatchAgent, CannotPlay, Knowledge
 from reservoir_gym._support import checks
+
+if TYPE_CHECKING:
+    from torch import nn
 
 _LUCK_AHEAD = 256  # steps whose random numbers are drawn at once
 
@@ -71,7 +75,7 @@ class PolicyAgent(OneAtATime):
         return []
 
     @cached_property
-    def modules(self) -> list[Any]:
+    def modules(self) -> list["nn.Module"]:
         """The torch modules that the holders reach."""
         return HeldState(self.holders).modules
 
@@ -94,7 +98,7 @@ class PolicyAgent(OneAtATime):
             )
         return self
 
-    def replace_normalizers_in(self, layers: list[Any]) -> None:
+    def replace_normalizers_in(self, layers: list[gymnasium.Env]) -> None:
         """Give the policy's own statistics to these layers of a copy of the env, if it has any."""
 
     def checking_shortcut(self) -> Self | None:

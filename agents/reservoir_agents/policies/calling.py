@@ -6,12 +6,15 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from reservoir_agents.policies.batches import Observations, map_arrays, rows_of
 from reservoir_agents.policies.outputs import BadOutput, OutputKind, as_numpy, wrong_shape
+
+if TYPE_CHECKING:
+    from torch import nn
 
 # Optional second parameters of trainers' networks that must not be handed the masks.
 _NOT_MASKS = (
@@ -115,7 +118,7 @@ def hides_its_parameters(function: Callable[..., object]) -> bool:
 
 def find_call_form(
     function: Callable[..., object],
-    modules: Sequence[Any],
+    modules: Sequence["nn.Module"],
     observations: Observations,
     masks: np.ndarray,
     kind: OutputKind | None,
@@ -162,7 +165,7 @@ def _mask_choices(function: Callable[..., object]) -> list[bool]:
     return [second.default is None and second.name not in _NOT_MASKS]
 
 
-def _tensor_options(modules: Sequence[Any]) -> dict[str, Any]:
+def _tensor_options(modules: Sequence["nn.Module"]) -> dict[str, Any]:
     """Return the dtype and device of the first weights among some modules, or torch's default."""
     for module in modules:
         for weights in module.parameters():

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequen
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from reservoir_agents.policies.generators import (
     random_source,
 )
 from reservoir_gym._support.user_warnings import is_our_module
+
+if TYPE_CHECKING:
+    from torch import nn
 
 # Past these limits, state is not looked at. The rehearsal still notices if answers depend on it.
 _MOST_OBJECTS = 20_000
@@ -52,7 +55,7 @@ class HeldState:
     """
 
     def __init__(self, holders: Iterable[object]) -> None:
-        self.modules: list[Any] = []
+        self.modules: list[nn.Module] = []
         self.sources: list[RandomSource] = []
         self._parts: list[_Part] = []
         self._bytes_left = _MOST_BYTES
@@ -283,7 +286,7 @@ def _is_users(module: str | None) -> bool:
 
 
 @contextmanager
-def eval_mode(modules: Sequence[Any]) -> Iterator[None]:
+def eval_mode(modules: Sequence["nn.Module"]) -> Iterator[None]:
     """Switch torch modules to eval mode, and afterwards each one back to the mode that it had."""
     modes = [(module, module.training) for module in modules]
     for module, _ in modes:

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any, Self
 
+import gymnasium
 import numpy as np
 from gymnasium import spaces
 
@@ -177,7 +178,7 @@ class SB3Agent(PolicyAgent):
             return (), "the env's normaliser, unconfirmed"
         return (), "own normaliser"
 
-    def replace_normalizers_in(self, layers: list[Any]) -> None:
+    def replace_normalizers_in(self, layers: list[gymnasium.Env]) -> None:
         """Give its own statistics to each layer that stands for a `VecNormalize`."""
         for layer in layers:
             if isinstance(layer, VecNormalized) and self._env_normalizer:
