@@ -56,8 +56,8 @@ def rehearse(agent: AnyAgent, setup: EnvSetup, seeds: Sequence[int]) -> Player:
         else:
             player = _rehearse_own_loop(stage, player)
     if isinstance(player.agent, PolicyAgent):
-        player = player._replace(findings=(*player.agent.findings, *player.findings))
         parts = player.agent.how_played()
+        player = player._replace(findings=(*player.agent.findings, *player.findings))
     else:
         parts = ["its own act_batch" if is_batch_agent(agent) else "its own act"]
     if was_training:
