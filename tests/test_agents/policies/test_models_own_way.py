@@ -73,6 +73,12 @@ def test_a_model_its_predict_its_policy_and_its_zip_play_alike(kind, folder):
     assert_same(deterministic.curves, result.curves)
 
 
+def test_a_dqn_never_explores():
+    model = DQN("MlpPolicy", small_env(), buffer_size=10, seed=0)
+    model.exploration_rate = 1.0
+    assert_as_by_hand(evaluate(model, small_env(), runs=3), small_env(), greedy_choice(model))
+
+
 def test_an_ordinary_model_keeps_the_shortcut_and_torchs_generator_is_untouched():
     model = MaskablePPO("MlpPolicy", small_env(), seed=0)
     before = torch.get_rng_state()
@@ -95,6 +101,22 @@ def test_each_model_plays_with_its_own_normaliser(folder):
         assert "own normaliser" in comparison[label].played
     with pytest.raises(CannotPlay, match="not the model's own"):
         evaluate("second.zip", envs[0], runs=2)
+
+
+def test_another_models_normaliser_is_doubted_if_it_is_given_by_name():
+    envs = [VecNormalize(DummyVecEnv([partial(small_env, horizon=n)])) for n in (40, 400)]
+    models = [trained(each) for each in envs]
+    with pytest.warns(UserWarning, match="seems not to be the one"):
+        result = evaluate(make_agent(models[1], normalizer=envs[0]), small_env(), runs=2)
+    assert "a normaliser that seems not its own" in result.played
+
+
+def test_gymnasiums_normaliser_with_other_statistics_is_refused():
+    own, other = (gym.wrappers.NormalizeObservation(small_env()) for _ in range(2))
+    model = trained(own, steps=64)
+    other.obs_rms.update(own.obs_rms.mean + np.ones((64, 1)))
+    with pytest.raises(CannotPlay, match="has other statistics"):
+        evaluate(model, other, runs=2)
 
 
 def test_statistics_that_were_never_loaded_are_refused(folder):

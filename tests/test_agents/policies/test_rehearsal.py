@@ -169,6 +169,17 @@ def test_a_shared_generator_is_named_seeded_and_left_as_it_was(policy, generator
     assert within_errors(result.final_regret - by_hand, 0)
 
 
+def test_a_policy_that_samples_and_sees_other_rows_plays_alone():
+    def fullest_row_only(observations):
+        return sampling_in_torch(observations) * (
+            observations.sum(-1) >= observations.sum(-1).max()
+        )
+
+    with pytest.warns(UserWarning, match="draws from torch's global generator"):
+        check = check_agent(lambda seen: fullest_row_only(torch.as_tensor(seen)), small_env())
+    assert "one run at a time" in check.played
+
+
 def test_a_run_that_was_played_alone_repeats_in_run_episode():
     with pytest.warns(UserWarning, match="one run at a time"):
         result = evaluate(one_coin_for_all_rows, small_env(), runs=4)
@@ -214,6 +225,16 @@ def test_a_policy_that_fails_only_in_batches_plays_alone():
 
     with pytest.warns(UserWarning, match=r"fails on a batch of runs \(ValueError: one at a time"):
         result = evaluate(late, small_env(), runs=4)
+    assert_as_by_hand(result, small_env(), best_action)
+
+
+def test_a_policy_that_fails_only_on_a_single_run_is_warned_of():
+    def needs_company(observations):
+        assert len(observations) > 1
+        return best_action(observations)
+
+    with pytest.warns(UserWarning, match="fails on a single run"):
+        result = evaluate(needs_company, small_env(), runs=4)
     assert_as_by_hand(result, small_env(), best_action)
 
 

@@ -131,6 +131,20 @@ def test_our_mask_is_never_applied_to_renumbered_actions():
     assert masked.played.startswith("values, masked")
 
 
+def test_two_slots_that_are_swapped_count_as_renumbered():
+    class Swapped(gym.ActionWrapper):
+        def action(self, action):
+            return {1: 2, 2: 1}.get(action, action)
+
+    with pytest.warns(UserWarning, match="renumbers the actions but not the mask"):
+        evaluate(scores, Swapped(small_env()), runs=2, outputs="values")
+
+
+def test_a_function_is_warned_of_a_normaliser_that_has_seen_nothing():
+    with pytest.warns(UserWarning, match="normaliser has seen no observation"):
+        evaluate(lambda seen: [0] * len(seen), wrappers.NormalizeObservation(small_env()), runs=2)
+
+
 def test_actions_that_stick_now_and_then_keep_their_mask():
     env = wrappers.StickyAction(small_env(), 0.25)
     result = evaluate(scores, env, runs=5, outputs="values")
