@@ -9,11 +9,11 @@ import gymnasium
 from reservoir_agents.benchmark.env_setup import EnvSetup
 from reservoir_agents.benchmark.failures import AgentError
 from reservoir_agents.benchmark.player import Player, modules_of, runs_kept_apart
-from reservoir_agents.benchmark.rehearsal.casting import is_built_in, rehearse, warn_of_findings
+from reservoir_agents.benchmark.rehearsal.casting import is_ours, rehearse, warn_of_findings
 from reservoir_agents.benchmark.routes.stepwise import EpisodeInPlay
 from reservoir_agents.policies.agent import OneAtATime, PolicyAgent
+from reservoir_agents.policies.eval_mode import eval_mode
 from reservoir_agents.policies.generators import global_sources
-from reservoir_agents.policies.held_state import eval_mode
 from reservoir_agents.policies.wrapped.interface import EnvInterface
 from reservoir_agents.policies.wrapped.layers import bare_env_of
 from reservoir_agents.protocol import BatchAgent, Traits, is_agent
@@ -60,7 +60,7 @@ def run_episode(env: gymnasium.Env, agent: AgentSpec, seed: int | None = None) -
     """
     bare_env = bare_env_of(env)
     built = make_agent(agent)
-    if isinstance(built, PolicyAgent) and not is_built_in(built):
+    if isinstance(built, PolicyAgent) and not is_ours(built):
         player = _rehearsed(built, env, seed)
         warn_of_findings(name_of(agent), player)
     else:

@@ -47,4 +47,5 @@ def describe_failure(error: BaseException) -> str:
         for frame, line in traceback.walk_tb(error.__traceback__)
         if not is_our_module(frame.f_globals.get("__name__"))
     ]
-    return f"{type(error).__name__}: {error}{user_places[-1] if user_places else ''}"
+    description = f"{type(error).__name__}: {error}{user_places[-1] if user_places else ''}"
+    return ". ".join([description, *getattr(error, "__notes__", ())])

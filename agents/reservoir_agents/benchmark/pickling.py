@@ -3,6 +3,7 @@
 import functools
 import io
 from collections.abc import Callable
+from contextlib import suppress
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -10,6 +11,8 @@ import cloudpickle
 import gymnasium
 from gymnasium.utils import EzPickle
 
+from reservoir_agents.benchmark.player import Player, holders_of
+from reservoir_agents.policies.held_state import HeldState
 from reservoir_agents.policies.wrapped.copying import reduced_by_attributes
 from reservoir_gym._support import checks
 
@@ -31,9 +34,40 @@ class _CallPickler(cloudpickle.Pickler):
         if isinstance(thing, _CachedFunction) and thing.__module__ == "__main__":
             # A worker cannot import it, and cloudpickle would send only its name.
             return _cached, (thing.__wrapped__, thing.cache_parameters())
+        if isinstance(thing, Player) and thing.played:
+            return _player_with_variables, (tuple(thing), _live_variables(thing))
         if isinstance(thing, EzPickle) and isinstance(thing, gymnasium.Env):
             return reduced_by_attributes(thing, dict(vars(thing)))
         return super().reducer_override(thing)
+
+
+def _live_variables(player: Player) -> list[tuple[object, str, object]]:
+    """Return the globals and class attributes that an agent reads, with their values now.
+
+    A worker imports the user's modules afresh, so it would play a network that is one of their
+    globals as it was before its training. What cannot be pickled is left as the import makes it.
+    """
+    variables = []
+    for owner, name in dict.fromkeys(HeldState(holders_of(player.agent)).variables):
+        value = vars(owner)[name]
+        is_code = isinstance(value, ModuleType | type | FunctionType | _CachedFunction | property)
+        is_sent_whole = "__main__" in (owner.__name__, getattr(owner, "__module__", None))
+        if not (
+            is_code or is_sent_whole or name.startswith("_abc") or isinstance(value, io.IOBase)
+        ):
+            with suppress(Exception):
+                cloudpickle.dumps(value)
+                variables.append((owner, name, value))
+    return variables
+
+
+def _player_with_variables(
+    fields: tuple[Any, ...], variables: list[tuple[object, str, object]]
+) -> Player:
+    for owner, name, value in variables:
+        with suppress(AttributeError, TypeError):  # as for an enum's members
+            setattr(owner, name, value)
+    return Player(*fields)
 
 
 def _cached(function: Callable[..., object], parameters: dict[str, Any]) -> Callable[..., object]:

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from reservoir_agents.benchmark.env_setup import EnvSetup
 from reservoir_agents.policies.agent import PolicyAgent
+from reservoir_agents.policies.eval_mode import eval_mode
 from reservoir_agents.policies.generators import RandomSource, global_sources, states_kept
-from reservoir_agents.policies.held_state import HeldState, eval_mode
+from reservoir_agents.policies.held_state import HeldState
 from reservoir_agents.protocol import AnyAgent
+from reservoir_gym._support.user_warnings import is_our_module
 
 if TYPE_CHECKING:
     from torch import nn
@@ -62,7 +64,9 @@ def modules_of(agent: AnyAgent) -> list["nn.Module"]:
     """Return the torch modules that an agent reaches."""
     if isinstance(agent, PolicyAgent):
         return agent.modules
-    return HeldState([agent]).modules if "torch" in sys.modules else []
+    has_networks = "torch" in sys.modules or "flax.nnx" in sys.modules
+    is_users = not is_our_module(type(agent).__module__)
+    return HeldState([agent]).modules if has_networks and is_users else []
 
 
 def shared_generators(held: HeldState, setup: EnvSetup) -> list[RandomSource]:

@@ -8,7 +8,8 @@ import gymnasium
 import numpy as np
 
 from reservoir_agents.policies.batches import Observations, stacked
-from reservoir_agents.policies.held_state import HeldState, eval_mode
+from reservoir_agents.policies.eval_mode import eval_mode
+from reservoir_agents.policies.held_state import HeldState
 from reservoir_agents.policies.outputs import checked_actions, greedy_actions, sample_actions
 from reservoir_agents.policies.wrapped.interface import EnvInterface
 from reservoir_agents.protocol import BatchAgent, CannotPlay, Knowledge

@@ -21,15 +21,18 @@ _NOT_MASKS = (
     *("action", "actions", "state", "states", "hidden", "hidden_state", "h", "hx", "lstm_state"),
     *("key", "rng", "info", "deterministic", "training", "temperature", "epsilon"),
 )
+_WRAP_IT = (
+    "If this module does not map an array of observations to actions or scores, pass a function "
+    "that does, such as lambda observations: module.actor(observations)"
+)
 
 
 class Batching(Enum):
     """What one call is given. The members are in the order in which they are tried."""
 
     BATCH = "all runs at once"
-    ROW = "a batch of one run"
     SINGLE = "one observation, with no batch axis"
-    ROW_TO_SINGLE = "a batch of one run, whose answer has no batch axis"
+    ROW = "a batch of one run"
 
 
 class CallForm(NamedTuple):
@@ -57,16 +60,13 @@ class CallForm(NamedTuple):
             output = self._output(function, observations, masks)
             if len(masks) == 1 and output.shape in ((), masks.shape[1:]):  # it has squeezed
                 output = output[None]
-        elif self.batching is Batching.ROW:
-            rows = ([row] for row in range(len(masks)))
-            outputs = [self._output(function, rows_of(observations, r), masks[r]) for r in rows]
-            output = np.concatenate(outputs)
+            elif output.shape == (len(masks), 1):  # as from argmax with keepdim
+                output = output[:, 0]
         else:
             is_single = self.batching is Batching.SINGLE
             picks = (row if is_single else [row] for row in range(len(masks)))
-            output = np.stack(
-                [self._output(function, rows_of(observations, p), masks[p]) for p in picks]
-            )
+            answers = [self._output(function, rows_of(observations, p), masks[p]) for p in picks]
+            output = np.stack([answer.squeeze() for answer in answers])
         is_actions = output.shape == masks.shape[:1] and kind in (None, "actions")
         is_scores = (
             output.shape == masks.shape and output.dtype.kind in "biuf" and kind != "actions"
@@ -122,6 +122,7 @@ def find_call_form(
     observations: Observations,
     masks: np.ndarray,
     kind: OutputKind | None,
+    batchings: Sequence[Batching],
 ) -> tuple[CallForm, np.ndarray]:
     """Return the first form in which a function answers, with its answer.
 
@@ -134,7 +135,7 @@ def find_call_form(
         if any(function is module for module in modules) and not any(_mask_choices(function)):
             array_kinds.reverse()  # a module of the observations alone surely wants tensors
     errors: list[Exception] = []
-    for choices in itertools.product(Batching, _mask_choices(function), array_kinds):
+    for choices in itertools.product(batchings, _mask_choices(function), array_kinds):
         form = CallForm(*choices)
         try:
             return form, form.call(function, map_arrays(np.copy, observations), masks, kind)
@@ -142,7 +143,10 @@ def find_call_form(
             errors.append(error)
     bad_outputs = (error for error in errors if isinstance(error, BadOutput))
     telling = (error for error in errors if not isinstance(error, TypeError | AttributeError))
-    raise next(itertools.chain(bad_outputs, telling, errors))
+    chosen = next(itertools.chain(bad_outputs, telling, errors))
+    if any(function is module for module in modules) and not isinstance(chosen, BadOutput):
+        chosen.add_note(_WRAP_IT)
+    raise chosen
 
 
 def _signature_of(function: Callable[..., object]) -> inspect.Signature | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from reservoir_agents.policies.agent import PolicyAgent
 from reservoir_agents.policies.batches import Observations
-from reservoir_agents.policies.calling import CallForm, find_call_form
+from reservoir_agents.policies.calling import Batching, CallForm, find_call_form
 from reservoir_agents.policies.outputs import (
     OutputKind,
     are_probabilities,
@@ -57,6 +57,7 @@ class FunctionAgent(PolicyAgent):
     outputs: OutputKind | None = None
     is_kind_guessed = False
     call_form: CallForm | None = None  # found at the first call
+    batchings: tuple[Batching, ...] = tuple(Batching)  # those that are tried then
     _mask_holds = True
     _is_rehearsed = False
 
@@ -117,7 +118,7 @@ class FunctionAgent(PolicyAgent):
         """Call the function, and choose each run's action from what it returns."""
         if self.call_form is None:
             self.call_form, output = find_call_form(
-                self.function, self.modules, observations, masks, self.outputs
+                self.function, self.modules, observations, masks, self.outputs, self.batchings
             )
             is_unjudged = self.outputs is None and not (self._is_rehearsed or self.greedy)
             if is_unjudged and are_probabilities(output):

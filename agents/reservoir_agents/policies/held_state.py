@@ -5,17 +5,19 @@ inside of another library's object is its own business, so there we look only fo
 and random generators.
 """
 
+import dis
 import functools
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, MutableMapping
+from contextlib import suppress
 from pathlib import Path
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from reservoir_agents.policies.eval_mode import FlaxLayer
 from reservoir_agents.policies.generators import (
     RandomSource,
     is_jax_key,
@@ -23,9 +25,6 @@ from reservoir_agents.policies.generators import (
     random_source,
 )
 from reservoir_gym._support.user_warnings import is_our_module
-
-if TYPE_CHECKING:
-    from torch import nn
 
 # Past these limits, state is not looked at. The rehearsal still notices if answers depend on it.
 _MOST_OBJECTS = 20_000
@@ -50,12 +49,14 @@ class HeldState:
     """A snapshot of what some functions or objects can reach.
 
     Attributes:
-        modules: The torch modules among it.
+        modules: The torch modules among it, and Flax's layers that have a mode.
+        variables: Each global and class attribute of the user's among it, as its owner and name.
         sources: The random generators among it. They are no part of the snapshot.
     """
 
     def __init__(self, holders: Iterable[object]) -> None:
-        self.modules: list[nn.Module] = []
+        self.modules: list[Any] = []
+        self.variables: list[tuple[Any, str]] = []
         self.sources: list[RandomSource] = []
         self._parts: list[_Part] = []
         self._bytes_left = _MOST_BYTES
@@ -92,7 +93,9 @@ class HeldState:
             self.sources.append(source)
         elif torch and isinstance(thing, torch.nn.Module):
             self.modules.append(thing)
-            self._visit_attributes(thing, name)
+            is_lazy = getattr(thing, "has_uninitialized_params", lambda: False)()
+            if not is_lazy:  # whose first call changes it for good
+                self._visit_attributes(thing, name)
         elif isinstance(thing, FunctionType):
             self._visit_function(thing, depth)
         elif isinstance(thing, MethodType):
@@ -112,6 +115,7 @@ class HeldState:
             self._visit_object(thing, name, depth)
 
     def _visit_object(self, thing: object, name: str, depth: int) -> None:
+        self.modules += FlaxLayer.within(thing)
         is_holder = any(thing is holder for holder in self._holders)
         is_plain_data = isinstance(thing, SimpleNamespace) and depth == 0
         if is_holder or is_plain_data or _is_users(type(thing).__module__):
@@ -134,6 +138,7 @@ class HeldState:
                     if isinstance(value, FunctionType | staticmethod | classmethod):
                         self._follow(getattr(value, "__func__", value), key)
                     elif not key.startswith("__"):
+                        self.variables.append((base, key))
                         self._keep_variable(
                             f"{base.__name__}.{key}",
                             functools.partial(vars(base).get, key),
@@ -156,17 +161,24 @@ class HeldState:
             put = functools.partial(setattr, cell, "cell_contents")
             if _contents(cell) is not _UNSET:
                 self._keep_variable(name, functools.partial(_contents, cell), put)
-        names = sorted(_names_in(function.__code__))
-        namespaces = [function.__globals__]
-        for value in map(function.__globals__.get, names):
+        global_names = _names_in(function.__code__, "GLOBAL")
+        self._keep_globals(function.__globals__, global_names)
+        for value in [
+            *map(function.__globals__.get, global_names),
+            *map(_contents, cells.values()),
+        ]:
             if isinstance(value, ModuleType) and _is_users(value.__name__):
-                namespaces.append(vars(value))
-        for namespace in namespaces:
-            for name in names:
-                self._keep_entry(namespace, name, name)
+                self._keep_globals(vars(value), _names_in(function.__code__, "ATTR", "METHOD"))
         for default in (*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()):
             self._follow(default, f"a default argument of {function.__name__}")
         self._visit_attributes(function, function.__name__)
+
+    def _keep_globals(self, namespace: dict[str, Any], names: list[str]) -> None:
+        module = sys.modules.get(namespace.get("__name__", ""))
+        for name in names:
+            self._keep_entry(namespace, name, name)
+            if name in namespace and _attributes(module) is namespace:
+                self.variables.append((module, name))
 
     def _visit_container(self, container: Any, name: str, depth: int) -> None:
         if isinstance(container, dict):
@@ -270,9 +282,14 @@ def _contents(cell: CellType) -> object:
         return _UNSET
 
 
-def _names_in(code: CodeType) -> set[str]:
-    inner = (_names_in(each) for each in code.co_consts if isinstance(each, CodeType))
-    return set(code.co_names).union(*inner)
+@functools.lru_cache(1024)
+def _names_in(code: CodeType, *operations: str) -> list[str]:
+    """Return the names in those instructions of some code that have one of these endings."""
+    names = {each.argval for each in dis.get_instructions(code) if each.opname.endswith(operations)}
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            names.update(_names_in(constant, *operations))
+    return sorted(names)
 
 
 def _is_users(module: str | None) -> bool:
@@ -283,21 +300,3 @@ def _is_users(module: str | None) -> bool:
     if not isinstance(file, str) or module == "__main__":
         return True
     return not {"site-packages", "dist-packages"} & set(Path(file).parts)
-
-
-@contextmanager
-def eval_mode(modules: Sequence["nn.Module"]) -> Iterator[None]:
-    """Switch torch modules to eval mode, and afterwards each one back to the mode that it had."""
-    modes = [(module, module.training) for module in modules]
-    for module, _ in modes:
-        if module.training:
-            module.eval()
-    try:
-        yield
-    finally:
-        for module, was_training in modes:
-            if module.training != was_training:
-                module.train(was_training)
-        for module, was_training in modes:  # a parent's switch may have undone a child's
-            if module.training != was_training:
-                module.training = was_training

@@ -15,6 +15,10 @@ OUTPUT_KINDS: tuple[OutputKind, ...] = get_args(OutputKind)
 _SUM_TOLERANCE = 0.01  # a softmax in bfloat16 is no more exact
 _MASK_FILL = -1e4  # a score below this is a function's own way to mask
 _NEARLY_GREEDY = 0.99
+_ONLY_ONE_ARRAY = (
+    ". Return only its actions or scores. If the rest is a recurrent state, write a BatchAgent, "
+    "which keeps that from step to step"
+)
 
 
 class BadOutput(ValueError):
@@ -43,7 +47,7 @@ def as_numpy(output: Any) -> np.ndarray:
         if "float16" in str(output.dtype):
             output = output.float()
     if not hasattr(output, "__array__") and not isinstance(output, list | int | float):
-        advice = ". Return only its actions or scores" if isinstance(output, tuple | dict) else ""
+        advice = _ONLY_ONE_ARRAY if isinstance(output, tuple | dict) else ""
         raise BadOutput(f"it must return an array, not {type(output).__name__}{advice}")
     array = np.asarray(output)
     return array.astype(np.float32) if "float16" in str(array.dtype) else array

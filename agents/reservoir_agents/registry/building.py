@@ -30,6 +30,7 @@ _WHAT_AN_AGENT_IS = (
     "something with the methods reset, act and observe, or reset_batch, act_batch and "
     "observe_batch; or a function of (observations) or of (observations, masks)"
 )
+_PLAY_OPTIONS = ("greedy", "outputs")
 
 
 class Model(Protocol):
@@ -84,6 +85,9 @@ def make_agent(spec: AgentSpec, **options: object) -> AnyAgent:
         return found
     build = _builder_of(found, spec, options)
     parameters = inspect.signature(build).parameters
+    passed_on = {}
+    if build is found and not isinstance(found, type | _OurBuilder):  # a builder of the user's
+        passed_on = {x: options.pop(x) for x in _PLAY_OPTIONS if x in options.keys() - parameters}
     if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
         options = checks.with_matching_keys(f"agent {name_of(spec)!r}", options, parameters)
     try:
@@ -94,7 +98,7 @@ def make_agent(spec: AgentSpec, **options: object) -> AnyAgent:
         raise checks.user_code_error(f"building agent {name_of(spec)!r}", error) from error
     if isinstance(built, str | type):
         raise checks.refusal("agent", spec, _WHAT_AN_AGENT_IS)
-    return make_agent(built)
+    return make_agent(built, **passed_on)
 
 
 def name_of(spec: object) -> str:
@@ -136,7 +140,10 @@ def _builder_of(found: object, spec: AgentSpec, options: dict[str, object]) -> C
     may_build = is_given_by_name and "Module" not in class_names(found)
     if may_build and hides_its_parameters(found):
         return partial(_built_or_played, found)
-    if may_build and (accepts(found, **options) or not could_be_policy(found)):
+    own_options = {name: value for name, value in options.items() if name not in _PLAY_OPTIONS}
+    if may_build and (
+        accepts(found, **options) or accepts(found, **own_options) or not could_be_policy(found)
+    ):
         return found
     if could_be_policy(found):
         return partial(FunctionAgent, found)

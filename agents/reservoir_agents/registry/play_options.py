@@ -25,7 +25,10 @@ def with_play_options(
         for label, agent in changed.items()
         if isinstance(agent, FunctionAgent) and agent.outputs in (None, kind)
     }
-    if not functions:
+    has_q_network = kind == "values" and any(
+        getattr(x, "has_q_values", False) for x in agents.values()
+    )
+    if not (functions or has_q_network):
         allowed = "left out unless an agent is a function or a module that has not named its own"
         raise checks.refusal("outputs", outputs, allowed)
     return changed | functions

@@ -150,7 +150,7 @@ def spoilt(values, by):
 @pytest.mark.parametrize(
     ("output", "run", "message"),
     [
-        (np.zeros((3, 1), int), 0, r"shape \(3, 1\).*\(3,\) or logits of shape \(3, 5\)"),
+        (np.zeros((3, 2), int), 0, r"shape \(3, 2\).*\(3,\) or logits of shape \(3, 5\)"),
         (np.zeros((3, 4)), 0, r"shape \(3, 4\)"),
         (None, 0, "must return an array, not NoneType"),
         ((np.zeros(3, int), np.zeros(3)), 0, "must return an array, not tuple"),

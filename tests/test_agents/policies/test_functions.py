@@ -1,5 +1,6 @@
 """How a function or a module is called, and what its outputs are taken for."""
 
+import importlib
 import json
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from scipy.special import log_softmax, softmax
 from torch import nn
 
 from helpers import assert_same
-from reservoir_agents import AgentError, compare, evaluate, make_agent, run_episode
+from reservoir_agents import AgentError, CannotPlay, compare, evaluate, make_agent, run_episode
 from reservoir_agents.study import run_study
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -170,3 +171,78 @@ def test_by_name_a_decorated_function_is_a_builder_only_if_it_can_be():
     for name in ("decorated_policy", "decorated_builder"):
         assert_as_by_hand(played(f"{__name__}:{name}"), small_env(), best_action)
     assert_same(played(f"{__name__}:module_by_name").curves, played(network()).curves)
+
+
+def peaked(observations):
+    return torch.as_tensor(1e4 * (scores(observations) - np.arange(5) * 1e-2))
+
+
+@pytest.mark.parametrize("runs", [1, 4])
+@pytest.mark.parametrize(
+    ("function", "outputs"),
+    [
+        (lambda seen: peaked(torch.as_tensor(seen).unsqueeze(0)).argmax(dim=1), None),
+        (lambda seen: peaked(seen[None]).max(1).indices.view(1, 1), None),
+        (lambda seen: torch.softmax(peaked(seen), dim=0), "probabilities"),
+        (lambda seen: int(peaked(seen)[0].argmax()), None),
+        (lambda seen: peaked(seen).argmax(dim=1, keepdim=True), None),
+    ],
+)
+def test_a_function_gets_one_observation_or_a_batch_as_it_is_meant_to(function, outputs, runs):
+    result = evaluate(function, small_env(), runs=runs, outputs=outputs)
+    assert_as_by_hand(result, small_env(), lambda seen: peaked(seen).argmax())
+
+
+def test_a_function_with_two_meanings_is_refused():
+    def sampling(seen):
+        return torch.distributions.Categorical(torch.softmax(peaked(seen), dim=0) + 1e-9).sample()
+
+    with pytest.raises(CannotPlay, match="one observation otherwise than a batch of one"):
+        played(sampling)
+
+
+def test_a_function_may_be_made_for_just_as_many_rows_as_there_are_runs():
+    with pytest.warns(UserWarning, match="fails on a single run"):
+        result = played(lambda seen, masks: best_action(seen.reshape(12, 23)))
+    assert_as_by_hand(result, small_env(), best_action)
+
+
+def test_frozen_exported_and_lazy_modules_play():
+    rows = {0: torch.export.Dim("rows", min=0)}
+    exported = torch.export.export(network(), (torch.zeros(3, 23),), dynamic_shapes=(rows,))
+    for module in (torch.jit.freeze(torch.jit.script(network())), exported.module()):
+        result = played(lambda seen, masks, module=module: module(torch.as_tensor(seen)))
+        assert_same(result.curves, played(network()).curves)
+    lazy = nn.LazyLinear(5)
+    played(lazy, outputs="logits")
+    assert lazy(torch.zeros(23)).shape == (5,)
+
+
+net = nn.Dropout()  # in train mode, and no part of the policy below
+
+
+def test_a_global_is_not_taken_for_an_attribute_of_the_same_name():
+    class Policy:
+        net = staticmethod(best_action)
+
+        def __call__(self, observations):
+            return self.net(observations)
+
+    assert played(Policy()).played == "actions"
+
+
+def test_a_builder_passes_on_what_its_network_returns():
+    assert played(f"{__name__}:network:outputs=values").played == "values, masked, greedy"
+
+
+def test_workers_play_a_modules_globals_as_they_are_now(folder, monkeypatch):
+    source = "import numpy as np\nweights = np.zeros(5)\ndef f(seen, masks): return masks * weights"
+    Path("trained_later.py").write_text(source)
+    monkeypatch.syspath_prepend(folder)
+    module = importlib.import_module("trained_later")
+    module.weights[1] = 9
+    one, two = (
+        evaluate(module.f, small_env(horizon=9), runs=600, workers=workers, outputs="values")
+        for workers in (1, 2)
+    )
+    assert_same(two.curves, one.curves)

@@ -195,3 +195,11 @@ def test_a_model_that_a_release_pickled_as_an_agent_plays_as_it_did(release):
     agent, regrets = pickle.loads((DATA / "models" / f"{release}.pickle").read_bytes())
     result = evaluate(agent, FIXED, {"horizon": 30, "max_arms": 2}, runs=5)
     assert result.final_regret.tolist() == pytest.approx(regrets)
+
+
+def test_a_zip_plays_behind_a_wrapper_whose_observations_look_bare(folder):
+    env = gym.wrappers.DelayObservation(small_env(), 2)
+    model = trained(env, steps=64)
+    model.save("delayed.zip")
+    result = evaluate("delayed.zip", env, runs=2, greedy=True)
+    assert_as_by_hand(result, env, greedy_choice(model))

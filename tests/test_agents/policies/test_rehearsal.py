@@ -108,8 +108,10 @@ def test_state_that_cannot_be_reached_is_refused():
 @pytest.mark.parametrize(
     "policy",
     [
-        lambda seen: best_action(seen) * (scores(seen).max(-1) >= scores(seen).max()),
-        lambda seen: torch.softmax(torch.as_tensor(scores(seen)), dim=0).numpy() + scores(seen),
+        lambda seen, masks: best_action(seen) * (scores(seen).max(-1) >= scores(seen).max()),
+        lambda seen, masks: (
+            torch.softmax(torch.as_tensor(scores(seen)), dim=0).numpy() + scores(seen)
+        ),
     ],
     ids=["maximum of the batch", "softmax down the batch"],
 )
@@ -183,7 +185,8 @@ def test_a_policy_that_samples_and_sees_other_rows_plays_alone():
 def test_a_run_that_was_played_alone_repeats_in_run_episode():
     with pytest.warns(UserWarning, match="one run at a time"):
         result = evaluate(one_coin_for_all_rows, small_env(), runs=4)
-    episode = run_episode(small_env(), one_coin_for_all_rows, result.seeds[3])
+    with pytest.warns(UserWarning, match="one run at a time"):
+        episode = run_episode(small_env(), one_coin_for_all_rows, result.seeds[3])
     assert episode.pseudo_regret == result.final_regret[3]
 
 

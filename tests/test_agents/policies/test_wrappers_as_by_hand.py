@@ -263,3 +263,13 @@ def test_any_composition_equals_a_loop_by_hand_or_is_refused(names, has_dict, fo
         return make(values) if form == "with state" else lambda seen: values(seen).argmax()
 
     assert result.final_regret.tolist() == regrets_by_hand(env, make_chooser, result.seeds)
+
+
+def test_a_wrappers_text_is_not_taken_for_a_path():
+    class ByMode(gym.ActionWrapper):
+        def action(self, action):
+            return 0 if self.mode == "always.draw" else action
+
+    env = ByMode(small_env())
+    env.mode = "always.draw"
+    assert evaluate(best_action, env, runs=2).arms_drawn.tolist() == [40, 40]

@@ -14,6 +14,8 @@ from reservoir_agents.benchmark.rehearsal.stage import SHORT, Stage
 from reservoir_agents.benchmark.rehearsal.trace import all_agree
 from reservoir_agents.benchmark.routes.selection import steps_by_its_kernels
 from reservoir_agents.policies.agent import PolicyAgent
+from reservoir_agents.policies.eval_mode import switches_any
+from reservoir_agents.policies.function import FunctionAgent
 from reservoir_agents.policies.slot_network.exported import ExportedPolicy
 from reservoir_agents.policies.wrapped.copying import EnvCopier
 from reservoir_agents.policies.wrapped.interface import EnvInterface
@@ -37,30 +39,33 @@ def rehearse(agent: AnyAgent, setup: EnvSetup, seeds: Sequence[int]) -> Player:
     """
     player = _fitted(agent, setup)
     Recorder(player, seeds[:1]).start_run(0)  # it may refuse the instance, or need too many slots
-    if is_built_in(agent):
+    if is_ours(agent):
         return player
     if steps_by_its_kernels(agent):
         return player._replace(played=_in_one_line(["its own kernels"], player, setup))
     if type(player.agent) is ExportedPolicy and not player.setup.wrapped:  # only our code runs
         return player._replace(played=_in_one_line(player.agent.how_played(), player, setup))
+    is_switched = switches_any(modules_of(player.agent))
     affordable_steps = len(seeds) * setup.problem.horizon // _STEPS_FOR_EACH_REHEARSED
     long = min(max(affordable_steps, SHORT), _LONGEST)
     # With as many rows as actions, one run's scores would look like a batch's actions.
     runs = _RUNS + 1 if setup.problem.max_arms + 1 == _RUNS else _RUNS
-    was_training = any(module.training for module in modules_of(player.agent))
-    with Stage.set_for(player, seeds[:runs], long) as stage:
-        generators = stage.generators_of_wrappers(player)
-        player = player._replace(generators=generators, one_at_a_time=bool(generators))
-        if isinstance(agent, PolicyAgent):
-            player = rehearse_policy(stage, player)
-        else:
-            player = _rehearse_own_loop(stage, player)
+    if not isinstance(agent, FunctionAgent):
+        player = _rehearsed(player, seeds[:runs], long)
+    else:
+        more_seeds = range(seeds[0] + 1, seeds[0] + runs)  # one row would not show how to call it
+        try:
+            player = _rehearsed(player, [*seeds, *more_seeds][:runs], long)
+        except AgentError:  # it may be made for just as many rows as there are runs
+            if len(seeds) == runs:
+                raise
+            player = _rehearsed(player, seeds, long)
     if isinstance(player.agent, PolicyAgent):
         parts = player.agent.how_played()
         player = player._replace(findings=(*player.agent.findings, *player.findings))
     else:
         parts = ["its own act_batch" if is_batch_agent(agent) else "its own act"]
-    if was_training:
+    if is_switched:
         parts.append("eval mode")
     return player._replace(played=_in_one_line(parts, player, setup))
 
@@ -71,7 +76,7 @@ def warn_of_findings(label: str, player: Player) -> None:
         warn(f"agent {label!r}: {finding}")
 
 
-def is_built_in(agent: AnyAgent) -> bool:
+def is_ours(agent: AnyAgent) -> bool:
     """Tell whether an agent holds nothing of the user's: neither code nor weights."""
     if isinstance(agent, ExportedPolicy):
         return agent.built_in
@@ -80,7 +85,7 @@ def is_built_in(agent: AnyAgent) -> bool:
 
 def _fitted(agent: AnyAgent, setup: EnvSetup) -> Player:
     """Pair an agent with the layers that it plays behind, and a model with its normaliser."""
-    if steps_by_its_kernels(agent) or is_built_in(agent):
+    if steps_by_its_kernels(agent) or is_ours(agent):
         setup = setup.bare()
     if not isinstance(agent, PolicyAgent):
         return Player(agent, setup)
@@ -93,6 +98,20 @@ def _fitted(agent: AnyAgent, setup: EnvSetup) -> Player:
             return Player(agent, EnvSetup(setup.problem))
         setup = setup._replace(wrapped=env)
     return Player(agent, setup)
+
+
+def _rehearsed(player: Player, seeds: Sequence[int], long: int) -> Player:
+    with Stage.set_for(player, seeds, long) as stage:
+        generators = stage.generators_of_wrappers(player)
+        player = player._replace(generators=generators, one_at_a_time=bool(generators))
+        if isinstance(player.agent, PolicyAgent):
+            return rehearse_policy(stage, _with_own_copy(player, player.agent))
+        return _rehearse_own_loop(stage, player)
+
+
+def _with_own_copy(player: Player, policy: PolicyAgent) -> Player:
+    """So that what a failed rehearsal has found out is not kept."""
+    return player._replace(agent=policy.with_attributes())
 
 
 def _rehearse_own_loop(stage: Stage, player: Player) -> Player:

@@ -12,6 +12,10 @@ SEES_OTHER_ROWS = (
     "time, which is slow. Look for a mean, a maximum or a softmax over the whole batch, and take "
     "it along the last axis"
 )
+TWO_MEANINGS = (
+    "it answers one observation otherwise than a batch of one, so it is not clear which it is "
+    "meant for. Let it work along the last axis alone, as in softmax(dim=-1)"
+)
 HIDDEN_NOISE = (
     "it does not repeat on a seed: it draws from a generator that cannot be reached and seeded, "
     "such as one made anew in each call. The mean holds, but no run can be repeated. Return logits "

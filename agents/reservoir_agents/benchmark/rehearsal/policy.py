@@ -6,14 +6,17 @@ The plain way is the user's own function or `predict`, on one run at a time, fro
 from contextlib import suppress
 from typing import cast
 
+import numpy as np
+
 from reservoir_agents.benchmark.env_setup import EnvSetup
 from reservoir_agents.benchmark.failures import AgentError
 from reservoir_agents.benchmark.player import Player, StateReset
 from reservoir_agents.benchmark.rehearsal import findings
-from reservoir_agents.benchmark.rehearsal.stage import Stage
+from reservoir_agents.benchmark.rehearsal.stage import FEW, Stage
 from reservoir_agents.benchmark.rehearsal.trace import Trace, all_agree
 from reservoir_agents.benchmark.routes.batched import batch_size
 from reservoir_agents.policies.agent import PolicyAgent
+from reservoir_agents.policies.calling import Batching
 from reservoir_agents.policies.function import FunctionAgent
 from reservoir_agents.protocol import CannotPlay
 
@@ -22,6 +25,47 @@ _TWIN_ROWS = 64  # copies of one run, among which even rare noise shows
 
 def rehearse_policy(stage: Stage, player: Player) -> Player:
     """Find how a `PolicyAgent` must be played."""
+    rehearsed = _rehearsed(stage, player)
+    if not isinstance(rehearsed.agent, FunctionAgent) or not (form := rehearsed.agent.call_form):
+        return rehearsed
+    takes_batches = form.batching is Batching.BATCH
+    if takes_batches and (form.with_masks or not rehearsed.one_at_a_time):
+        return rehearsed
+    meant = _meant_batching(stage, rehearsed)
+    if meant in (None, Batching.ROW if takes_batches else form.batching):
+        return rehearsed
+    return _rehearsed(stage, _calling_by(player, meant))
+
+
+def _meant_batching(stage: Stage, player: Player) -> Batching | None:
+    """Tell a function of one observation from one of a batch of one. None if it is all the same.
+
+    Given the wrong one, a function may still answer, but mostly without regard to what it sees.
+    """
+    plays = {}
+    for batching in (Batching.SINGLE, Batching.ROW):
+        with suppress(AgentError):
+            plays[batching] = stage.alone(_calling_by(player, batching))
+    if len(plays) < 2 or all_agree(*plays.values()):
+        return None
+    heedful = [batching for batching, traces in plays.items() if _has_varied(traces)]
+    if len(heedful) != 1:
+        raise CannotPlay(findings.TWO_MEANINGS)
+    return heedful[0]
+
+
+def _calling_by(player: Player, batching: Batching | None) -> Player:
+    agent = cast(PolicyAgent, player.agent)
+    batchings = (batching,) if batching else tuple(Batching)
+    return player._replace(agent=agent.with_attributes(call_form=None, batchings=batchings))
+
+
+def _has_varied(traces: list[Trace]) -> bool:
+    outputs = np.concatenate([trace.outputs for trace in traces])
+    return bool((outputs != outputs[0]).any())
+
+
+def _rehearsed(stage: Stage, player: Player) -> Player:
     try:
         player = _with_calls_settled(stage, player)
         batch = stage.together(player, stage.long)
@@ -72,16 +116,13 @@ def _played_alone_instead(stage: Stage, player: Player, in_batch: AgentError) ->
     all_seeds = stage.seeds
     try:
         stage.seeds = all_seeds[:1]
-        alone = rehearse_policy(stage, _with_call_form_forgotten(player))
+        alone = _rehearsed(stage, _calling_by(player, None))
         stage.seeds = all_seeds
         stage.alone(alone)
     except AgentError:
+        stage.seeds = all_seeds
         raise in_batch from in_batch.__cause__
     return alone._replace(one_at_a_time=True).with_finding(findings.fails_in_batch(in_batch))
-
-
-def _with_call_form_forgotten(player: Player) -> Player:
-    return player._replace(agent=cast(PolicyAgent, player.agent).with_attributes(call_form=None))
 
 
 def _repeats(stage: Stage, player: Player, batch: list[Trace], keeps_state: bool) -> bool:
@@ -109,10 +150,12 @@ def _with_shared_noise(stage: Stage, player: Player) -> Player:
 
 def _checked_against_plain_way(stage: Stage, player: Player, batch: list[Trace]) -> Player:
     try:
-        agrees = all_agree(batch, stage.alone(player))
+        agrees = all_agree(batch[:FEW], stage.alone(player))
     except AgentError as alone:
-        among_twins = [stage.together(player, seeds=[seed] * len(batch))[0] for seed in stage.seeds]
-        if not all_agree(batch, among_twins):
+        among_twins = [
+            stage.together(player, seeds=[seed] * len(batch))[0] for seed in stage.seeds[:FEW]
+        ]
+        if not all_agree(batch[:FEW], among_twins):
             raise CannotPlay(findings.needs_other_rows(alone)) from alone.__cause__
         return player.with_finding(findings.fails_alone(alone))
     if agrees:

@@ -12,12 +12,14 @@ from reservoir_agents.benchmark.recorder import Recorder
 from reservoir_agents.benchmark.rehearsal.trace import EnoughSteps, Trace, Tracer
 from reservoir_agents.benchmark.routes.batched import batch_size, play_batched
 from reservoir_agents.benchmark.routes.stepwise import EpisodeInPlay, play_step_by_step
+from reservoir_agents.policies.eval_mode import eval_mode
 from reservoir_agents.policies.generators import states_kept
-from reservoir_agents.policies.held_state import HeldState, eval_mode
+from reservoir_agents.policies.held_state import HeldState
 from reservoir_agents.policies.wrapped.copying import EnvCopier
 from reservoir_agents.protocol import CannotPlay, is_agent, is_batch_agent
 
 SHORT = 24  # the steps of a short run
+FEW = 4  # at most this many runs are played alone
 
 
 class Stage:
@@ -75,7 +77,7 @@ class Stage:
         """Play each run by itself, from the agent's first state: the plain way."""
         route = play_step_by_step if is_agent(player.agent) else play_batched
         traces: list[Trace] = []
-        for seed in self.seeds:
+        for seed in self.seeds[:FEW]:
             self._begin(seed, keeps_state=False)
             traces += _traces(route, player, [seed], SHORT if traces else self.long)
         return traces

@@ -88,12 +88,15 @@ class SB3Agent(PolicyAgent):
         return "action_masks" in self._keywords
 
     @property
-    def _is_deterministic(self) -> bool:
-        """Whether `predict` must not sample. A DQN would explore, which belongs to its training."""
-        has_q_values = hasattr(self.model, "exploration_rate") or any(
+    def has_q_values(self) -> bool:
+        """Whether it is a DQN or the like, whose exploring belongs to its training."""
+        return hasattr(self.model, "exploration_rate") or any(
             hasattr(self.policy, name) for name in ("q_net", "quantile_net")
         )
-        return self.greedy or has_q_values
+
+    @property
+    def _is_deterministic(self) -> bool:
+        return self.greedy or self.has_q_values
 
     def fitted(self, interface: EnvInterface) -> Self:
         """Return the agent with the normaliser that is its own, or refuse the env."""

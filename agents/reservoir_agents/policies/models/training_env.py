@@ -85,7 +85,8 @@ class TrainingEnv(NamedTuple):
     def check(self, interface: EnvInterface, takes_masks: bool) -> list[str]:
         """Refuse an env that shows the model other things than its training did. Return doubts."""
         remedy = same_env_remedy(interface)
-        if self.raw is True and interface.changes_observation:
+        is_conclusive = self.env is not None or not interface.looks_bare  # a zip has only a sample
+        if self.raw is True and interface.changes_observation and is_conclusive:
             raise CannotPlay(
                 "the model was trained on the env's own observation, which "
                 f"{', '.join(interface.wrappers)} changes: play it without that wrapper"

@@ -23,7 +23,20 @@ from reservoir_gym.envs.wrapper_stack import wrapper_stack
 
 _CSV_WRITER = type(csv.writer(io.StringIO()))
 _FILES = (io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom, io.FileIO)
-_LOOKS_LIKE_A_PATH = re.compile(r".*[/\\].*|[^\n]+\.[a-z][a-z0-9]{1,6}")
+_NAMED_AS_A_PATH = re.compile(r"path|file|dir|folder", re.IGNORECASE)
+_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".log",
+    ".json",
+    ".jsonl",
+    ".npy",
+    ".npz",
+    ".pkl",
+    ".h5",
+    ".db",
+)
 # A larger file or folder is taken for data that a wrapper reads, and is not copied.
 _MOST_BYTES_COPIED = 2**24
 _MOST_FILES_COPIED = 1000
@@ -118,11 +131,11 @@ class _ScratchFolder:
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._stand_ins: dict[Path, Path] = {}
 
-    def redirected(self, value: object) -> object:
+    def redirected(self, name: str, value: object) -> object:
         """Return a path's stand-in, which starts with the same content; or any other value."""
         if not isinstance(value, str | Path):
             return value
-        if isinstance(value, str) and not _LOOKS_LIKE_A_PATH.fullmatch(value):
+        if isinstance(value, str) and not _is_path(name, value):
             return value
         path = Path(os.path.abspath(value))
         if not os.path.isdir(path.parent) or not _is_small(path):
@@ -135,6 +148,16 @@ class _ScratchFolder:
                 (shutil.copytree if path.is_dir() else shutil.copy)(path, stand_in)
             self._stand_ins[path] = stand_in
         return self._stand_ins[path] if isinstance(value, Path) else str(self._stand_ins[path])
+
+
+def _is_path(attribute: str, text: str) -> bool:
+    """Tell a path from other text, which a wrapper may compare and so must keep."""
+    if not text or "\0" in text or "\n" in text:
+        return False
+    is_named_so = bool(_NAMED_AS_A_PATH.search(attribute))
+    if text.endswith(_SUFFIXES) or (is_named_so and (os.path.exists(text) or "." in text)):
+        return True
+    return (is_named_so or len(Path(text).parts) > 1) and os.path.isdir(os.path.dirname(text))
 
 
 def _is_small(path: Path) -> bool:
@@ -180,7 +203,7 @@ class _EnvPickler(cloudpickle.Pickler):
         if isinstance(thing, gymnasium.Env) and self._by_attributes and not _has_slots(thing):
             attributes = dict(vars(thing))
             if self._scratch:
-                attributes = {k: self._scratch.redirected(v) for k, v in attributes.items()}
+                attributes = {k: self._scratch.redirected(k, v) for k, v in attributes.items()}
             return reduced_by_attributes(thing, attributes)
         return super().reducer_override(thing)
 

@@ -12,6 +12,7 @@ from gymnasium import spaces
 from reservoir_agents.policies.wrapped.copying import EnvCopier
 from reservoir_agents.policies.wrapped.layers import active_wrappers, bare_env_of, is_vec_normalized
 from reservoir_gym import NEW_ARM
+from reservoir_gym.core.observation import is_observation
 from reservoir_gym.envs.wrapper_stack import custom_mask_method, mask_reader
 
 if TYPE_CHECKING:
@@ -55,6 +56,7 @@ class _Probe(NamedTuple):
     bare_action: int | None  # the first that reached the bare env, if any did
     is_observation_bare: bool
     is_mask_bare: bool
+    looks_bare: bool
 
 
 class EnvInterface(NamedTuple):
@@ -72,6 +74,7 @@ class EnvInterface(NamedTuple):
         statistics: Those of each layer that normalises observations.
         mask_holds: False if the actions are renumbered and the mask is not.
         vec_normalizer: The statistics of the layer that stands for a `VecNormalize`, if any.
+        looks_bare: Whether any observation but a blank one could pass for the bare env's.
     """
 
     observation_space: spaces.Space
@@ -85,6 +88,7 @@ class EnvInterface(NamedTuple):
     statistics: tuple[Statistics, ...] = ()
     mask_holds: bool = True
     vec_normalizer: "Normalizer | None" = None
+    looks_bare: bool = False
 
     @classmethod
     def of(cls, env: gymnasium.Env, episodes: int = 4, steps: int = 48) -> "EnvInterface":
@@ -110,6 +114,7 @@ class EnvInterface(NamedTuple):
             changes_mask=changes_mask,
             has_own_mask=custom_mask_method(env) is not None,
             statistics=tuple(_statistics_of(layers)),
+            looks_bare=any(probe.looks_bare for probe in probes),
             mask_holds=_mask_holds(probes, is_ours=not changes_mask),
             vec_normalizer=next(
                 (vars(x)["normalizer"] for x in layers if is_vec_normalized(x)), None
@@ -149,15 +154,20 @@ def _probe(env: gymnasium.Env, episode: int, steps: int) -> Iterator[_Probe]:
     for _ in range(steps):
         mask = read_mask(info)
         is_observation_bare = np.array_equal(observation, batch.first_observation)
+        looks_bare = isinstance(observation, np.ndarray) and _could_be_bare(observation)
         is_mask_bare = np.array_equal(mask, batch.first_mask)
         draws = mask[NEW_ARM] and rng.random() < _DRAW_SHARE
         action = NEW_ARM if draws else int(rng.choice(np.flatnonzero(mask)))
         bare_actions.clear()
         observation, _, terminated, truncated, info = env.step(action)
         bare_action = bare_actions[0] if bare_actions else None
-        yield _Probe(episode, action, bare_action, is_observation_bare, is_mask_bare)
+        yield _Probe(episode, action, bare_action, is_observation_bare, is_mask_bare, looks_bare)
         if terminated or truncated:
             return
+
+
+def _could_be_bare(observation: np.ndarray) -> bool:
+    return observation.ndim == 1 and bool(observation.any()) and is_observation(observation)
 
 
 def _mask_holds(probes: list[_Probe], is_ours: bool) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from reservoir_agents.benchmark.env_setup import EnvSetup, env_setup_of
 from reservoir_agents.benchmark.player import Player
-from reservoir_agents.benchmark.rehearsal.casting import is_built_in, rehearse
+from reservoir_agents.benchmark.rehearsal.casting import is_ours, rehearse
 from reservoir_agents.benchmark.seeds import run_seed
 from reservoir_agents.study.running.tasks import Task, setback_of
 from reservoir_agents.study.spec.agents import StudyAgent
@@ -36,7 +36,7 @@ class Rehearsals:
         """Return the failures of each of the user's agents that can play none of the scenarios."""
         failures = []
         for label, (agent, _) in self._agents.items():
-            if not is_built_in(agent):
+            if not is_ours(agent):
                 failures += self._failures_if_all_fail(label, plan)
         return failures
 
