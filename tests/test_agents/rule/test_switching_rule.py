@@ -7,9 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from helpers import within_errors
 from reservoir_agents import evaluate, switching_rule
+from reservoir_agents.baselines.planner import TableOfChecks
 from reservoir_agents.rule import promises
-from reservoir_gym import Population
+from reservoir_agents.rule.earnings import rewards_of
+from reservoir_gym import Population, fit_population
+from reservoir_gym.fitting.plausible import Plausible
 
 
 def made_up(population, size, trials, seed=0):
@@ -80,3 +84,33 @@ def test_two_commands_lead_from_a_file_to_a_rule(cli):
         "distinct"
         in cli("rule", "--population", "arms.json", "--horizon", 9, "--csv", "arms.json")[2]
     )
+
+
+@pytest.mark.parametrize("horizon", [7, 300, 5000])
+def test_a_tables_worked_out_reward_is_what_it_earns_in_play(horizon):
+    rows = [(1, 1), (4, 3), (20, 14), (900, 700)]
+    means = np.array([0.2, 0.6, 0.75, 0.8])
+    (expected,) = rewards_of(rows, Plausible(means, np.full((1, 4), 0.25)), horizon)
+    env_kwargs = {"population": means, "horizon": horizon}
+    played = evaluate(
+        TableOfChecks(rows), env_kwargs=env_kwargs, runs=4 * 10**7 // max(horizon, 999)
+    )
+    assert within_errors(0.8 - played.final_regret / horizon, expected)
+
+
+@pytest.mark.usefixtures("brief_simulations")
+def test_a_rule_from_few_arms_promises_less_surely_and_repeats_the_fits_warning(folder):
+    rules = {}
+    for arms in (20, 1000):
+        fit_population(made_up("beta:8,4", arms, (50, 51)), model="free").save("fit.json")
+        rules[arms] = switching_rule("fit.json", 200)
+    for name, few in rules[20].rewards.items():
+        many = rules[1000].rewards[name]
+        assert few.high - few.low > 2 * (many.high - many.low) > 0, name
+    for rule in rules.values():
+        played = evaluate(rule, env_kwargs={"population": "beta:8,4", "horizon": 200}, runs=4000)
+        assert (
+            rule.rewards["this table"].low < 1 - played.mean / 200 < rule.rewards["this table"].high
+        )
+    assert "Warning: with only 20 arms" in str(rules[20])
+    assert "Warning" not in str(rules[1000])

@@ -1,0 +1,189 @@
+"""From each kind of file to columns of text."""
+
+import gzip
+import io
+import json
+import sys
+import zipfile
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pyarrow
+import pytest
+from made_up_tables import AD_HEADER, ADS, ADS_READ, LOG, LOG_READ, as_csv, report
+from pyarrow import ipc, parquet
+
+from reservoir_gym import fit_population
+from reservoir_gym.fitting.reading import files
+
+pytestmark = pytest.mark.usefixtures("folder")
+RECORDS = [{"id": 10**18 + k % 12, "result": {"ok": bool(x)}} for k, (_, x) in enumerate(LOG)]
+NESTED = {"arm": "id", "reward": "result.ok"}
+JSON_LINES = "".join(json.dumps(record) + "\n" for record in RECORDS)
+
+
+def written_by(write):
+    sink = io.BytesIO()
+    write(pyarrow.Table.from_pylist(RECORDS), sink)
+    return sink.getvalue()
+
+
+def write_stream(table, sink):
+    with ipc.new_stream(sink, table.schema) as writer:
+        writer.write(table)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: JSON_LINES,
+        lambda: JSON_LINES.replace("\n", "\r\n\r\n").encode("utf-16"),
+        lambda: gzip.compress(JSON_LINES.encode()),
+        lambda: json.dumps(RECORDS, indent=2),
+        lambda: written_by(parquet.write_table),
+        lambda: written_by(write_stream),
+        lambda: pyarrow.Table.from_pylist(RECORDS),
+        lambda: pd.json_normalize(RECORDS),
+    ],
+)
+def test_an_evaluation_log_in_any_format_with_long_ids_and_nested_values(make):
+    assert LOG_READ in report(make(), **NESTED)
+
+
+def test_standard_input(monkeypatch):
+    content = gzip.compress(as_csv(AD_HEADER, *ADS).encode())
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
+    assert ADS_READ in fit_population("-", model="beta").report
+
+
+def test_a_path_is_no_pattern_and_a_name_is_no_query():
+    Path("a[1]*.csv.gz").write_text(as_csv(("ad", '"; DROP', "s3://x"), *ADS))
+    Path("a1.csv.gz").write_text("other")
+    fit = fit_population("a[1]*.csv.gz", successes='"; DROP', trials="s3://x", model="beta")
+    assert ADS_READ in fit.report
+    with pytest.raises(ValueError, match="a file that exists"):
+        fit_population("a*.csv.gz")
+
+
+@pytest.mark.parametrize(
+    "output", ["Yes.\n\nIt is so\n" * 30, "def f(a, b):\n\tx = a\n\treturn x\n" * 30]
+)
+@pytest.mark.parametrize(
+    "columns", [{"arm": "prompt", "reward": "correct"}, {"arm": 1, "reward": 3}]
+)
+def test_cells_of_many_lines_do_not_decide_the_separator(output, columns):
+    rows = [(arm, output, reward) for arm, reward in LOG]
+    assert LOG_READ in report(as_csv(("prompt", "output", "correct"), *rows), **columns)
+
+
+def with_quotes(opening, closing, extra_line=""):
+    texts = {20: opening, 100: closing}
+    lines = [f"{texts.get(k, 'x')}\t{arm}\t{reward}\n" for k, (arm, reward) in enumerate(LOG)]
+    return "text\tworker\tcorrect\n" + "".join(lines) + extra_line
+
+
+@pytest.mark.parametrize("closing", ['a 12" record', 'about 12"', "none"])
+def test_a_stray_quote_swallows_no_rows(closing):
+    assert LOG_READ in report(with_quotes('"So it goes', closing))
+    ragged = with_quotes('"So it goes', closing, extra_line="the end\n")
+    with pytest.raises(ValueError, match=r"a quote in line 22 .*--quote none"):
+        report(ragged)
+    assert LOG_READ in report(ragged, quote="none")
+
+
+def test_the_header_is_found_below_a_long_preamble_or_where_it_is_said_to_be():
+    text = "Filter,on\n" * 60 + as_csv(("name", "won", "tried"), *ADS)
+    assert "in line 61 (--header)" in report(text, successes="won", trials="tried")
+    assert ADS_READ in report(text, successes=2, trials=3, header=61)
+    assert ADS_READ in report(
+        as_csv(*ADS, delimiter="~"), successes=2, trials=3, separator="~", header=0
+    )
+
+
+def test_rs_row_names_get_a_column():
+    lines = [f'"{k}" "{ad}" {clicks} {views}\n' for k, (ad, clicks, views) in enumerate(ADS, 1)]
+    assert ADS_READ in report('"ad" "clicks" "impressions"\n' + "".join(lines))
+
+
+def workbook(*rows, number_format=None):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for cell in book.active["B"][1:] if number_format else ():
+        cell.number_format = number_format
+    book.save("book.xlsx")
+    return Path("book.xlsx")
+
+
+@pytest.mark.parametrize("percent", [False, True])
+@pytest.mark.parametrize(
+    ("number_format", "mean"), [("0.0%", 0.3), ('0.00"%"', 0.003), (r"0.0\%", 0.003)]
+)
+def test_a_workbooks_mean_is_what_its_cell_shows(number_format, mean, percent):
+    path = workbook(("ad", "ctr"), ("a", 0.2), ("b", 0.4), number_format=number_format)
+    assert fit_population(path, percent=percent).mean == pytest.approx(mean)
+
+
+def test_a_workbook_with_merged_names_and_a_note_beside_its_table():
+    frame = pd.DataFrame(LOG, columns=["worker", "correct"]).assign(task=range(len(LOG)))
+    frame.set_index(["worker", "task"]).sort_index().to_excel("log.xlsx")
+    assert LOG_READ in report(Path("log.xlsx"))
+    assert ADS_READ in report(workbook(AD_HEADER, (*ADS[0], None, "a note"), *ADS[1:]))
+
+
+def zipped(members):
+    with zipfile.ZipFile("archive", "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return Path("archive")
+
+
+def with_a_cut_sheet():
+    with zipfile.ZipFile(workbook(AD_HEADER, *ADS)) as book:
+        members = {name: book.read(name) for name in book.namelist()}
+    members["xl/worksheets/sheet1.xml"] = members["xl/worksheets/sheet1.xml"][:2001]
+    return zipped(members)
+
+
+def with_a_far_cell():
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD1000000"] = 1
+    book.save("far.xlsx")
+    return Path("far.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (with_a_cut_sheet, "workbook is damaged"),
+        (with_a_far_cell, "rows × columns"),
+        (lambda: workbook(AD_HEADER, *((a, f"={c}+0", n) for a, c, n in ADS)), "formulas"),
+        (lambda: zipped({"a.csv": "1,2"}), "unpack it first"),
+        (lambda: gzip.compress(JSON_LINES.encode())[:-20], "gzip file is cut off"),
+        (lambda: written_by(parquet.write_table)[:-20], "cut off or damaged"),
+        (lambda: JSON_LINES[:-9], "line 240 is not whole JSON"),
+        (lambda: "<html><table>", "HTML"),
+        (lambda: b"%PDF-1.7", "a PDF"),
+        (lambda: as_csv(("広告", "クリック", "表示"), *ADS).encode("cp932"), "--encoding"),
+        (lambda: pyarrow.table({"clicks": [[1]], "views": [2]}), "single values"),
+    ],
+)
+def test_a_refusal_names_its_cause(make, cause):
+    with pytest.raises(ValueError, match=cause):
+        report(make())
+
+
+def test_gzip_is_unpacked_no_further_than_the_limit(monkeypatch):
+    monkeypatch.setattr(files, "MAX_BYTES", 1000)
+    with pytest.raises(ValueError, match="at most 1,000 bytes, unpacked"):
+        report(gzip.compress(b"0,1\n" * 1000))
+
+
+def test_a_number_that_is_also_another_columns_name_is_refused():
+    frame = pd.DataFrame(LOG, columns=["worker", "correct"])
+    counts = pd.crosstab(frame.worker, frame.correct).assign(n=20)
+    with pytest.raises(ValueError, match="give the name as text"):
+        report(counts, successes=1, trials="n")
+    assert LOG_READ in report(counts, successes="1", trials="n")
+    assert ADS_READ in report(pd.DataFrame(ADS), successes=2, trials=3)
