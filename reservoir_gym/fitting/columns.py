@@ -4,21 +4,10 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from reservoir_gym._support import checks
-from reservoir_gym.fitting.header import Header, plain_name
+from reservoir_gym.fitting.header import NAMES_BY_ROLE, USUAL_NAMES, Header, plain_name
 
 # Each shape of table, with the roles that it needs. An arm is optional in all but a log.
 _SHAPES = {"counts": ("successes", "trials"), "log": ("arm", "reward"), "means": ("mean",)}
-_USUAL_NAMES = {
-    "successes": {"successes", "clicks", "conversions", "wins", "hits", "correct"},
-    "trials": {"trials", "impressions", "views", "pulls", "attempts", "visits", "sends"},
-    "arm": {
-        *("arm", "armid", "item", "itemid", "worker", "workerid"),
-        *("variant", "ad", "adid", "headline", "prompt"),
-    },
-    "reward": {"reward", "click", "clicked", "success", "correct", "converted"},
-    "mean": {"mean", "rate", "accuracy", "ctr"},
-}
-_ALL_USUAL_NAMES = set().union(*_USUAL_NAMES.values())
 _NO_ARM = "0"  # as `arm`, it says that each row is an arm
 _MOST_LISTED = 40
 
@@ -67,7 +56,7 @@ class ColumnsAsked:
     def is_header(self, row: list[str]) -> bool:
         """Tell whether a row holds all the names asked for, or else several usual ones."""
         own = {plain_name(cell) for cell in row if len(cell) < 200}
-        return self.names <= own if self.names else len(own & _ALL_USUAL_NAMES) > 1
+        return self.names <= own if self.names else len(own & USUAL_NAMES) > 1
 
     def find(self, header: Header, is_frame: bool) -> Columns:
         """Give each role that is needed its column."""
@@ -105,7 +94,7 @@ def _is_number(column: object) -> bool:
 def _usual(role: str, names: list[str]) -> list[int]:
     """Return the columns that bear a role's own name, or else any that is usual for it."""
     plain = [plain_name(name) for name in names]
-    sought = {role} if role == "arm" and role in plain else _USUAL_NAMES[role]
+    sought = {role} if role == "arm" and role in plain else NAMES_BY_ROLE[role]
     return [place for place, name in enumerate(plain) if name in sought]
 
 

@@ -10,6 +10,18 @@ from reservoir_gym._support import checks
 from reservoir_gym.fitting import cells
 from reservoir_gym.fitting.reading.table import TOP_ROWS, RawTable, trimmed
 
+NAMES_BY_ROLE = {
+    "successes": {"successes", "clicks", "conversions", "wins", "hits", "correct"},
+    "trials": {"trials", "impressions", "views", "pulls", "attempts", "visits", "sends"},
+    "arm": {
+        *("arm", "armid", "item", "itemid", "worker", "workerid"),
+        *("variant", "ad", "adid", "headline", "prompt"),
+    },
+    "reward": {"reward", "click", "clicked", "success", "correct", "converted"},
+    "mean": {"mean", "rate", "accuracy", "ctr"},
+}
+USUAL_NAMES = set().union(*NAMES_BY_ROLE.values())
+_FAULTY_ROWS = 4  # that may stand between a header and the first row with numbers
 _ROWS_JUDGED = 30  # below the first, to tell it from them
 _NAMES_NOT_TRUTHS = ("n", "N", "y", "t")  # in a first row, these are far more often names
 
@@ -101,6 +113,11 @@ def _top_row(rows: Rows, is_header: Callable[[list[str]], bool]) -> int:
     if top is None:  # all is text, so only a title stands out
         return next(place for place in places if _filled(rows[place]) >= min(usual, 2))
     # Rows of data with empty cells may come first, and a header may lack a name or two.
+    for above in range(max(top - _FAULTY_ROWS, 0), top):
+        if _filled(filled[above]) == usual and USUAL_NAMES.intersection(
+            map(plain_name, filled[above])
+        ):
+            return places[above]
     nearly_usual = min(usual, max(2, usual - 2))
     while top and _filled(filled[top - 1]) >= nearly_usual:
         top -= 1

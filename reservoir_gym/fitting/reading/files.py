@@ -80,6 +80,8 @@ def _as_plain_file(data: object, scratch: Path) -> Path:
     elif not path.is_file():  # a pipe
         with path.open("rb") as pipe:
             path = _written(scratch / "input", _blocks(pipe))
+    if not path.stat().st_size:
+        raise checks.ArgumentError(f"{data} is empty")
     checks.whole_number(f"the bytes in {path.name}", path.stat().st_size, 1, MAX_BYTES)
     if not _start_of(path).startswith(_GZIP):
         return path

@@ -19,7 +19,7 @@ from reservoir_gym.fitting.reading.table import (
     check_row_count,
 )
 
-_BYTES_AT_ONCE = 2**24  # with fewer, a column's distinct cells would be looked up too often
+_BYTES_AT_ONCE = 2**25  # with fewer, a column's distinct cells would be looked up too often
 
 
 class NamedTable:

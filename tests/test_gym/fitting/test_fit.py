@@ -132,6 +132,7 @@ def test_gold_answers_sums_by_arm_and_the_least_trials(folder):
     ("content", "options"),
     [
         ("rate\n0.12\n0.5\n0.075\n", {}),
+        ("model,accuracy\na,NaN\nb,0.12\nc,0.5\nd,0.075\n", {}),
         ("rate\n0,12\n0,5\n0,075\n", {}),
         ("0,12\n0,5\n0,075\n", {"mean": 1}),
         ("name;rate\na;12%\nb;50 %\nc;7,5%\nAverage;23,2%\n", {}),
