@@ -32,6 +32,14 @@ def uniform(depths: np.ndarray) -> np.ndarray:
 
 
 @family
+def flat(depths: np.ndarray, low: float, high: float) -> np.ndarray:
+    """Means that are uniform between two ends."""
+    low = checks.number("the low end", low, 0, 1)
+    high = checks.number("the high end", high, low, 1)
+    return high + (high - low) * np.expm1(-depths)
+
+
+@family
 def beta(depths: np.ndarray, a: float, b: float) -> np.ndarray:
     """Means from Beta(a, b)."""
     from scipy import special
