@@ -8,8 +8,9 @@ TRUTHS = {
     **dict.fromkeys(("true", "yes", "y", "t", "wahr", "ja", "vrai", "oui"), 1.0),
     **dict.fromkeys(("false", "no", "n", "f", "falsch", "nein", "faux", "non"), 0.0),
 }
-# What programs write for a missing value, in any column; and what only a number's column can mean.
-MISSING_LABELS = frozenset({"NA", "<NA>", "NaN", "nan", "NULL", "null", "None"})
+# What programs write for a missing value. Among numbers, more words can mean nothing else.
+MISSING_LABELS = frozenset({"NA", "<NA>", "NaN", "nan", "NULL", "null", "#N/A", "\\N"})
+MISSING_OR_CLASS = frozenset({"None", "N/A", "n/a"})  # people also offer these as answers
 _MISSING_NUMBERS = frozenset(
     {"na", "<na>", "nan", "null", "none", "nil", "n/a", "n.a.", "#n/a", "#div/0!", "\\n", "?", "."}
 )

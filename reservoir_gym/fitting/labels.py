@@ -71,8 +71,8 @@ def _state(word: str, missing: set[str]) -> State:
 def _missing_labels(answers: TextColumn, gold: TextColumn, options: Options) -> set[str]:
     if options.missing is not None:
         return set(options.missing)
-    is_class = "None" in answers.words and "None" in gold.words
-    return set(cells.MISSING_LABELS - {"None"} if is_class else cells.MISSING_LABELS)
+    classes = cells.MISSING_OR_CLASS.intersection(answers.words, gold.words)
+    return set(cells.MISSING_LABELS | (cells.MISSING_OR_CLASS - classes))
 
 
 def _spelling(word: str) -> str:

@@ -116,6 +116,7 @@ def answers(labels, written=str):
     ("labels", "written"),
     [
         (["None", "Mild", "Severe"], str),
+        (["N/A", "Good", "Bad"], str),
         (["F", "N", "M"], str),
         (["1.1", "1.10", "2.1"], str),
         ([str(10**17 + k) for k in range(3)], str),
@@ -155,3 +156,11 @@ def test_a_column_named_arm_is_the_arm():
 def test_an_option_that_would_do_nothing_is_refused(option):
     with pytest.raises(ValueError, match=f"{next(iter(option))} must be"):
         report(as_csv(AD_HEADER, *ADS), **option)
+
+
+@pytest.mark.parametrize("mark", ["N/A", "#N/A", "\\N"])
+def test_a_missing_right_answer_is_no_failure(mark):
+    text = answers(["cat", "dog"]) + f"w1\tcat\t{mark}\n" * 50
+    said = report(text, arm=1, reward=2, gold=3, header=0)
+    assert LOG_READ in said
+    assert "Left out 50 row(s) with a missing value" in said
