@@ -114,7 +114,8 @@ def _of_answers(rows: Rows, options: Options) -> np.ndarray:
     _leave_out_totals(rows, None, read, options)
     _leave_out_gaps(rows, read, may_be_zero=[answer_place])
     if options.blank != "zero":
-        rows.leave_out(answers.rows_that_are(State.BLANK), "with an empty cell", "--blank zero")
+        is_blank = answers.rows_that_are(State.BLANK) & rows.kept
+        _leave_out_blanks(rows, is_blank, is_blank.sum() / max(rows.kept.sum(), 1), options)
     return (answers.by_row() == gold.by_row())[rows.kept].astype(float)
 
 
@@ -208,11 +209,14 @@ def _settle_blanks(
                 f"{rows.place(int(is_blank.argmax()))} on, and never a zero. Give --blank zero if "
                 "a blank means no success, or --blank missing to leave those rows out"
             )
-        rows.leave_out(is_blank, "with an empty cell", "--blank zero")
-        if options.blank is None and share > _LARGE_SHARE:
-            rows.notes.append(
-                "Warning: many rows were blank. If they are zeros, this fit is too high."
-            )
+        _leave_out_blanks(rows, is_blank, share, options)
+
+
+def _leave_out_blanks(rows: Rows, is_blank: np.ndarray, share: float, options: Options) -> None:
+    """Leave out rows whose blank may mean no success, and warn if they are a large share."""
+    rows.leave_out(is_blank, "with an empty cell", "--blank zero")
+    if options.blank is None and share > _LARGE_SHARE:
+        rows.notes.append("Warning: many rows were blank. If they are zeros, this fit is too high.")
 
 
 def _check_thousands(rows: Rows, place: int, options: Options, is_comma_separated: bool) -> None:

@@ -164,3 +164,9 @@ def test_a_missing_right_answer_is_no_failure(mark):
     said = report(text, arm=1, reward=2, gold=3, header=0)
     assert LOG_READ in said
     assert "Left out 50 row(s) with a missing value" in said
+
+
+def test_many_blank_answers_bring_a_warning():
+    text = as_csv(("arm", "answer", "gold"), *((arm, "cat" * right, "cat") for arm, right in LOG))
+    assert "Warning: many rows were blank" in report(text, reward="answer", gold="gold")
+    assert LOG_READ in report(text, reward="answer", gold="gold", blank="zero")
