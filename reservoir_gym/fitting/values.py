@@ -105,11 +105,11 @@ def read_outcomes(column: TextColumn, options: Options) -> Values:
 
 
 def words_for_outcomes(column: TextColumn, values: Values, rows: np.ndarray) -> list[str]:
-    """Say which words of these rows were a success and which a failure, unless all are digits."""
+    """Say which words were a success and which a failure, unless each is that very number."""
     words = column.words_in(rows)
-    if all(cell[:1].isdigit() or not cell for cell in words):
-        return []
     value_of = dict(zip(column.words, values.numbers, strict=True))
+    if all(word[0].isdigit() and cells.number(word) == value_of[word] for word in words if word):
+        return []
     successes = quoted(word for word in words if value_of[word])
     failures = quoted(word for word in words if not value_of[word])
     return [f"A success is {successes}, and a failure is {failures}; --success overrides."]

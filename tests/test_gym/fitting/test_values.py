@@ -170,3 +170,8 @@ def test_many_blank_answers_bring_a_warning():
     text = as_csv(("arm", "answer", "gold"), *((arm, "cat" * right, "cat") for arm, right in LOG))
     assert "Warning: many rows were blank" in report(text, reward="answer", gold="gold")
     assert LOG_READ in report(text, reward="answer", gold="gold", blank="zero")
+
+
+def test_numbers_are_printed_where_they_are_not_read_as_themselves():
+    said = report(as_csv(("arm", "reward"), *LOG, ("w1", "1.0")), success="1")
+    assert "A success is '1', and a failure is '0' or '1.0'" in said
