@@ -1,6 +1,7 @@
 """What every kind of file is read into: its first rows, and then whole columns of text."""
 
 from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -134,11 +135,17 @@ def as_text(value: object) -> str:
         return trimmed(value)
     if value is None or (isinstance(value, float) and np.isnan(value)):
         return ""
+    if isinstance(value, Decimal):
+        return str(int(value)) if _is_whole(value) else unambiguous(str(value))
     if not isinstance(value, float):
         return str(value)
     if abs(value) >= _LARGEST_EXACT:
         return np.format_float_scientific(value)
     return unambiguous(repr(float(value))) if not value.is_integer() else str(int(value))
+
+
+def _is_whole(value: Decimal) -> bool:
+    return value.is_finite() and value == value.to_integral_value()
 
 
 def unambiguous(number: str) -> str:

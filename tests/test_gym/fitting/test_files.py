@@ -5,6 +5,7 @@ import io
 import json
 import sys
 import zipfile
+from decimal import Decimal
 from pathlib import Path
 
 import openpyxl
@@ -187,3 +188,9 @@ def test_a_number_that_is_also_another_columns_name_is_refused():
         report(counts, successes=1, trials="n")
     assert LOG_READ in report(counts, successes="1", trials="n")
     assert ADS_READ in report(pd.DataFrame(ADS), successes=2, trials=3)
+
+
+def test_a_decimal_columns_three_places_are_no_thousands():
+    clicks = [Decimal("1.250"), Decimal("2.750"), Decimal("3.000")]
+    table = pyarrow.table({"clicks": clicks, "views": [10_000] * 3})
+    assert "30,000 trials, 7 successes" in report(table, fractions="keep")
