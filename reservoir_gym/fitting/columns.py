@@ -66,6 +66,8 @@ class ColumnsAsked:
             for role, columns in self._asked.items()
         }
         for shape in self._shapes or _SHAPES:
+            if shape == "log" and self._has_no_arm:  # a single pull is no arm
+                continue
             usual = {role: _usual(role, names) for role in _SHAPES[shape] if role not in places}
             if any(len(found) != 1 for found in usual.values()):
                 continue

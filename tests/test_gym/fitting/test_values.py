@@ -175,3 +175,8 @@ def test_many_blank_answers_bring_a_warning():
 def test_numbers_are_printed_where_they_are_not_read_as_themselves():
     said = report(as_csv(("arm", "reward"), *LOG, ("w1", "1.0")), success="1")
     assert "A success is '1', and a failure is '0' or '1.0'" in said
+
+
+def test_a_log_needs_its_arms():
+    with pytest.raises(ValueError, match="--arm and --reward"):
+        report(as_csv(("arm", "reward"), *LOG), arm=0)
