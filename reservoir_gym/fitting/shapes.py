@@ -39,16 +39,14 @@ def refuse_idle_options(columns: Columns, options: Options) -> None:
 
 def outcomes_of(rows: Rows, options: Options, is_comma_separated: bool) -> Outcomes:
     """Read a table's values, and leave out the rows that are no arm's or have none."""
-    roles = rows.columns.places
-    measured = [place for role, places in roles.items() if role != "arm" for place in places]
-    rows.leave_out(rows.are_headers(measured), "with the header again")
+    rows.leave_out(rows.are_headers(_value_places(rows.columns)), "with the header again")
     if not rows.kept.any():
         return np.zeros(0), np.zeros(0)
     if rows.columns.shape == "counts":
         return _of_counts(rows, options, is_comma_separated)
     if rows.columns.shape == "means":
         successes = _of_means(rows, options)
-    elif "gold" in roles:
+    elif "gold" in rows.columns.places:
         successes = _of_answers(rows, options)
     else:
         successes = _of_rewards(rows, options)
@@ -134,12 +132,21 @@ def _of_means(rows: Rows, options: Options) -> np.ndarray:
     return means
 
 
+def _value_places(columns: Columns) -> list[int]:
+    """Return the columns of every role but the arm's."""
+    return [place for role, places in columns.places.items() if role != "arm" for place in places]
+
+
 def _names(rows: Rows) -> np.ndarray:
-    measured = {x for role, places in rows.columns.places.items() if role != "arm" for x in places}
-    columns = [rows.text(place) for place in label_places(rows.columns)]
-    names = totals.names_of(columns, rows.kept)
-    if measured.intersection(label_places(rows.columns)):  # there, a blank is a count's
-        names[names == Name.BLANK] = Name.ORDINARY
+    """Return the `Name` of each row that is still in."""
+    searched = label_places(rows.columns)
+    names = totals.names_of([rows.text(place) for place in searched], rows.kept)
+    of_text = [rows.text(place) for place in searched if place not in _value_places(rows.columns)]
+    if len(of_text) < len(searched):
+        # A blank value is no blank name. A first or last row with no name may still be a total.
+        is_nameless_end = totals.names_of(of_text, rows.kept) == Name.BLANK
+        is_nameless_end[1:-1] = False
+        names[(names == Name.BLANK) & ~is_nameless_end] = Name.ORDINARY
     return names
 
 

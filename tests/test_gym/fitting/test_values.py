@@ -31,6 +31,7 @@ WITH_TOTALS = {
     "campaigns above their ads": grouped("campaign {}".format, is_first=True),
     "unnamed at two levels": [*grouped("campaign {}".format), total("account", ADS)],
     "a nameless summary on top": [total("", ADS), *ADS],
+    "nameless and more than the sum": [*ADS, ("", CLICKS + 9, VIEWS + 500)],
     "an average": [*ADS, ("Average", round(CLICKS / 24, 2), round(VIEWS / 24, 2))],
 }
 
