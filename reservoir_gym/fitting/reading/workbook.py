@@ -39,6 +39,8 @@ class WorkbookTable:
                     allowed = f"one of the workbook's sheets with data, {filled}"
                     raise checks.refusal("sheet", sheet, allowed)
                 sheet = filled[0]
+                if len(names) > 1:
+                    self.guesses.append(f"the sheet {sheet!r}, the only one with data (--sheet)")
             self._name = checks.choice("sheet", sheet, names)
             chosen = book.get_sheet_by_name(self._name)
             self._rows = chosen.to_python(skip_empty_area=False)

@@ -194,3 +194,12 @@ def test_a_decimal_columns_three_places_are_no_thousands():
     clicks = [Decimal("1.250"), Decimal("2.750"), Decimal("3.000")]
     table = pyarrow.table({"clicks": clicks, "views": [10_000] * 3})
     assert "30,000 trials, 7 successes" in report(table, fractions="keep")
+
+
+def test_the_sheet_that_was_chosen_is_printed():
+    book = openpyxl.Workbook()
+    sheet = book.create_sheet("ads")
+    for row in (AD_HEADER, *ADS):
+        sheet.append(row)
+    book.save("book.xlsx")
+    assert "Guessed the sheet 'ads'" in report(Path("book.xlsx"))
