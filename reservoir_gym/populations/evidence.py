@@ -38,7 +38,8 @@ class Evidence(NamedTuple):
             counts = np.array([stored[name] for name in ("successes", "trials", "arms")], float)
             successes, trials, arms = counts
             is_sound = (successes >= 0) & (successes <= trials) & (trials > 0) & (arms >= 1)
-            if 1 <= len(arms) <= MOST_RECORDS and is_sound.all() and np.isfinite(counts).all():
+            has_shape = arms.ndim == 1 and 1 <= len(arms) <= MOST_RECORDS
+            if has_shape and is_sound.all() and np.isfinite(counts).all():
                 warnings = tuple(map(str, stored["warnings"]))
                 return cls(successes, trials, arms, bool(stored["assumes_beta"]), warnings)
         except (KeyError, TypeError, ValueError):

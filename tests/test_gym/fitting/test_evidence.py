@@ -10,6 +10,7 @@ import pytest
 from reservoir_gym import Population, fit_population
 from reservoir_gym.fitting import models
 from reservoir_gym.fitting.plausible import plausible_populations
+from reservoir_gym.populations.evidence import Evidence
 
 
 def fit_of(successes, trials, **options):
@@ -87,3 +88,9 @@ def test_the_plausible_populations_close_in_on_the_truth(truth, rng):
         assert low < 0.15 < high
         widths.append(high - low)
     assert widths[1] < widths[0] / 3
+
+
+def test_evidence_in_nested_lists_is_refused():
+    counts = {"successes": [[1, 2]], "trials": [[5, 5]], "arms": [[1, 1]]}
+    with pytest.raises(ValueError, match="evidence is damaged"):
+        Evidence.from_dict(counts | {"assumes_beta": False, "warnings": []})
