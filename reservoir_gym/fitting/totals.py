@@ -18,11 +18,13 @@ _TOTAL_WITHIN = re.compile(rf"{_TOTAL} .*|.* ({_TOTAL}|result|ergebnis)|all .*",
 _EVERYDAY_WORD = re.compile(r"(sum|overall|average|avg|mean|all)( result)?:?", re.IGNORECASE)
 _FEWEST_SUMMED = 5  # among fewer rows, one may be the sum of the others by chance
 _ROUNDING = 0.011  # of fractional counts, for each row that is summed
-_NEARLY_ALL = 0.9
+_NEARLY_ALL = 0.9  # of the arms' trials
+_LEAST_GROUP = 2.5  # mean rows of a group with its unnamed subtotal, since pairs may be duplicates
+_TRIALS = 1  # their column in an array of counts, which is by [row, successes or trials]
 
 
 class Name(IntEnum):
-    """How much a row's name suggests a total."""
+    """How much a row's name suggests a total. A row that is not `ORDINARY` is a suspect."""
 
     ORDINARY = 0
     BLANK = 1
@@ -67,43 +69,32 @@ def _name(word: str) -> Name:
 
 
 def totals_of_counts(successes: np.ndarray, trials: np.ndarray, names: np.ndarray) -> Totals:
-    """Find the totals among rows of counts."""
+    """Find the totals among rows of counts, given each row's `Name`."""
     counts = np.column_stack([successes, trials])
     is_suspect = names != Name.ORDINARY
-    found = _sums_of_neighbours(counts, names) | _averages(counts, names)
-    # An arm that is named like a total is missing from those sums, so try again with it.
-    if (is_suspect & ~found).any() and (names == Name.TOTAL_ALONE).any():
-        found |= _sums_of_neighbours(
-            counts, np.where(found | (names == Name.TOTAL_ALONE), names, 0)
-        )
+    is_named_total = names == Name.TOTAL_ALONE
 
-    # A platform's totals often take in arms that its report leaves out.
-    at_an_end = _runs_at_the_ends(is_suspect)
-    arms = trials[~is_suspect]
-    if len(arms):
-        is_large = np.where(names >= Name.TOTAL_ALONE, trials > arms.max(), False)
-        is_large |= (trials >= _NEARLY_ALL * arms.sum()) & (len(arms) >= _FEWEST_SUMMED)
-        found |= at_an_end & is_large
-        if (found & at_an_end).any():
-            found |= (
-                at_an_end
-                & np.isin(names, (Name.TOTAL_ALONE, Name.BLANK))
-                & _beside(found, is_suspect)
-            )
+    found = _sums_of_neighbours(counts, names) | _averages(counts, names)
+    if (is_suspect & ~found).any() and is_named_total.any():
+        # An arm with a suspect name is missing from those sums, so try again with it as ordinary.
+        found |= _sums_of_neighbours(counts, np.where(found | is_named_total, names, Name.ORDINARY))
+    if not is_suspect.all():
+        found |= _too_large_for_arms(trials, names)
+        found |= _beside_totals_at_the_ends(found, names)
     rest = np.flatnonzero(~found)
     found[rest[_unnamed_totals(counts[rest])]] = True
 
-    is_left = ~found & (names > Name.BLANK)
-    doubtful = is_left & (names == Name.TOTAL_ALONE) & (trials > 2 * np.median(trials))
-    return Totals(found, doubtful, is_left & ~doubtful & (names != Name.TOTAL_WITHIN))
+    is_unexplained = ~found & (names > Name.BLANK)
+    doubtful = is_unexplained & is_named_total & (trials > 2 * np.median(trials))
+    namesakes = is_unexplained & ~doubtful & (names != Name.TOTAL_WITHIN)
+    return Totals(found, doubtful, namesakes)
 
 
 def totals_of_means(names: np.ndarray) -> Totals:
     """Find the totals among known means, where a weighted average leaves no sum to check."""
     is_named = names > Name.BLANK
-    found = (names == Name.TOTAL_ALONE) | (
-        _runs_at_the_ends(is_named) & (names == Name.EVERYDAY_WORD)
-    )
+    is_summary_at_an_end = (names == Name.EVERYDAY_WORD) & _runs_at_the_ends(is_named)
+    found = (names == Name.TOTAL_ALONE) | is_summary_at_an_end
     doubtful = (names == Name.TOTAL_WITHIN) & found.any()
     return Totals(found, doubtful, is_named & ~found & ~doubtful)
 
@@ -117,27 +108,41 @@ def sums_the_others(successes: np.ndarray, trials: np.ndarray) -> int | None:
     return None
 
 
+def _running_sums(counts: np.ndarray) -> np.ndarray:
+    """Return the counts of the first k rows together, for each k from 0."""
+    return np.vstack([[0.0, 0.0], counts.cumsum(axis=0)])
+
+
 def _sums_of_neighbours(counts: np.ndarray, names: np.ndarray) -> np.ndarray:
-    """Find the suspects that sum the ordinary rows just above them or just below, or all."""
+    """Find the suspects that sum the ordinary rows just above, just below, or from the top on."""
     is_suspect = names != Name.ORDINARY
-    running = np.vstack([[0.0, 0.0], counts[~is_suspect].cumsum(axis=0)])
     suspects = np.flatnonzero(is_suspect)
-    above = suspects - np.arange(len(suspects))  # how many ordinary rows
-    own = counts[suspects]
-    fewest = np.where(names[suspects] >= Name.TOTAL_WITHIN, 1, 2)
+    running = _running_sums(counts[~is_suspect])
+    ordinary_above = suspects - np.arange(len(suspects))
+    fewest_summed = np.where(names[suspects] >= Name.TOTAL_WITHIN, 1, 2)
+    has_fractions = (counts % 1).any()
+
+    def sums_a_stretch(start: np.ndarray, direction: int) -> np.ndarray:
+        """Tell which suspects equal the ordinary rows from `start` upward (-1) or downward (1)."""
+        wanted = running[start] + direction * counts[suspects]
+        end = np.searchsorted(running[:, _TRIALS], wanted[:, _TRIALS] - _ROUNDING)
+        end = end.clip(max=len(running) - 1)
+        summed = np.abs(end - start)
+        slack = _ROUNDING * np.sqrt(summed) if has_fractions else _ROUNDING
+        error = np.abs(running[end] - wanted).max(axis=1)
+        return (error <= slack) & (summed >= fewest_summed)
+
     found = np.zeros(len(names), bool)
-    for here, sign in ((above, -1), (above, 1), (np.zeros_like(above), 1)):
-        wanted = running[here] + sign * own
-        there = np.searchsorted(running[:, 1], wanted[:, 1] - _ROUNDING).clip(max=len(running) - 1)
-        summed = np.abs(there - here)
-        slack = _ROUNDING * (np.sqrt(summed) if (counts % 1).any() else np.ones(len(own)))
-        found[suspects] |= (np.abs(running[there] - wanted).max(axis=1) <= slack) & (
-            summed >= fewest
-        )
+    found[suspects] = (
+        sums_a_stretch(ordinary_above, -1)
+        | sums_a_stretch(ordinary_above, 1)
+        | sums_a_stretch(np.zeros_like(ordinary_above), 1)
+    )
     return found
 
 
 def _averages(counts: np.ndarray, names: np.ndarray) -> np.ndarray:
+    """Find the rows at the table's ends that are named as averages, and are so."""
     ordinary = counts[names == Name.ORDINARY]
     if not len(ordinary):
         return np.zeros(len(names), bool)
@@ -145,29 +150,44 @@ def _averages(counts: np.ndarray, names: np.ndarray) -> np.ndarray:
     return is_average & (names == Name.EVERYDAY_WORD) & _runs_at_the_ends(names != Name.ORDINARY)
 
 
+def _too_large_for_arms(trials: np.ndarray, names: np.ndarray) -> np.ndarray:
+    """Find the suspects at the table's ends whose size gives them away.
+
+    A platform's totals often take in arms that its report leaves out, so that no sum matches.
+    """
+    is_suspect = names != Name.ORDINARY
+    of_arms = trials[~is_suspect]
+    is_large = (names == Name.TOTAL_ALONE) & (trials > of_arms.max())
+    if len(of_arms) >= _FEWEST_SUMMED:
+        is_large |= trials >= _NEARLY_ALL * of_arms.sum()
+    return is_large & _runs_at_the_ends(is_suspect)
+
+
+def _beside_totals_at_the_ends(found: np.ndarray, names: np.ndarray) -> np.ndarray:
+    """Find rows such as a small "Total: Video", in one unbroken run of suspects with a total."""
+    is_suspect = names != Name.ORDINARY
+    is_at_an_end = _runs_at_the_ends(is_suspect)
+    run_of_row = np.cumsum(~is_suspect)
+    is_beside = is_at_an_end & np.isin(run_of_row, run_of_row[found])
+    return is_beside & np.isin(names, (Name.TOTAL_ALONE, Name.BLANK))
+
+
 def _runs_at_the_ends(mask: np.ndarray) -> np.ndarray:
+    """Keep only the unbroken runs of True with which a mask begins and ends."""
     return np.logical_and.accumulate(mask) | np.logical_and.accumulate(mask[::-1])[::-1]
 
 
-def _beside(found: np.ndarray, is_suspect: np.ndarray) -> np.ndarray:
-    """Tell which rows are in the same unbroken run of suspects as a total."""
-    run = np.cumsum(~is_suspect)
-    return is_suspect & np.isin(run, run[found])
-
-
 def _unnamed_totals(counts: np.ndarray) -> list[int]:
-    """Find a row that sums all the others, and rows that each sum a group, if every row has one."""
-    rows = np.arange(len(counts))
-    found = []
-    if len(rows) > _FEWEST_SUMMED:
-        for end in (-1, 0):  # beside subtotals, the total of all is a third of the column
-            rest = np.delete(rows, end)
-            subtotals = _subtotals(counts[rest])
-            arms = np.delete(rest, subtotals)
-            if counts[end, 1] and np.allclose(counts[arms].sum(axis=0), counts[end], 0, _ROUNDING):
-                return [rows[end], *rest[subtotals]]
-        found = _subtotals(counts)
-    return found
+    """Find, by sums alone, a first or last row that totals the table, and any subtotals."""
+    if len(counts) <= _FEWEST_SUMMED:
+        return []
+    for end in (len(counts) - 1, 0):
+        rest = np.delete(np.arange(len(counts)), end)
+        subtotals = _subtotals(counts[rest])
+        of_arms = counts[np.delete(rest, subtotals)].sum(axis=0)
+        if counts[end, _TRIALS] and np.allclose(of_arms, counts[end], rtol=0, atol=_ROUNDING):
+            return [end, *rest[subtotals]]
+    return _subtotals(counts)
 
 
 def _subtotals(counts: np.ndarray) -> list[int]:
@@ -177,16 +197,18 @@ def _subtotals(counts: np.ndarray) -> list[int]:
 
 
 def _closing_rows(counts: np.ndarray) -> list[int]:
-    running = np.vstack([[0.0, 0.0], counts.cumsum(axis=0)])
-    running_trials = running[:, 1].copy()
+    """Split the table, from its end, into groups that each close with their sum; or return []."""
+    running = _running_sums(counts)
+    running_trials = running[:, _TRIALS].copy()  # contiguous, or each search would copy it
     found = []
     row = len(counts) - 1
     while row > 0:
-        wanted = running[row] - counts[row]
-        first = int(np.searchsorted(running_trials, wanted[1] - _ROUNDING))
-        if first >= row or np.abs(running[first] - wanted).max() > _ROUNDING:
+        above_group = running[row] - counts[row]
+        first = int(np.searchsorted(running_trials, above_group[_TRIALS] - _ROUNDING))
+        if first >= row or np.abs(running[first] - above_group).max() > _ROUNDING:
             return []
         found.append(row)
         row = first - 1
-    is_whole = row == -1 and len(found) > 1
-    return found if is_whole and len(counts) > 2.5 * len(found) else []  # pairs may be duplicates
+    covers_table = row == -1
+    has_groups = len(found) > 1 and len(counts) > _LEAST_GROUP * len(found)
+    return found if covers_table and has_groups else []
