@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from reservoir_gym._support import checks
 from reservoir_gym.fitting import cells
-from reservoir_gym.fitting.reading.table import TOP_ROWS, RawTable, trimmed
+from reservoir_gym.fitting.reading.table import RawTable, trimmed
 
 NAMES_BY_ROLE = {
     "successes": {"successes", "clicks", "conversions", "wins", "hits", "correct"},
@@ -68,7 +68,7 @@ def find_header(
     if not any(map(any, rows)):
         raise checks.ArgumentError("the table has no rows")
     if line and line not in table.top_lines:
-        allowed = f"0, or the number of one of the first {min(len(rows), TOP_ROWS):,} {table.unit}s"
+        allowed = f"0, or the number of one of the first {len(rows):,} {table.unit}s"
         raise checks.refusal("header", line, allowed)
     top = table.top_lines.index(line) if line else _top_row(rows, is_header)
     first = rows[top]

@@ -1,6 +1,5 @@
 """The second step of a fit: from a column's text to its values, by the column's role."""
 
-import math
 import re
 from collections.abc import Callable, Iterable
 from enum import IntEnum
@@ -148,7 +147,7 @@ def _read(
     for code, cell in enumerate(column.words):
         state = State.VALUE if cell.casefold() in keeps else _state_of_gap(cell, options)
         value = value_of(cell) if state is State.VALUE else 0.0
-        if value is None or math.isnan(value):
+        if value is None:
             state = State.BAD
         numbers[code] = value or 0.0
         states[code] = state

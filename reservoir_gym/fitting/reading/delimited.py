@@ -22,11 +22,17 @@ from reservoir_gym._support.progress import progress_reporter
 from reservoir_gym.fitting.options import Options
 from reservoir_gym.fitting.reading.frames import columns_of_batches
 from reservoir_gym.fitting.reading.separator import guess_separator
-from reservoir_gym.fitting.reading.table import TOP_ROWS, Cells, ColumnBuilder, Request, trimmed
+from reservoir_gym.fitting.reading.table import (
+    ROWS_AT_ONCE,
+    TOP_ROWS,
+    Cells,
+    Request,
+    columns_of_rows,
+    trimmed,
+)
 
 _SAMPLE = 2**17  # characters
 _LONGEST_CELL = 2**27
-_ROWS_AT_ONCE = 50_000
 _LINE_END = re.compile(rb"\r\n?|\n")
 _STRAY_QUOTES = (
     "Quotes were read as ordinary characters, since each line is then a whole row; "
@@ -145,7 +151,7 @@ class DelimitedTable:
                     yield _Record(line, cells, text)
                     line += len(text)
                     text = []
-                    if count % _ROWS_AT_ONCE == 0:
+                    if count % ROWS_AT_ONCE == 0:
                         report(os.lseek(file.fileno(), 0, os.SEEK_CUR))
             except csv.Error as error:
                 message = f"line {line}: {error}. A quote may be left open. {_QUOTE_REMEDY}"
@@ -162,14 +168,10 @@ class DelimitedTable:
         )
 
     def _read_with_care(self, request: Request) -> Cells:
-        builders = {place: ColumnBuilder() for place in request.places}
         lines = array("q")
         records = itertools.islice(self._records(), request.start, None)
         rows = (self._picked(record, request, lines) for record in records)
-        while stretch := list(itertools.islice(rows, _ROWS_AT_ONCE)):
-            for builder, cells in zip(builders.values(), zip(*stretch, strict=True), strict=True):
-                builder.add_cells(cells)
-        return Cells({place: builder.column() for place, builder in builders.items()}, lines)
+        return Cells(columns_of_rows(rows, request.places), lines)
 
     def _picked(self, record: _Record, request: Request, lines: "array[int]") -> list[str]:
         """Check a row, note its line, and return the cells that are wanted."""

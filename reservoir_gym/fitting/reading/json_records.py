@@ -12,10 +12,16 @@ from typing import Any
 from reservoir_gym._support import checks
 from reservoir_gym._support.progress import progress_reporter
 from reservoir_gym.fitting.reading.frames import NamedTable
-from reservoir_gym.fitting.reading.table import TOP_ROWS, Cells, ColumnBuilder, Request, unambiguous
+from reservoir_gym.fitting.reading.table import (
+    ROWS_AT_ONCE,
+    TOP_ROWS,
+    Cells,
+    Request,
+    columns_of_rows,
+    unambiguous,
+)
 
 MAX_LIST_BYTES = 2 * 10**8  # a list is held in memory whole
-_ROWS_AT_ONCE = 50_000
 _START = re.compile(r'(\[\s*)?\{\s*"')
 # Numbers stay text, so that a long id keeps its digits.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=unambiguous, parse_constant=str)
@@ -42,7 +48,6 @@ class JsonTable(NamedTable):
 
     def read(self, request: Request) -> Cells:
         """Read some columns to the file's end. A key that a record lacks is an empty cell."""
-        builders = {place: ColumnBuilder() for place in request.places}
         wanted = [self._keys[place] for place in request.places]
         lines = array("q")
 
@@ -51,10 +56,7 @@ class JsonTable(NamedTable):
             return [_text_at(record, keys) for keys in wanted]
 
         rows = itertools.starmap(picked, self._records())
-        while stretch := list(itertools.islice(rows, _ROWS_AT_ONCE)):
-            for builder, cells in zip(builders.values(), zip(*stretch, strict=True), strict=True):
-                builder.add_cells(cells)
-        return Cells({place: builder.column() for place, builder in builders.items()}, lines)
+        return Cells(columns_of_rows(rows, request.places), lines)
 
     def _whole_list(self) -> list[object] | None:
         with self._path.open(encoding="utf-8-sig") as file:
@@ -79,7 +81,7 @@ class JsonTable(NamedTable):
             for number, line in enumerate(file, 1):
                 if not line.isspace():
                     yield number, _decoded(line, f"line {number}")
-                if number % _ROWS_AT_ONCE == 0:
+                if number % ROWS_AT_ONCE == 0:
                     report(os.lseek(file.fileno(), 0, os.SEEK_CUR))
 
 

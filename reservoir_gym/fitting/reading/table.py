@@ -1,6 +1,7 @@
 """What every kind of file is read into: its first rows, and then whole columns of text."""
 
-from collections.abc import Callable, Iterable, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple, Protocol
 
@@ -10,6 +11,7 @@ from reservoir_gym._support import checks
 
 TOP_ROWS = 1000  # among which the header is sought
 MAX_ROWS = 10**8
+ROWS_AT_ONCE = 50_000
 _LARGEST_EXACT = 10**15  # a float this large may have lost digits
 
 
@@ -69,6 +71,15 @@ class ColumnBuilder:
     def column(self) -> TextColumn:
         """Return all rows."""
         return TextColumn(list(self._code_of), np.concatenate(self._stretches))
+
+
+def columns_of_rows(rows: Iterator[list[str]], places: Sequence[int]) -> dict[int, TextColumn]:
+    """Turn rows, each with one cell for each place, into whole columns."""
+    builders = {place: ColumnBuilder() for place in places}
+    while stretch := list(itertools.islice(rows, ROWS_AT_ONCE)):
+        for builder, cells in zip(builders.values(), zip(*stretch, strict=True), strict=True):
+            builder.add_cells(cells)
+    return {place: builder.column() for place, builder in builders.items()}
 
 
 class Request(NamedTuple):
