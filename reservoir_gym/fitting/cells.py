@@ -80,10 +80,9 @@ def _with_decimal_point(text: str) -> str | None:
     if _PLAIN.fullmatch(text):
         return text
     mark = max(".,", key=text.rfind)
-    whole, fraction = text, ""
-    if text.count(mark) == 1:
-        whole, _, fraction = text.rpartition(mark)
+    has_fraction = text.count(mark) == 1
+    whole, _, fraction = text.rpartition(mark) if has_fraction else (text, "", "")
     if thousands := thousands_mark(whole):
         whole = whole.replace(thousands, "")
-    digits = f"{whole}.{fraction}" if text.count(mark) == 1 else whole
+    digits = f"{whole}.{fraction}" if has_fraction else whole
     return digits if _PLAIN.fullmatch(digits) else None

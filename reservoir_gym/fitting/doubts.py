@@ -9,6 +9,7 @@ _FEW_ARMS = 50
 ALIKE = 0.01  # above this p-value, the data cannot tell the arms apart
 _FEW_OUTCOMES = 100
 _NOTABLE_SHIFT = 0.02  # of a mean, relative to its distance from 0 or 1
+_LIKELY = 2.0  # standard errors
 _CLEAR = 3.0  # standard errors
 
 
@@ -37,7 +38,9 @@ def of_min_trials(every: Arms, is_kept: np.ndarray) -> list[str]:
         return []
     rates = every.successes[is_tried] / every.trials[is_tried]
     whole, cut = (_beta_mean(every, mask) for mask in (is_tried, is_kept))
-    if abs(_correlation_in_errors(rates, is_kept[is_tried])) < 2 or not _is_notable(whole, cut):
+    if abs(_correlation_in_errors(rates, is_kept[is_tried])) < _LIKELY or not _is_notable(
+        whole, cut
+    ):
         return []
     return [
         f"--min-trials keeps mostly the {'winners' if cut > whole else 'losers'}: it moves the "
@@ -70,9 +73,7 @@ def _is_notable(mean: float, other: float) -> bool:
 
 def _correlation_in_errors(one: np.ndarray, other: np.ndarray) -> float:
     """Return the covariance of two samples in its standard errors, whatever their variances."""
+    if other.min() == other.max():
+        return 0.0
     products = (one - one.mean()) * (other - other.mean())
-    return (
-        float(products.sum() / (np.sqrt((products**2).sum()) + 1e-300))
-        if np.ptp(other * 1.0)
-        else 0.0
-    )
+    return float(products.sum() / (np.sqrt((products**2).sum()) + 1e-300))

@@ -236,7 +236,8 @@ def _with_evidence(
 
 def _table_of(figures: dict[str, list[float]]) -> list[str]:
     """Lay out quantiles, with enough decimals to tell apart rates near 0 or near 1."""
-    nearest_end = min(figures["fit"][1], 1 - figures["fit"][-3]) or figures["fit"][-1] or 1.0
+    _, low_decile, _, high_decile, _, mean = figures["fit"]
+    nearest_end = min(low_decile, 1 - high_decile) or mean or 1.0
     decimals = min(max(4, 2 - math.floor(math.log10(nearest_end))), 9)
     rows = [["quantile", *(f"{chance:.0%}" for chance in _QUANTILES), "mean"]]
     rows += [[name, *(f"{x:.{decimals}f}" for x in row)] for name, row in figures.items()]

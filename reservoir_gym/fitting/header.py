@@ -25,7 +25,7 @@ _FAULTY_ROWS = 4  # that may stand between a header and the first row with numbe
 _ROWS_JUDGED = 30  # below the first, to tell it from them
 _NAMES_NOT_TRUTHS = ("n", "N", "y", "t")  # in a first row, these are far more often names
 
-Rows = Sequence[list[str]]
+_TopRows = Sequence[list[str]]
 
 
 class Header(NamedTuple):
@@ -100,7 +100,7 @@ def _has_number(row: Sequence[str]) -> bool:
     return any(cells.number(cell) is not None for cell in row)
 
 
-def _top_row(rows: Rows, is_header: Callable[[list[str]], bool]) -> int:
+def _top_row(rows: _TopRows, is_header: Callable[[list[str]], bool]) -> int:
     """Return the row with the names that are sought, or else the first that is as wide as most."""
     places = [place for place, row in enumerate(rows) if any(row)]
     filled = [rows[place] for place in places]
@@ -128,7 +128,7 @@ def _top_row(rows: Rows, is_header: Callable[[list[str]], bool]) -> int:
     return places[top]
 
 
-def _looks_like_header(first: list[str], below: Rows, names_asked: set[str]) -> bool:
+def _looks_like_header(first: list[str], below: _TopRows, names_asked: set[str]) -> bool:
     if names_asked:
         return not _has_number(first) or bool(names_asked.intersection(map(plain_name, first)))
     columns = [
@@ -147,7 +147,7 @@ def _is_mostly_numbers(column: list[str]) -> bool:
     return 2 * sum(cells.number(cell) is not None for cell in column) > len(column)
 
 
-def _has_row_names(header: list[str], below: Rows) -> bool:
+def _has_row_names(header: list[str], below: _TopRows) -> bool:
     """Tell whether each row starts with its own number and the header does not, as in R."""
     rows = [row for row in below if any(row)]
     if not rows or not all(len(row) == len(header) + 1 and row[-1] for row in rows):

@@ -45,7 +45,7 @@ class Mixture(NamedTuple):
     b: np.ndarray
 
     def log_likelihoods(self, counts: Counts) -> np.ndarray:
-        """Return them by [record, Beta], less the binomial coefficient, which all models share."""
+        """Return log-likelihoods by [record, Beta], without the binomial coefficient."""
         successes = counts.successes[:, None]
         failures = (counts.trials - counts.successes)[:, None]
         return special.betaln(successes + self.a, failures + self.b) - special.betaln(

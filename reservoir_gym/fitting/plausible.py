@@ -19,11 +19,11 @@ _HUMPS = 3
 _MOVES = 12  # of each draw, at each temperature
 _SURVIVORS = 0.5  # the effective share of the draws that outlasts a change of temperature
 _FAR_LOGIT = 14.0  # where the grid ends
-# A hump has a centre and a width, in logits, and a weight. Their priors are normal, with these
-# deviations: in units of the data's own spread, in the logarithm, and in the logarithm.
-_CENTRE_DEVIATION = 1.0
-_WIDTH_DEVIATION = 0.7
-_WEIGHT_DEVIATION = 3.0
+# A hump is one of the Betas. It has a centre and a width, in logits, and a weight. Their priors are
+# normal, with these standard deviations.
+_CENTRE_DEVIATION = 1.0  # in units of the data's own spread
+_WIDTH_DEVIATION = 0.7  # of its logarithm
+_WEIGHT_DEVIATION = 3.0  # of its logarithm
 _USUAL_WIDTH = 0.7  # as a share of the data's spread, which has luck in it
 _LEAST_SPREAD = 0.01
 

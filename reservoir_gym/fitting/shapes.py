@@ -81,9 +81,9 @@ def _of_counts(rows: Rows, options: Options, is_comma_separated: bool) -> Outcom
         rows.notes.append(
             f"The row at {place_of_row} is the sum of the others, and was kept as an arm."
         )
-    return (
-        (successes.round(), trials.round()) if options.fractions == "round" else (successes, trials)
-    )
+    if options.fractions == "round":
+        return successes.round(), trials.round()
+    return successes, trials
 
 
 def _of_rewards(rows: Rows, options: Options) -> np.ndarray:
@@ -123,13 +123,18 @@ def _of_means(rows: Rows, options: Options) -> np.ndarray:
     _leave_out_totals(rows, totals.totals_of_means(_names(rows)), read, options)
     _leave_out_gaps(rows, read, may_be_zero=[place] if options.blank == "zero" else [])
     means = read[place].by_row()[rows.kept]
-    for end in (-1, 0) if len(means) > 2 and np.ptp(means) else ():
+    if len(means) > 2 and np.ptp(means):
+        _note_averages_at_the_ends(rows, means)
+    return means
+
+
+def _note_averages_at_the_ends(rows: Rows, means: np.ndarray) -> None:
+    for end in (-1, 0):
         if abs(means[end] - means.mean()) < 1e-4 * means[end]:
             where = rows.place(np.flatnonzero(rows.kept)[end])
             rows.notes.append(
                 f"The row at {where} is the average of the others, and was kept as an arm."
             )
-    return means
 
 
 def _value_places(columns: Columns) -> list[int]:

@@ -36,7 +36,10 @@ def rewards_of(rows: Rows, plausible: Plausible, horizon: int) -> np.ndarray:
 def _fill_survival(
     means: np.ndarray, pulls: np.ndarray, needed: np.ndarray, room: np.ndarray, survival: np.ndarray
 ) -> None:
-    """Fill in, by [mean, check], the chance that an arm has passed all checks up to that one."""
+    """Fill in, by [mean, check], the chance that an arm has passed all checks up to that one.
+
+    `room` is scratch space: three rows, each with a place for every count of successes.
+    """
     chances = room[0]  # of each count of successes from `low` to `high`, and of being kept so far
     following = room[1]
     gains = room[2]
