@@ -32,7 +32,7 @@ def write_log(path: Path, rows: int, unused: int) -> None:
 
 def seconds_and_megabytes(path: Path) -> tuple[float, float]:
     """Run the command, and return its time and its peak memory."""
-    command = [Path(sys.executable).with_name("reservoir-gym"), "fit", path]
+    command = [str(Path(sys.executable).with_name("reservoir-gym")), "fit", str(path)]
     start = time.perf_counter()
     process = subprocess.Popen(
         command, cwd=path.parent, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL

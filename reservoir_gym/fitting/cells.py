@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 
 TRUTHS = {
@@ -10,15 +11,30 @@ TRUTHS = {
 }
 # What programs write for a missing value. Among numbers, more words can mean nothing else.
 MISSING_LABELS = frozenset({"NA", "<NA>", "NaN", "nan", "NULL", "null", "#N/A", "\\N"})
-MISSING_OR_CLASS = frozenset({"None", "N/A", "n/a"})  # people also offer these as answers
+MISSING_OR_CLASS = frozenset(
+    {".", "-", "--", "None", "N/A", "n/a"}
+)  # people also offer these as answers
+MISSING_NAMES = frozenset({"<NA>", "NaN", "nan", "NULL", "null", "\\N"})  # NA may be Namibia
 _MISSING_NUMBERS = frozenset(
     {"na", "<na>", "nan", "null", "none", "nil", "n/a", "n.a.", "#n/a", "#div/0!", "\\n", "?", "."}
 )
-_DASHES = re.compile(r"'?[-–—]{1,3}")  # accounts write zero so, and ad platforms a missing value
+_DASHES = re.compile(r"[':]?[-–—]+:?")  # accounts write zero so, and ad platforms a missing value
 _GROUPS_APART = re.compile(r"(?<=\d)[\s'’](?=\d{3}(\D|$))")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])(\d{2,3}(?P=mark))*\d{3}")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?", re.ASCII)
+_WHOLE_WITH_ZEROS = re.compile(r"(-?\d+)\.0{1,2}")
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')  # as spreadsheets keep a cell from turning into a number
+
+
+def spelling(cell: str) -> str:
+    """Return a word without letter case, or a whole number without the .0 of a float."""
+    whole = _WHOLE_WITH_ZEROS.fullmatch(cell)
+    return whole[1] if whole else cell.casefold()
+
+
+def is_among(cell: str, words: Iterable[str]) -> bool:
+    """Tell whether a cell is one of some words that the user has given."""
+    return spelling(cell) in map(spelling, words)
 
 
 def is_blank(cell: str) -> bool:

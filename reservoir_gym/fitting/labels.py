@@ -13,7 +13,6 @@ from reservoir_gym.fitting.reading.table import TextColumn
 from reservoir_gym.fitting.values import State, Values, quoted
 
 _ROUNDED_ID = re.compile(r"\d([.,]\d*)?[eE]\+?(1[1-9]|[2-9]\d)")
-_WHOLE_WITH_ZEROS = re.compile(r"(-?\d+)\.0{1,2}")  # as a column of floats writes a class
 _NO_CLASS = -1
 
 
@@ -31,7 +30,7 @@ def read_labels(
     but for letter case; or else to the only one that is the same number or the same truth.
     """
     missing = _missing_labels(answers, gold, options)
-    spell = str if options.exact else _spelling
+    spell = str if options.exact else cells.spelling
     classes: dict[str, int] = {}
     for word in gold.words:
         if word and word not in missing:
@@ -70,14 +69,11 @@ def _state(word: str, missing: set[str]) -> State:
 
 def _missing_labels(answers: TextColumn, gold: TextColumn, options: Options) -> set[str]:
     if options.missing is not None:
-        return set(options.missing)
+        return {
+            word for word in (*answers.words, *gold.words) if cells.is_among(word, options.missing)
+        }
     classes = cells.MISSING_OR_CLASS.intersection(answers.words, gold.words)
     return set(cells.MISSING_LABELS | (cells.MISSING_OR_CLASS - classes))
-
-
-def _spelling(word: str) -> str:
-    whole = _WHOLE_WITH_ZEROS.fullmatch(word)
-    return whole[1] if whole else word.casefold()
 
 
 def _meanings(word: str, decimal: str | None) -> set[Hashable]:

@@ -14,6 +14,7 @@ from reservoir_gym.fitting.values import State, Values
 
 _LABELS_SEARCHED = 2  # where no column names the arms, a total's name is sought in the first few
 _HARMLESS_SHARE = 0.01  # of rows and of trials, whose blanks change no fit
+_ONE_TABLE = "save each in a file of its own"
 _LARGE_SHARE = 0.2
 
 Outcomes = tuple[np.ndarray, np.ndarray]
@@ -39,7 +40,7 @@ def refuse_idle_options(columns: Columns, options: Options) -> None:
 
 def outcomes_of(rows: Rows, options: Options, is_comma_separated: bool) -> Outcomes:
     """Read a table's values, and leave out the rows that are no arm's or have none."""
-    rows.leave_out(rows.are_headers(_value_places(rows.columns)), "with the header again")
+    _leave_out_repeated_headers(rows)
     if not rows.kept.any():
         return np.zeros(0), np.zeros(0)
     if rows.columns.shape == "counts":
@@ -53,6 +54,15 @@ def outcomes_of(rows: Rows, options: Options, is_comma_separated: bool) -> Outco
     return successes, np.ones(len(successes))
 
 
+def _leave_out_repeated_headers(rows: Rows) -> None:
+    """Joined files repeat their header. One with other names for the arms starts another table."""
+    is_header = rows.are_headers(_value_places(rows.columns))
+    named = [place for place in label_places(rows.columns) if rows.columns.names[place]]
+    if named and (row := rows.first_of(is_header & ~rows.are_headers(named))) is not None:
+        raise checks.ArgumentError(f"a second table begins at {rows.place(row)}: {_ONE_TABLE}")
+    rows.leave_out(is_header, "with the header again")
+
+
 def _of_counts(rows: Rows, options: Options, is_comma_separated: bool) -> Outcomes:
     success_places = rows.columns.places["successes"]
     (trials_place,) = rows.columns.places["trials"]
@@ -62,7 +72,11 @@ def _of_counts(rows: Rows, options: Options, is_comma_separated: bool) -> Outcom
 
     found = totals.totals_of_counts(successes[rows.kept], trials[rows.kept], _names(rows))
     _leave_out_totals(rows, found, read, options)
-    _leave_out_gaps(rows, read, may_be_zero=success_places)
+    _leave_out_gaps(rows, read, options, may_be_zero=success_places)
+    if "arm" in rows.columns.places and options.totals != "keep":
+        arms = rows.text(rows.columns.places["arm"][0]).codes[rows.kept]
+        is_total = totals.totals_within_arms(successes[rows.kept], trials[rows.kept], arms)
+        rows.leave_out(rows.among_kept(is_total), "that total their own arm", "--totals keep")
     _settle_blanks(rows, {place: read[place] for place in success_places}, trials, options)
     for place, counts in read.items():
         _check_thousands(rows, place, options, is_comma_separated)
@@ -90,12 +104,12 @@ def _of_rewards(rows: Rows, options: Options) -> np.ndarray:
     (place,) = rows.columns.places["reward"]
     text = rows.text(place)
     for word in options.success or ():
-        if word.casefold() not in map(str.casefold, text.words):
+        if not cells.is_among(word, text.words):
             allowed = f"in {rows.columns.named(place)}, which holds {values.quoted(text.words)}"
             raise checks.refusal("success", word, allowed)
     read = {place: values.read_outcomes(text, options)}
     _leave_out_totals(rows, None, read, options)
-    _leave_out_gaps(rows, read, may_be_zero=[place])
+    _leave_out_gaps(rows, read, options, may_be_zero=[place])
     _settle_blanks(rows, read, None, options)
     rows.notes += values.words_for_outcomes(text, read[place], rows.kept)
     return read[place].numbers[text.codes[rows.kept]]
@@ -110,18 +124,26 @@ def _of_answers(rows: Rows, options: Options) -> np.ndarray:
     rows.notes += notes
     read = {answer_place: answers, gold_place: gold}
     _leave_out_totals(rows, None, read, options)
-    _leave_out_gaps(rows, read, may_be_zero=[answer_place])
+    _leave_out_gaps(rows, read, options, may_be_zero=[answer_place])
     if options.blank != "zero":
         is_blank = answers.rows_that_are(State.BLANK) & rows.kept
         _leave_out_blanks(rows, is_blank, is_blank.sum() / max(rows.kept.sum(), 1), options)
-    return (answers.by_row() == gold.by_row())[rows.kept].astype(float)
+    agrees = (answers.by_row() == gold.by_row())[rows.kept]
+    if len(agrees) and not agrees.any():
+        row = int(rows.kept.argmax())
+        answer, right = (rows.text(place).cell(row)[:60] for place in read)
+        raise checks.ArgumentError(
+            f"no answer agrees with its gold, so they must be written in different ways. At "
+            f"{rows.place(row)} they are {answer!r} and {right!r}"
+        )
+    return agrees.astype(float)
 
 
 def _of_means(rows: Rows, options: Options) -> np.ndarray:
     (place,) = rows.columns.places["mean"]
     read = {place: values.read_means(rows.text(place), options)}
     _leave_out_totals(rows, totals.totals_of_means(_names(rows)), read, options)
-    _leave_out_gaps(rows, read, may_be_zero=[place] if options.blank == "zero" else [])
+    _leave_out_gaps(rows, read, options, may_be_zero=[place] if options.blank == "zero" else [])
     means = read[place].by_row()[rows.kept]
     if len(means) > 2 and np.ptp(means):
         _note_averages_at_the_ends(rows, means)
@@ -182,11 +204,17 @@ def _leave_out_totals(
         )
 
 
-def _leave_out_gaps(rows: Rows, read: Mapping[int, Values], may_be_zero: list[int]) -> None:
+def _leave_out_gaps(
+    rows: Rows, read: Mapping[int, Values], options: Options, may_be_zero: list[int]
+) -> None:
     """Leave out the rows that lack a value, and refuse any other whose cell makes no sense."""
     is_empty = np.zeros(len(rows.kept), bool)
     for place in rows.columns.places.get("arm", ()):
         is_empty |= ~rows.text(place).where(bool)
+        marks = cells.MISSING_NAMES if options.missing is None else options.missing
+        rows.leave_out(
+            rows.text(place).where(marks.__contains__), "whose arm is missing", "--missing"
+        )
     for place, column in read.items():
         if place not in may_be_zero:
             is_empty |= column.rows_that_are(State.BLANK)
@@ -197,7 +225,11 @@ def _leave_out_gaps(rows: Rows, read: Mapping[int, Values], may_be_zero: list[in
             marks = values.quoted(rows.text(place).words_in(is_missing & rows.kept))
             rows.leave_out(is_missing, f"with a missing value, marked {marks}", "--missing")
     for place, column in read.items():
-        rows.refuse(column.rows_that_are(State.BAD), place, column.expected)
+        is_bad = column.rows_that_are(State.BAD)
+        row = rows.first_of(is_bad)
+        follows_gap = row is not None and not rows.kept[max(row - 2, 0) : row].all()
+        hint = f". If a second table begins there, {_ONE_TABLE}" if follows_gap else ""
+        rows.refuse(is_bad, place, column.expected + hint)
 
 
 def _settle_blanks(
@@ -238,4 +270,6 @@ def _check_thousands(rows: Rows, place: int, options: Options, is_comma_separate
     if doubt := values.doubt_about_thousands(words, is_comma_separated):
         raise checks.ArgumentError(f"in {rows.columns.named(place)}, {doubt}")
     if example := next((x for x in words if cells.thousands_mark(cells.bare(x)) == "."), None):
+        if options.fractions:
+            raise checks.ArgumentError(f"{example} may be thousands or a decimal: give --decimal")
         rows.notes.append(f"Counts such as {example} were read as thousands; --decimal overrides.")

@@ -99,6 +99,15 @@ def totals_of_means(names: np.ndarray) -> Totals:
     return Totals(found, doubtful, is_named & ~found & ~doubtful)
 
 
+def totals_within_arms(successes: np.ndarray, trials: np.ndarray, arms: np.ndarray) -> np.ndarray:
+    """Find the rows that sum the other rows of their own arm, if every arm has just one."""
+    is_total = np.bincount(arms)[arms] > 2
+    for counts in (successes, trials):
+        is_total &= np.abs(2 * counts - np.bincount(arms, counts)[arms]) < _ROUNDING
+    totals_of_arm = np.bincount(arms, is_total)[arms]
+    return is_total & (totals_of_arm == 1).all() & (is_total.sum() >= _FEWEST_SUMMED)
+
+
 def sums_the_others(successes: np.ndarray, trials: np.ndarray) -> int | None:
     """Return the first or the last row if it is the sum of all the others."""
     for row in (len(trials) - 1, 0):
@@ -160,6 +169,8 @@ def _too_large_for_arms(trials: np.ndarray, names: np.ndarray) -> np.ndarray:
     is_large = (names == Name.TOTAL_ALONE) & (trials > of_arms.max())
     if len(of_arms) >= _FEWEST_SUMMED:
         is_large |= trials >= _NEARLY_ALL * of_arms.sum()
+        is_above_all = (trials > of_arms.max()) & (trials >= of_arms.sum() / 3)  # as a reach is
+        is_large |= (names == Name.BLANK) & is_above_all
     return is_large & _runs_at_the_ends(is_suspect)
 
 

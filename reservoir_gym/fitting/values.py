@@ -88,11 +88,10 @@ def doubt_about_thousands(words: Iterable[str], is_comma_separated: bool) -> str
 
 def read_outcomes(column: TextColumn, options: Options) -> Values:
     """Read the rewards of a log."""
-    named = {word.casefold() for word in options.success or ()}
 
     def outcome(cell: str) -> float | None:
         if options.success:
-            return float(cell.casefold() in named)
+            return float(cells.is_among(cell, options.success))
         value = _VERDICTS.get(cell.casefold(), cells.number(cell))
         return value if value in (0, 1) else None
 
@@ -100,7 +99,7 @@ def read_outcomes(column: TextColumn, options: Options) -> Values:
         "a success or a failure: 1 or 0, true or false, yes or no, pass or fail. For other words, "
         "give --success or --missing"
     )
-    return _read(column, options, outcome, expected, keeps=named)
+    return _read(column, options, outcome, expected, keeps=options.success or ())
 
 
 def words_for_outcomes(column: TextColumn, values: Values, rows: np.ndarray) -> list[str]:
@@ -145,7 +144,9 @@ def _read(
     numbers = np.zeros(len(column.words))
     states = np.zeros(len(column.words), np.int8)
     for code, cell in enumerate(column.words):
-        state = State.VALUE if cell.casefold() in keeps else _state_of_gap(cell, options)
+        state = (
+            State.VALUE if keeps and cells.is_among(cell, keeps) else _state_of_gap(cell, options)
+        )
         value = value_of(cell) if state is State.VALUE else 0.0
         if value is None:
             state = State.BAD
@@ -158,7 +159,7 @@ def _state_of_gap(cell: str, options: Options) -> State:
     if options.missing is None:
         is_missing = cells.is_missing_number(cell)
     else:
-        is_missing = cell in options.missing
+        is_missing = cells.is_among(cell, options.missing)
     if is_missing:
         return State.MISSING
     return State.BLANK if cells.is_blank(cell) else State.VALUE

@@ -179,7 +179,8 @@ class DelimitedTable:
         if len(record.text) > 1:
             self._check_quotes(record, request.width)
         if len(cells) != request.width:
-            if any(map(trimmed, cells[request.width :])):
+            beyond = trimmed("".join(cells[request.width :]))
+            if beyond and not beyond.lower().endswith("total"):  # Google Analytics says so there
                 raise checks.ArgumentError(
                     f"line {record.line} has {len(cells)} cells, and the table has {request.width} "
                     f"columns. Is a {self.separator!r} left unquoted, or does the header lack a "

@@ -29,6 +29,7 @@ _PARQUET = b"PAR1"
 _ARROW = (b"ARROW1", b"\xff\xff\xff\xff")  # a file, and a stream
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NOT_TABLES = {
+    b"<stata_dta>": "Stata's",
     b"%PDF": "a PDF",
     b"\x89PNG": "a picture",
     b"SQLite format": "an SQLite database",
@@ -72,7 +73,7 @@ def opened(
 def _as_plain_file(data: object, scratch: Path) -> Path:
     """Return a file that can be read twice: the user's own, or else a copy, unpacked."""
     if not isinstance(data, str | os.PathLike) or not _can_be_opened(data):
-        allowed = "the path of a file that exists, - for standard input, or a DataFrame"
+        allowed = "the path of a file that exists (no folder), - for standard input, or a DataFrame"
         raise checks.refusal("the data", data, allowed)
     path = Path(data).expanduser()
     if os.fspath(data) == STANDARD_INPUT:
@@ -133,6 +134,8 @@ def _text_table(
             path = _written(scratch / "text", codecs.iterencode(text, "utf-8"))
 
     start = _start_of(path).decode("utf-8-sig", "ignore").lstrip()
+    if "\0" in start:
+        raise checks.ArgumentError(f"the file is binary, and must be {_KINDS}")
     if start.lower().startswith(_MARKUP):
         raise checks.ArgumentError(f"the file is HTML or XML, and must be {_KINDS}")
     table: RawTable

@@ -37,13 +37,19 @@ class NamedTable:
 class _PandasTable(NamedTable):
     def __init__(self, frame: Any) -> None:
         check_row_count(len(frame))
-        super().__init__(frame.columns)
+        levels = [name for name in frame.index.names if name is not None and name not in frame]
+        super().__init__([*frame.columns, *levels])  # a named index counts as the last columns
         self._frame = frame
+        self._levels = levels
 
     def read(self, request: Request) -> Cells:
         columns = {}
         for place in request.places:
-            series = self._frame.iloc[:, place]
+            level = place - self._frame.shape[1]
+            if level < 0:
+                series = self._frame.iloc[:, place]
+            else:
+                series = self._frame.index.get_level_values(self._levels[level])
             try:
                 codes, distinct = series.factorize()
             except TypeError:  # it holds lists or dicts
@@ -150,7 +156,7 @@ def _refusing_arrow_errors() -> Iterator[None]:
     try:
         yield
     except pyarrow.ArrowNotImplementedError as error:
-        message = f"each column that is used must hold single values, and not lists: {error}"
+        message = f"each column that is used must hold single values ({error})"
         raise checks.ArgumentError(message) from None
     except (pyarrow.ArrowException, OSError) as error:
         raise checks.ArgumentError(f"the table is cut off or damaged: {error}") from None

@@ -40,11 +40,14 @@ class JsonTable(NamedTable):
 
     def __init__(self, path: Path) -> None:
         self._path = path
+        self._list_keys: tuple[str, ...] = ()
         self._list = self._whole_list()
         self.unit = "line" if self._list is None else "row"
         top = itertools.islice(self._records(), TOP_ROWS)
         self._keys = list(dict.fromkeys(keys for _, record in top for keys in _keys_in(record)))
         super().__init__(".".join(keys) for keys in self._keys)
+        if self._list_keys:
+            self.guesses.append(f"that the rows are the list {'.'.join(self._list_keys)!r}")
 
     def read(self, request: Request) -> Cells:
         """Read some columns to the file's end. A key that a record lacks is an empty cell."""
@@ -58,16 +61,22 @@ class JsonTable(NamedTable):
         rows = itertools.starmap(picked, self._records())
         return Cells(columns_of_rows(rows, request.places), lines)
 
-    def _whole_list(self) -> list[object] | None:
+    def _whole_list(self) -> list[Any] | None:
+        """Return the records of a file that is one JSON value. None if it is JSON Lines."""
         with self._path.open(encoding="utf-8-sig") as file:
-            if not file.read(4096).lstrip().startswith("["):
+            first = next(line for line in file if not line.isspace()).strip()
+            has_more = not all(line.isspace() for line in file)
+            if first.startswith("{") and first.endswith("}") and has_more:
                 return None
             size = self._path.stat().st_size
-            checks.whole_number(
-                "the bytes in a JSON list (JSON Lines may have more)", size, 1, MAX_LIST_BYTES
-            )
+            checks.whole_number("the bytes in JSON that is not JSON Lines", size, 1, MAX_LIST_BYTES)
             file.seek(0)
-            return _decoded(file.read(), "the file")
+            value = _decoded(file.read(), "the file")
+        if isinstance(value, list):
+            return value
+        lists = (keys for keys in _keys_in(value) if _is_list_of_records(_value_at(value, keys)))
+        self._list_keys = max(lists, key=lambda keys: len(_value_at(value, keys)), default=())
+        return _value_at(value, self._list_keys) if self._list_keys else [value]
 
     def _records(self) -> Iterator[tuple[int, Record]]:
         for number, record in self._lines() if self._list is None else enumerate(self._list, 1):
@@ -100,9 +109,18 @@ def _keys_in(record: Record) -> Iterator[tuple[str, ...]]:
             yield (key,)
 
 
-def _text_at(record: object, keys: tuple[str, ...]) -> str:
+def _value_at(value: object, keys: tuple[str, ...]) -> Any:
     for key in keys:
-        record = record.get(key) if isinstance(record, dict) else None
-    if isinstance(record, list) and len(record) == 1:  # as tools write a single answer
-        record = record[0]
-    return "" if record is None else str(record)
+        value = value.get(key) if isinstance(value, dict) else None
+    return value
+
+
+def _is_list_of_records(value: object) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(x, dict) for x in value)
+
+
+def _text_at(record: Record, keys: tuple[str, ...]) -> str:
+    value = _value_at(record, keys)
+    if isinstance(value, list) and len(value) == 1:  # as tools write a single answer
+        value = value[0]
+    return "" if value is None else str(value)

@@ -32,6 +32,8 @@ WITH_TOTALS = {
     "unnamed at two levels": [*grouped("campaign {}".format), total("account", ADS)],
     "a nameless summary on top": [total("", ADS), *ADS],
     "nameless and more than the sum": [*ADS, ("", CLICKS + 9, VIEWS + 500)],
+    "a reach that is no sum": [("", CLICKS, VIEWS // 2), *ADS],
+    "named beyond the last column": [(*total("", ADS), "Grand total"), *ADS],
     "an average": [*ADS, ("Average", round(CLICKS / 24, 2), round(VIEWS / 24, 2))],
 }
 
@@ -174,10 +176,23 @@ def test_many_blank_answers_bring_a_warning():
 
 
 def test_numbers_are_printed_where_they_are_not_read_as_themselves():
-    said = report(as_csv(("arm", "reward"), *LOG, ("w1", "1.0")), success="1")
-    assert "A success is '1', and a failure is '0' or '1.0'" in said
+    said = report(as_csv(("arm", "reward"), *LOG, ("w1", "2")), success="1")
+    assert "A success is '1', and a failure is '0' or '2'" in said
 
 
 def test_a_log_needs_its_arms():
     with pytest.raises(ValueError, match="--arm and --reward"):
         report(as_csv(("arm", "reward"), *LOG), arm=0)
+
+
+def test_totals_of_each_arm_are_found_wherever_they_stand():
+    days = [(ad, 1, 100) for ad, _, _ in ADS] + [(ad, c - 1, n - 100) for ad, c, n in ADS]
+    assert ADS_READ in report(as_csv(AD_HEADER, *days, *ADS), arm="ad")
+
+
+def test_a_missing_arm_and_an_ungraded_answer_are_left_out():
+    columns = {"arm": 1, "reward": 2, "gold": 3, "header": 0}
+    assert LOG_READ in report(answers(["1", "2"]) + "NULL\t1\t1\nw1\t1\t.\n", **columns)
+    assert LOG_READ in report(answers(["1", "2"]) + "w1\t1\t-1.0\n", missing="-1", **columns)
+    with pytest.raises(ValueError, match="no answer agrees with its gold"):
+        report(answers(["a", "b"], "[{}]".format), **columns)
