@@ -21,6 +21,18 @@ def draw_settings(purpose: Purpose, count: int, horizon: int) -> list[Settings]:
     return [{**kinds[number % 2](rng), "horizon": horizon} for number in range(count)]
 
 
+def draw_common_types(count: int, horizon: int) -> list[Settings]:
+    """Return more problems to tune on, like the paper's: two types, and many good arms at first."""
+    rng = np.random.default_rng([_SEED, len(_STREAMS), horizon])
+    problems = []
+    for _ in range(count):
+        gap = rng.uniform(0.15, 0.55)
+        best = rng.uniform(gap + 0.02, 0.99)
+        settings: Settings = {"means": [best, best - gap], "c": rng.uniform(0.25, 0.7)}
+        problems.append(settings | _depletion(rng, chance=0.8) | {"horizon": horizon})
+    return problems
+
+
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 

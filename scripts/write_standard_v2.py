@@ -8,7 +8,13 @@ from instance_family import Settings, draw_settings
 _HORIZONS = {100: (6, 1000), 1000: (12, 300), 10_000: (8, 60), 100_000: (4, 20)}
 _HARD_CASES: dict[str, Settings] = {
     "paper": {"means": [0.7, 0.3], "c": 0.5, "decay": 0.5, "horizon": 1000},
-    "paper-exogenous": {"means": [0.6, 0.35], "c": 0.5, "decay": 0.5, "reservoir": "exogenous", "horizon": 10_000},
+    "paper-exogenous": {
+        "means": [0.6, 0.35],
+        "c": 0.5,
+        "decay": 0.5,
+        "reservoir": "exogenous",
+        "horizon": 10_000,
+    },
     "tiny-gap": {"means": [0.55, 0.5], "c": 0.5, "decay": 0, "horizon": 100_000},
     "small-gap": {"means": [0.55, 0.45], "c": 0.5, "decay": 0, "horizon": 10_000},
     "dead-arms": {"means": [0.5, 0.0], "c": 0.01, "decay": 0, "horizon": 10_000},
@@ -42,7 +48,9 @@ def suite() -> str:
     tables = []
     for name, settings in scenarios.items():
         _, runs = _HORIZONS[int(str(settings["horizon"]))]
-        lines = [f"{key} = {json.dumps(value)}" for key, value in (settings | {"runs": runs}).items()]
+        lines = [
+            f"{key} = {json.dumps(value)}" for key, value in (settings | {"runs": runs}).items()
+        ]
         tables.append("\n".join([f"\n[scenarios.{name}]", *lines, ""]))
     return _HEAD + "".join(tables)
 
