@@ -10,12 +10,15 @@ from reservoir_agents.baselines.always_new import AlwaysNew
 from reservoir_agents.baselines.cbt import CBT
 from reservoir_agents.baselines.empirical_cbt import EmpiricalCBT
 from reservoir_agents.baselines.generalist import Generalist
+from reservoir_agents.baselines.generalist_v2 import GeneralistV2
+from reservoir_agents.baselines.halving import Halving
 from reservoir_agents.baselines.informed import Informed
 from reservoir_agents.baselines.moss_plus import MossPlus
 from reservoir_agents.baselines.one_failure import OneFailure
 from reservoir_agents.baselines.oracle import Oracle
 from reservoir_agents.baselines.planner import Planner
 from reservoir_agents.baselines.pool_greedy import PoolGreedy
+from reservoir_agents.baselines.pool_moss import PoolMoss
 from reservoir_agents.baselines.pool_thompson import PoolThompson
 from reservoir_agents.baselines.pool_ucb import PoolUCB
 from reservoir_agents.baselines.posterior import Posterior
@@ -57,10 +60,12 @@ AGENTS = {
     "pool-ucb": BuiltIn(PoolUCB, _TYPES, "#56B4E9"),
     "pool-thompson": BuiltIn(PoolThompson, _TYPES, "#56B4E9", "--"),
     "pool-greedy": BuiltIn(PoolGreedy, _ALL, "#56B4E9", ":"),
+    "pool-moss": BuiltIn(PoolMoss, _ALL, "#56B4E9", "-."),
     "posterior": BuiltIn(Posterior, _TYPES, "#0072B2"),
     "learned": BuiltIn(partial(shipped, "learned"), FIXED_TYPES, "#D55E00"),
     "learned-random": BuiltIn(partial(shipped, "learned-random"), RANDOM_TYPES, "#D55E00", "--"),
-    "generalist": BuiltIn(Generalist, _ALL, "#882255"),
+    "generalist": BuiltIn(Generalist, _ALL, "#882255", "--"),
+    "generalist-v2": BuiltIn(GeneralistV2, _ALL, "#882255"),
     "one-failure": BuiltIn(OneFailure, FIXED_POPULATION, "#999933", ":"),
     "success-run": BuiltIn(SuccessRun, FIXED_POPULATION, "#999933", "--"),
     "two-target": BuiltIn(TwoTarget, FIXED_POPULATION, "#999933"),
@@ -68,6 +73,7 @@ AGENTS = {
     "empirical-cbt": BuiltIn(EmpiricalCBT, _POPULATIONS, "#332288", "--"),
     "ucb-air": BuiltIn(UCBAIR, FIXED_POPULATION, "#44AA99", ":"),
     "moss-plus": BuiltIn(MossPlus, FIXED_POPULATION, "#44AA99", "--"),
+    "halving": BuiltIn(Halving, set(), "#117733"),
     "planner": BuiltIn(Planner, FIXED_POPULATION, "#009E73", "--"),
     "informed": BuiltIn(Informed, _TYPES, "#009E73"),
     "oracle": BuiltIn(Oracle, _ALL, "#000000"),
