@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from reservoir_agents.benchmark.player import BatchStarter, Player
+from reservoir_agents.benchmark.recommendation import simple_regret
 from reservoir_agents.benchmark.result import FIGURES, Result, checkpoints
 from reservoir_agents.benchmark.seeds import first_keys
 from reservoir_agents.policies.wrapped.copying import EnvCopier
@@ -25,6 +26,7 @@ class FinalStates(NamedTuple):
     """Each run's bandit as its episode ended. The last two are kept for instances that we drew."""
 
     bandits: np.ndarray
+    simple_regrets: np.ndarray
     types: np.ndarray
     numbers: np.ndarray
 
@@ -33,6 +35,7 @@ class FinalStates(NamedTuple):
 def store_final_state(world: World, i: int, final: FinalStates, run: int) -> None:
     """Copy bandit i into the row of a run."""
     final.bandits[run] = world.bandits[i]
+    final.simple_regrets[run] = simple_regret(world, i)
     for kind in range(final.types.shape[1]):
         final.types[run, kind] = world.types[i, kind]
     size = final.numbers.shape[1]
@@ -118,6 +121,7 @@ class Recorder:
             steps=self.steps,
             curves=self.curves,
             instances=self._instances(),
+            simple_regret=self.final_states.simple_regrets,
             max_arms=int(bandits["max_arms"].max()),
             slots_asked=self.problem.max_arms,
             **{figure: _as_64_bits(bandits[field]) for figure, field in FIGURES.items()},
@@ -125,10 +129,11 @@ class Recorder:
 
     def _instances(self) -> list[Instance]:
         source = self.problem.source
+        final = self.final_states
         if isinstance(source, Instance):
             return [source] * len(self.seeds)
         if isinstance(source, BuiltInSampler):
-            return read_instances(source.template, *self.final_states)
+            return read_instances(source.template, final.bandits, final.types, final.numbers)
         return self._sampled
 
 
@@ -136,6 +141,7 @@ def _empty_final_states(batch: Batch, runs: int) -> FinalStates:
     is_drawn = isinstance(batch.problem.source, BuiltInSampler)
     return FinalStates(
         bandits=np.zeros(runs, BANDIT),
+        simple_regrets=np.zeros(runs),
         types=np.zeros((runs, batch.world.types.shape[1] if is_drawn else 0), TYPE),
         numbers=np.zeros((runs, len(batch.world.numbers) if is_drawn else 0)),
     )

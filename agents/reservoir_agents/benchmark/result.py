@@ -6,6 +6,7 @@ from typing import Annotated, Any, get_args, get_origin
 
 import numpy as np
 
+from reservoir_agents.benchmark.recommendation import Goal, checked_goal
 from reservoir_agents.benchmark.statistics import Estimate, estimate, rests_on_few, with_margin
 from reservoir_gym._support import checks
 from reservoir_gym._support.safe_text import encodable
@@ -42,6 +43,8 @@ class Result:
         slots: The slots that each run was given.
         played: How a user's agent was played, such as "logits, masked, sampled". It is empty for
             a built-in agent.
+        simple_regret: The best possible mean, less the true mean of the arm that `LiveRun.best`
+            would recommend among those held at the end. Runs stored before it was kept lack it.
 
     Example:
         >>> from reservoir_agents import evaluate
@@ -66,6 +69,7 @@ class Result:
     slots_asked: int | None = None
     slots: Annotated[np.ndarray | None, "max_arms"] = None
     played: str = ""
+    simple_regret: np.ndarray | None = None
 
     def __repr__(self) -> str:
         regret = with_margin(estimate(self.final_regret))
@@ -108,14 +112,15 @@ class Result:
         """Whether `mean` rests on a few runs, so that `interval` may well miss the truth."""
         return rests_on_few(self.final_regret, self.stake)
 
-    def difference(self, other: "Result") -> Estimate:
+    def difference(self, other: "Result", goal: Goal = "earn") -> Estimate:
         """Compare two agents run by run, which gives a tighter interval than their means do.
 
         Args:
             other: A result on the same env, with the same `seed` and `runs`.
+            goal: "earn" pairs the final pseudo-regrets, and "best" the simple regrets.
 
         Returns:
-            This agent's final pseudo-regret less the other's. Below 0, this agent is the better.
+            This agent's regret less the other's. Below 0, this agent is the better.
 
         Raises:
             ValueError: If the other result has other seeds, or is on another problem.
@@ -132,7 +137,9 @@ class Result:
             if ours != theirs:
                 why = f": this has {ours}, and that has {theirs}"
                 raise checks.refusal("other", other, "a result on the same problem", why)
-        return estimate(self.final_regret - other.final_regret)
+        return estimate(
+            regret_for(self, checked_goal(goal)) - regret_for(other, checked_goal(goal))
+        )
 
 
 # Each figure of a `Result`, with its field in the bandit's record. Routes and studies follow this.
@@ -141,7 +148,15 @@ FIGURES = {
     for field in fields(Result)
     if get_origin(field.type) is Annotated
 }
-PER_RUN = ("seeds", "curves", *FIGURES)
+PER_RUN = ("seeds", "curves", *FIGURES, "simple_regret")
+
+
+def regret_for(result: Result, goal: Goal) -> np.ndarray:
+    """Return each run's regret by which a goal is judged, with NaN where that was not kept."""
+    if goal == "earn":
+        return result.final_regret
+    unknown = np.full(len(result.seeds), np.nan)
+    return unknown if result.simple_regret is None else result.simple_regret
 
 
 def joined(parts: Sequence[Result]) -> Result:

@@ -45,6 +45,8 @@ class Compare:
     """Models take their most likely action, in place of sampling one."""
     outputs: OutputKindFlag = None
     """What functions return: actions, logits, probabilities, or values to play greedily."""
+    goal: Annotated[str, tyro.conf.arg(metavar="earn|best")] = "earn"
+    """Rank by pseudo-regret, to earn; or by simple regret, to find the best arm."""
     plot: OutputFile = Path("regret.png")
     """Where to save the regret curves (.png, .jpg, .pdf or .svg), or None."""
     json: OutputFile = None
@@ -74,6 +76,7 @@ class Compare:
                 baselines=self.baselines,
                 greedy=self.greedy,
                 outputs=self.outputs,  # type: ignore[arg-type]
+                goal=self.goal,  # type: ignore[arg-type]
                 progress=bar.show,
                 failed=failed,
             )
@@ -114,4 +117,5 @@ class Compare:
             "agents": comparison.table(),
             "seeds": next(iter(comparison.values())).seeds,
             "pseudo_regret": {label: result.final_regret for label, result in comparison.items()},
+            "simple_regret": {label: result.simple_regret for label, result in comparison.items()},
         }

@@ -13,6 +13,7 @@ import numpy as np
 from reservoir_agents.benchmark.env_setup import FIXED_ENV, EnvLike, EnvSetup, env_setup_of
 from reservoir_agents.benchmark.evaluation import RunPlan, play_plan
 from reservoir_agents.benchmark.failures import AgentError
+from reservoir_agents.benchmark.recommendation import Goal, checked_goal
 from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
 from reservoir_agents.benchmark.result import Result
 from reservoir_agents.benchmark.statistics import number
@@ -49,6 +50,7 @@ class Comparison(Mapping[str, Result]):
         against: The label of the agent that differences are paired with.
         title: The env, the number of runs and the seed, in words.
         notes: Remarks to print under the table, such as which baselines were left out.
+        goal: "earn" if agents are ranked and paired by pseudo-regret, or "best" by simple regret.
     """
 
     results: dict[str, Result]
@@ -57,6 +59,7 @@ class Comparison(Mapping[str, Result]):
     notes: list[str]
     # The instance of all runs, if `regret_floor` holds for it. Pickles store this field's name.
     _fixed: Instance | None
+    goal: Goal = "earn"
 
     @property
     def floor(self) -> float | None:
@@ -91,7 +94,7 @@ class Comparison(Mapping[str, Result]):
             and `difference_mean`, and the ends of their 95% intervals, such as `difference_low`.
             A value that is unknown is None.
         """
-        return [summary.record() for summary in summarise(self.results, self.against)]
+        return [summary.record() for summary in summarise(self.results, self.against, self.goal)]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each agent's mean pseudo-regret over time, with 95% bands and the known floors.
@@ -102,10 +105,7 @@ class Comparison(Mapping[str, Result]):
         Returns:
             The axes that were drawn on.
         """
-        if ax is None:
-            from matplotlib import pyplot
-
-            ax = pyplot.figure(figsize=plots.FIGURE_SIZE, layout="constrained").subplots()
+        ax = ax or plots.pyplot_axes()
         curves = {
             label: plots.Curve.of(result.steps, result.curves) for label, result in self.items()
         }
@@ -120,9 +120,9 @@ class Comparison(Mapping[str, Result]):
             and `html`.
         """
         caption = f"{self.title}. Lower is better; ± is a 95% interval."
-        table = comparison_table(summarise(self.results, self.against), caption)
+        table = comparison_table(summarise(self.results, self.against, self.goal), caption)
         notes = [*table.notes, *self.notes]
-        if (floor := self.floor) is not None:
+        if self.goal == "earn" and (floor := self.floor) is not None:
             bound = f"No agent that learns from rewards can expect less than {number(floor)}."
             notes.insert(0, bound)
         return replace(table, notes=notes)
@@ -146,6 +146,7 @@ def compare(
     baselines: bool = False,
     greedy: bool = False,
     outputs: OutputKind | None = None,
+    goal: Goal = "earn",
     progress: Callable[[str, int, int], None] | None = None,
     failed: Callable[[str, Exception], None] | None = None,
 ) -> Comparison:
@@ -166,6 +167,8 @@ def compare(
         greedy: Whether models take their most likely action, in place of sampling one.
         outputs: What each function among the agents returns, as for `evaluate`. To give one its
             own, pass `make_agent(function, outputs=...)`.
+        goal: "earn" ranks and pairs the agents by pseudo-regret. "best" does so by simple regret,
+            which measures the arm that each would recommend, and adds `halving` to the baselines.
         progress: Called often with the label of the agent in play, the steps done and the total
             steps. Both counts are over all agents.
         failed: Called with the label and the error when an agent fails during play. That agent is
@@ -191,12 +194,14 @@ def compare(
     """
     setup = env_setup_of(env, env_kwargs)
     plan = RunPlan.checked(runs, seed, workers)
+    goal = checked_goal(goal)
     requested = labelled(agents)
     add_baselines = checks.boolean("baselines", baselines) or not requested
     reference = _add_reference(requested, against)
     specs = dict(requested)
     if add_baselines:
-        specs |= {name: name for name in opponents_for(setup.problem) if name not in requested}
+        opponents = [*opponents_for(setup.problem), *(["halving"] if goal == "best" else [])]
+        specs |= {name: name for name in opponents if name not in requested}
 
     def report_failure(label: str, error: Exception) -> None:
         error.add_note(f"The agent was {label!r}.")
@@ -234,7 +239,7 @@ def compare(
     if "alg2" in results and "alg2-tuned" not in results:
         notes.append(_WEAK_ALG2_NOTE)
     title = f"{describe_env(env, env_kwargs, setup)}; {len(plan.seeds):,} runs, seed {plan.seed}"
-    return Comparison(results, reference, title, notes, _instance_with_floor(setup))
+    return Comparison(results, reference, title, notes, _instance_with_floor(setup), goal)
 
 
 class _StepCounter:

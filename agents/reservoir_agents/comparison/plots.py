@@ -71,6 +71,13 @@ def new_figure(width: float = FIGURE_SIZE[0], height: float = FIGURE_SIZE[1]) ->
     return Figure(figsize=(width, height), dpi=130, layout="constrained")
 
 
+def pyplot_axes() -> Axes:
+    """Make the axes of a new pyplot figure, which a notebook shows by itself."""
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=FIGURE_SIZE, layout="constrained").subplots()
+
+
 def side_legend(axes: Axes) -> None:
     """Put a legend of all labelled lines to the right of the axes."""
     unnamed = ("_child", "_nolegend_")

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reservoir_agents.benchmark.env_setup import EnvSetup, env_id, id_of
-from reservoir_agents.benchmark.result import Result
+from reservoir_agents.benchmark.recommendation import Goal
+from reservoir_agents.benchmark.result import Result, regret_for
 from reservoir_agents.benchmark.statistics import UNKNOWN, Estimate, estimate, number, with_margin
 from reservoir_agents.comparison.tables import Cell, Table
 from reservoir_agents.policies.wrapped.layers import active_wrappers
@@ -17,6 +18,8 @@ from reservoir_gym.populations.population import Population
 
 _FRAGILE_NOTE = "‡ rests on a few runs: one rare, costly run can move it past its interval."
 _RECORD_KEYS = {"median": "pseudo_regret_median", "percentile_95": "pseudo_regret_percentile_95"}
+_SIMPLE_DECIMALS = 4
+_OPTIONAL_COLUMNS = ("reward a step", "arms drawn", "invalid actions")
 _MOST_ITEMS_SHOWN = 6  # of a list among the env's arguments
 
 
@@ -33,12 +36,14 @@ class Summary(NamedTuple):
         arms_drawn: The mean number of arms drawn in a run.
         invalid_actions: The mean number of masked actions taken in a run.
         against: The label of the reference agent.
-        difference: The mean paired difference in pseudo-regret: this agent's less the reference's.
+        difference: The mean paired difference in the goal's regret: this less the reference's.
         mean_reward: The expected reward per step. It is known only if every run had a population.
         fragile: Whether a few runs decide the mean.
         slots: The most slots that a run was given.
         slots_asked: The `max_arms` that the env was made with.
         played: How a user's agent was played. It is empty for a built-in agent.
+        simple_regret: The mean simple regret, with its interval.
+        goal: Which regret the rows are ranked and paired by.
     """
 
     agent: str
@@ -55,7 +60,9 @@ class Summary(NamedTuple):
     fragile: bool
     slots: int | None
     slots_asked: int | None
-    played: str = ""
+    played: str
+    simple_regret: Estimate
+    goal: Goal
 
     def record(self) -> dict[str, Cell]:
         """Return the row as a flat dict for JSON and CSV, with None for what is unknown."""
@@ -73,12 +80,14 @@ def _none_if_nan(value: Cell) -> Cell:
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
-def summarise(results: Mapping[str, Result], against: str) -> list[Summary]:
+def summarise(results: Mapping[str, Result], against: str, goal: Goal = "earn") -> list[Summary]:
     """Summarise results that share their seeds, best first, paired with the label `against`."""
     summaries = []
     for label, result in results.items():
         regret = result.final_regret
-        paired = against in results and label != against
+        difference = UNKNOWN
+        if against in results and label != against:
+            difference = estimate(regret_for(result, goal) - regret_for(results[against], goal))
         summaries.append(
             Summary(
                 agent=label,
@@ -90,15 +99,17 @@ def summarise(results: Mapping[str, Result], against: str) -> list[Summary]:
                 arms_drawn=float(result.arms_drawn.mean()),
                 invalid_actions=float(result.invalid_actions.mean()),
                 against=against,
-                difference=estimate(regret - results[against].final_regret) if paired else UNKNOWN,
+                difference=difference,
                 mean_reward=estimate(result.tops - regret / result.steps[-1]),
                 fragile=result.fragile,
                 slots=result.max_arms or None,
                 slots_asked=result.slots_asked,
                 played=result.played,
+                simple_regret=estimate(regret_for(result, "best")),
+                goal=goal,
             )
         )
-    return sorted(summaries, key=lambda summary: summary.pseudo_regret.mean)
+    return sorted(summaries, key=lambda summary: regret_for(results[summary.agent], goal).mean())
 
 
 def reward_decimals(best_reward: float) -> int:
@@ -121,6 +132,13 @@ def comparison_table(summaries: list[Summary], caption: str) -> Table:
         f"paired, less {summaries[0].against}": _difference_cell,
         "invalid actions": lambda row: number(row.invalid_actions),
     }
+    if summaries[0].goal == "best":
+        columns = {
+            **{name: columns[name] for name in ("agent", "knows")},
+            "mean simple regret": lambda row: with_margin(row.simple_regret, _SIMPLE_DECIMALS),
+            f"paired, less {summaries[0].against}": _difference_cell,
+            **{name: columns[name] for name in ("mean pseudo-regret", *_OPTIONAL_COLUMNS)},
+        }
     if math.isnan(rewards[0]):
         del columns["reward a step"]
     if not any(row.invalid_actions for row in summaries):
@@ -135,7 +153,11 @@ def _regret_cell(row: Summary) -> str:
 
 
 def _difference_cell(row: Summary) -> str:
-    return "" if math.isnan(row.difference.mean) else with_margin(row.difference, signed=True)
+    if math.isnan(row.difference.mean):
+        return ""
+    if row.goal == "best":
+        return with_margin(row.difference, _SIMPLE_DECIMALS, signed=True)
+    return with_margin(row.difference, signed=True)
 
 
 def _notes(summaries: list[Summary]) -> list[str]:
