@@ -13,6 +13,7 @@ from reservoir_agents.cli.console import ProgressBar, note, print_table
 from reservoir_agents.cli.flag_types import (
     OptionalCount,
     OutputKindFlag,
+    optional,
 )
 from reservoir_agents.cli.shell_words import quoted
 from reservoir_agents.registry.building import AgentSpec, labelled
@@ -27,11 +28,15 @@ class Study:
     """Run agents over scenarios. Running it again resumes, and computes only what is new."""
 
     study: Annotated[tyro.conf.Positional[str], tyro.conf.arg(metavar="FILE.toml")]
-    """A study file, or a built-in suite: standard-v1 or standard-v0."""
+    """A study file, or a built-in suite: standard-v2, standard-v1 or standard-v0."""
     out: Annotated[Path | None, tyro.conf.arg(metavar="DIR")] = None
     """The folder for the results; runs/ and the file's name if left out."""
     agents: Annotated[tuple[str, ...], tyro.conf.arg(metavar="AGENT [AGENT ...]")] = ()
     """Agents to add to the study's own: AGENT as in compare, or LABEL=AGENT."""
+    opponents: Annotated[tuple[str, ...] | None, optional("[AGENT ...]")] = None
+    """Agents to play in place of the study's own."""
+    quick: bool = False
+    """Play a tenth of the runs, for a first look. The scores are marked as quick."""
     runs: OptionalCount = None
     """Episodes per agent and scenario, in place of the study's own numbers."""
     outputs: OutputKindFlag = None
@@ -44,11 +49,16 @@ class Study:
     def run(self) -> int:
         """Run the command, and return its exit status."""
         out = self.out or Path("runs", Path(self.study).stem)
+        opponents = None if self.opponents is None else _agents_by_label(self.opponents, ())
+        own = read_plan(self.study).agents if opponents is None else opponents
+        added = _agents_by_label(self.agents, own)
         with ProgressBar() as bar:
             results = run_study(
                 self.study,
                 out,
-                agents=_agents_by_label(self.agents, read_plan(self.study).agents),
+                agents=added,
+                opponents=opponents,
+                quick=self.quick,
                 runs=self.runs,  # type: ignore[arg-type]
                 outputs=self.outputs,  # type: ignore[arg-type]
                 workers=self.workers,  # type: ignore[arg-type]

@@ -5,6 +5,7 @@ import math
 from reservoir_agents.benchmark.statistics import Estimate, number, with_margin
 from reservoir_agents.comparison.summary import Summary, comparison_table, describe_env, played_note
 from reservoir_agents.comparison.tables import Table
+from reservoir_agents.study.scoring.across_scenarios import duel, worst_ratio
 from reservoir_agents.study.scoring.results import StudyResults
 from reservoir_gym._support import checks
 
@@ -12,6 +13,10 @@ OVERALL_DECIMALS = 3
 _SCENARIO_DECIMALS = 2
 _SCALES = {"linear": "mean pseudo-regret", "log": "the logarithm of mean pseudo-regret"}
 _USUAL_REFERENCES = ("alg2-tuned", "alg2")
+_COLUMNS_NOTE = (
+    "Worst ratio: of regret to that of the best agent there that is not told the instance. "
+    "Across scenarios: the paired difference's interval if the scenarios are a sample too."
+)
 
 
 def describe_scale(results: StudyResults) -> str:
@@ -45,30 +50,41 @@ def leaderboard(results: StudyResults, against: str | None = None) -> Table:
         [
             agent,
             store.agents[agent]["knows"],
-            _weakest_scenario(results, agent),
+            _worst_ratio_text(results, agent),
             _overall_score_text(results, agent, score),
             _difference_text(results, agent, against),
+            *_duel_cells(results, agent, against),
         ]
         for agent, score in ranking(results).items()
     ]
     caption = (
-        f"{store.name}: mean score over the scenarios. {describe_scale(results)}; "
+        f"{store.name}: {'QUICK ' if store.quick else ''}mean score over the scenarios. "
+        f"{describe_scale(results)}; "
         "± is a 95% interval."
     )
-    header = ["agent", "knows", "weakest scenario", "score", f"paired, less {against}"]
+    header = [
+        "agent",
+        "knows",
+        "worst ratio",
+        "score",
+        f"paired, less {against}",
+        "across scenarios",
+        "won",
+    ]
     return Table(caption, header, rows, text_columns=3, notes=_leaderboard_notes(results))
 
 
-def _weakest_scenario(results: StudyResults, agent: str) -> str:
-    means = {}
-    for scenario in results.store.scenarios:
-        score = results.scenario_score(scenario, agent)
-        if score is not None and not math.isnan(score.mean):
-            means[scenario] = score.mean
-    if not means:
-        return ""
-    weakest = min(means, key=lambda scenario: means[scenario])
-    return f"{weakest} ({number(means[weakest], _SCENARIO_DECIMALS)})"
+def _worst_ratio_text(results: StudyResults, agent: str) -> str:
+    worst = worst_ratio(results, agent)
+    return "" if worst is None else f"{worst.ratio:,.1f} in {worst.scenario}"
+
+
+def _duel_cells(results: StudyResults, agent: str, against: str) -> list[str]:
+    if (outcome := duel(results, agent, against)) is None:
+        return ["", ""]
+    _, low, high = outcome.difference
+    interval = "" if math.isnan(low) else f"{low:+.3f} to {high:+.3f}"
+    return [interval, f"{outcome.won} of {outcome.scenarios}"]
 
 
 def _overall_score_text(results: StudyResults, agent: str, score: Estimate | None) -> str:
@@ -85,7 +101,13 @@ def _difference_text(results: StudyResults, agent: str, against: str) -> str:
 
 
 def _leaderboard_notes(results: StudyResults) -> list[str]:
-    notes = ["† refuses a scenario, which counts as 0."] if results.refusals else []
+    notes = [_COLUMNS_NOTE]
+    if results.store.quick:
+        notes.insert(
+            0, "These are quick scores, from few runs. They run high, so do not publish them."
+        )
+    if results.refusals:
+        notes.append("† refuses a scenario, which counts as 0.")
     most_slots: dict[str, int] = {}
     for cell, result in results.cells.items():
         if result.max_arms and result.slots_asked and result.max_arms != result.slots_asked:

@@ -19,6 +19,7 @@ from reservoir_agents.study.report.leaderboard import (
     ways_played,
 )
 from reservoir_agents.study.report.overview import OVERVIEW_STYLE, overview_html
+from reservoir_agents.study.scoring.across_scenarios import duel, worst_ratio
 from reservoir_agents.study.scoring.results import StudyResults, load_study
 from reservoir_agents.study.store.folder import Store
 from reservoir_gym._support import file_formats
@@ -88,6 +89,8 @@ def write_report(folder: str | os.PathLike[str], against: str | None = None) -> 
 
 def _score_records(results: StudyResults, against: str) -> Iterator[dict[str, object]]:
     for agent, score in ranking(results).items():
+        outcome = duel(results, agent, against)
+        worst = worst_ratio(results, agent)
         yield {
             "agent": agent,
             "knows": results.store.agents[agent]["knows"],
@@ -96,6 +99,13 @@ def _score_records(results: StudyResults, against: str) -> Iterator[dict[str, ob
             "against": against,
             **_estimate_columns("difference", results.score_difference(agent, against)),
             "played": " | ".join(ways_played(results, agent)),
+            **_estimate_columns("across_scenarios", outcome and outcome.difference),
+            "scenarios_won": outcome and outcome.won,
+            "worst_ratio": worst and worst.ratio,
+            "worst_scenario": worst and worst.scenario,
+            "refusals": sum(refusal.agent == agent for refusal in results.refusals),
+            "told_the_instance": results.store.is_told_the_instance(agent),
+            "quick": results.store.quick,
         }
 
 

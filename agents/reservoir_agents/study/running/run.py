@@ -35,6 +35,8 @@ def run_study(
     *,
     agents: AgentSpecs = (),
     runs: int | None = None,
+    opponents: AgentSpecs | None = None,
+    quick: bool = False,
     outputs: OutputKind | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -54,6 +56,8 @@ def run_study(
         agents: Agents to add to the study's own: one, a list, or a dict by label. Each is anything
             that `make_agent` takes.
         runs: The number of runs in every scenario, in place of the study's own numbers.
+        opponents: Agents to play in place of the study's own.
+        quick: Play a tenth of each scenario's runs, for a first look. Its scores are marked so.
         outputs: What each function among the agents returns, as for `evaluate`, in place of the
             study's own key of that name.
         workers: The number of local processes. By default, one for each core.
@@ -80,7 +84,9 @@ def run_study(
         >>> len(results.table())
         40
     """
-    plan = read_plan(study, runs)
+    plan = read_plan(study, runs, checks.boolean("quick", quick))
+    if opponents is not None:
+        plan = plan.with_agents(labelled(opponents), [*labelled(agents)])
     folder = Path(out)
     runner = _choose_runner(workers, scheduler, note)
     if not isinstance(agents, Mapping):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_agents.benchmark.result import FIGURES
+from reservoir_agents.benchmark.result import FIGURES, regret_for
 from reservoir_agents.benchmark.statistics import Estimate, estimate
 from reservoir_agents.study.scoring.bootstrap import resampled_estimate, resampled_scores
 from reservoir_agents.study.store.chunks import StoredResult, read_cell
@@ -105,7 +105,8 @@ class StudyResults:
         Returns:
             A dict for each run, with its `scenario`, `agent`, `knows`, `env`, each env argument
             that some scenario sets, `horizon`, `run`, `seed`, `pseudo_regret`, `realised_regret`,
-            `arms_drawn`, `invalid_actions`, `slots` and `played`. What is unset or unknown is None.
+            `arms_drawn`, `invalid_actions`, `slots`, `simple_regret` and `played`.
+            What is unset or unknown is None.
         """
         return list(self.rows())
 
@@ -230,6 +231,7 @@ def _table_value(argument: object) -> object:
 def _figures_of_each_run(result: StoredResult) -> Iterator[dict[str, object]]:
     arrays = {"run": result.runs, "seed": result.seeds, "pseudo_regret": result.final_regret}
     arrays |= {name: getattr(result, name) for name in FIGURES}
+    arrays["simple_regret"] = regret_for(result, "best")
     columns = [np.asarray(array).tolist() for array in arrays.values()]
     for values in zip(*columns, strict=True):
         known = (None if math.isnan(value) else value for value in values)

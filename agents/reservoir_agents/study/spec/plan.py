@@ -4,8 +4,8 @@ import itertools
 import math
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ SCALES = ("linear", "log")
 MAX_SCENARIOS = 1000
 MAX_TOTAL_RUNS = 10**7
 _DEFAULT_RUNS = 1000
+_QUICK_RATIO = 10
 
 _ENV_KEYS = [key for key in declared_arguments() if key != "render_mode"]
 _SCENARIO_KEYS = ["env", "runs", *_ENV_KEYS]
@@ -86,6 +87,7 @@ class Plan:
         agents: Anything that `make_agent` takes, by label.
         scenarios: The scenarios, by label.
         folder: Where the study's relative paths start.
+        quick: Whether a built-in suite, or a study with `quick`, has fewer runs than its own.
     """
 
     name: str
@@ -96,16 +98,25 @@ class Plan:
     agents: dict[str, AgentSpec]
     scenarios: dict[str, Scenario]
     folder: Path
+    quick: bool = False
+
+    def with_agents(self, agents: dict[str, AgentSpec], added: Collection[str]) -> "Plan":
+        """Return the plan with other agents. If its reference is gone, the default takes over."""
+        against = self.against if self.against in {*agents, *added} else None
+        return replace(self, agents=agents, against=against)
 
 
 def read_plan(
-    study: str | os.PathLike[str] | Mapping[str, object], runs: int | None = None
+    study: str | os.PathLike[str] | Mapping[str, object],
+    runs: int | None = None,
+    quick: bool = False,
 ) -> Plan:
     """Read and check a study.
 
     Args:
         study: A TOML file, the name of a built-in suite, or a dict with a study file's keys.
         runs: The number of runs in every scenario, in place of the study's own numbers.
+        quick: Whether to take a tenth of the runs.
 
     Returns:
         The plan, with its grid expanded into scenarios.
@@ -113,6 +124,19 @@ def read_plan(
     Raises:
         ValueError: If the study cannot be found or parsed, or a key or value is not allowed.
     """
+    if not quick:
+        return _read(study, runs)
+    if runs is not None:
+        raise checks.refusal("runs", runs, "left out of a quick study")
+    plan = _read(study, None)
+    fewer = {
+        label: replace(each, runs=max(each.runs // _QUICK_RATIO, min(each.runs, 2)))
+        for label, each in plan.scenarios.items()
+    }
+    return replace(plan, scenarios=fewer, quick=True)
+
+
+def _read(study: str | os.PathLike[str] | Mapping[str, object], runs: int | None) -> Plan:
     if isinstance(study, Mapping):
         return _plan_from(study, "study", Path(), runs)
 
@@ -121,7 +145,15 @@ def read_plan(
     suite = checks.matching_option(os.fspath(study), suites)
     # A user's file goes before a loose spelling of a suite's name.
     if suite in suites and (suite == os.fspath(study) or not path.is_file()):
-        return _plan_from(tomllib.loads(suites[suite].read_text("utf-8")), suite, Path(), runs)
+        document = tomllib.loads(suites[suite].read_text("utf-8"))
+        plan = _plan_from(document, suite, Path(), runs)
+        own_runs = [
+            each.get("runs", document.get("runs")) for each in document["scenarios"].values()
+        ]
+        return replace(
+            plan,
+            quick=runs is not None and min(x.runs for x in plan.scenarios.values()) < max(own_runs),
+        )
 
     if not path.exists() or path.is_dir():
         allowed = f"a TOML file or one of {', '.join(suites)}"

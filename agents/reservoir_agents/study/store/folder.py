@@ -79,6 +79,7 @@ class Store:
         setbacks: The agents' failures and refusals.
         versions: Each set of package versions that has run in the folder.
         score: The scale of the scores, "linear" or "log".
+        quick: Whether it was last run with fewer runs than its suite or its file has.
     """
 
     folder: Path
@@ -90,6 +91,7 @@ class Store:
     setbacks: list[Setback] = field(default_factory=list)
     versions: list[dict[str, str]] = field(default_factory=list)
     score: str = "linear"
+    quick: bool = False
 
     @classmethod
     def open(cls, folder: Path) -> Self:
@@ -110,6 +112,7 @@ class Store:
                 setbacks=[Setback(**each) for each in stored["setbacks"]],
                 versions=stored["versions"],
                 score=stored.get("score", "linear"),
+                quick=stored.get("quick", False),
             )
         except (KeyError, TypeError, AttributeError) as error:
             raise file_formats.DamagedFile(f"{manifest} is damaged: {error!r}") from None
@@ -147,6 +150,7 @@ class Store:
         self.seed = plan.seed
         self.against = plan.against
         self.score = plan.score
+        self.quick = plan.quick
         self.scenarios |= plan.scenarios
         self.setbacks = [  # the cells of this plan get another try
             setback
