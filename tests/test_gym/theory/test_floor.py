@@ -8,6 +8,7 @@ from helpers import FIXED, reference_cases, within_errors
 from reservoir_agents import CannotPlay, evaluate
 from reservoir_agents.registry.built_in import AGENTS
 from reservoir_gym import Instance, theory
+from reservoir_gym.theory import floor
 
 ROWS = "population_regret.jsonl"
 
@@ -59,3 +60,13 @@ def test_no_agent_that_learns_from_rewards_is_below_the_floor(kind, reservoir, d
             name
         )
     assert played >= 12
+
+
+@pytest.mark.parametrize("population", ["uniform", "beta:2,8", "humps:0.8,12,28,28,12"])
+@pytest.mark.parametrize("decay", [0.2, 0.7])
+def test_interpolating_between_depletion_factors_lowers_the_floor(population, decay, monkeypatch):
+    """For types that is proved. Here it is checked against a grid that is twenty times as fine."""
+    instance = Instance(population=population, decay=decay)
+    coarse = floor._floor.__wrapped__(instance, 100)
+    monkeypatch.setattr(floor, "_LEVEL_RATIO", 1.007)
+    assert coarse <= floor._floor.__wrapped__(instance, 100)
