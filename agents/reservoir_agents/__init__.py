@@ -3,7 +3,7 @@
 Start with `compare`, which plays several agents on the same seeds, or `evaluate` for one. An agent
 is a built-in name, a function of observations and masks, an `Agent`, a `BatchAgent`, or a trained
 model: see `make_agent`. `reservoir_agents.learning` trains policies, and `reservoir_agents.study`
-runs suites and sweeps.
+runs suites and sweeps. `LiveRun` lets an agent run real arms.
 
 Example:
     >>> from reservoir_agents import compare
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from reservoir_agents.benchmark.result import Result
     from reservoir_agents.benchmark.statistics import Estimate
     from reservoir_agents.comparison.comparison import Comparison, compare
+    from reservoir_agents.live.best import BestArm
+    from reservoir_agents.live.run import LiveRun, Pull
     from reservoir_agents.protocol import Agent, BatchAgent, CannotPlay, Knowledge, agent_rng
     from reservoir_agents.registry.building import make_agent
     from reservoir_agents.rule.switching import Rule, switching_rule
@@ -39,13 +41,16 @@ __all__ = [
     "AgentCheck",
     "AgentError",
     "BatchAgent",
+    "BestArm",
     "CannotPlay",
     "Comparison",
     "Episode",
     "Estimate",
     "Knowledge",
+    "LiveRun",
     "Posterior",
     "Prior",
+    "Pull",
     "Result",
     "Rule",
     "agent_rng",
@@ -66,13 +71,16 @@ _lazy = LazyNames(
         "AgentCheck": "benchmark.rehearsal.check",
         "AgentError": "benchmark.failures",
         "BatchAgent": "protocol",
+        "BestArm": "live.best",
         "CannotPlay": "protocol",
         "Comparison": "comparison.comparison",
         "Episode": "benchmark.episode",
         "Estimate": "benchmark.statistics",
         "Knowledge": "protocol",
+        "LiveRun": "live.run",
         "Posterior": "baselines.posterior",
         "Prior": "baselines.posterior",
+        "Pull": "live.run",
         "Result": "benchmark.result",
         "Rule": "rule.switching",
         "agent_rng": "protocol",

@@ -100,7 +100,7 @@ def fit_population(
 
     Args:
         data: The path of a CSV or other text table, JSON Lines, Parquet or a workbook, perhaps in
-            gzip; "-" for standard input; or a table of pandas, Polars or Arrow.
+            gzip; "-" for standard input; a table of pandas, Polars or Arrow; or a list of dicts.
         successes: In a table of counts, the column of successes. Several are added up.
         trials: In a table of counts, the column of trials.
         arm: The column of the arms' names. Rows with the same name are summed. 0 means none.

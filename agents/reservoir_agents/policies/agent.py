@@ -90,6 +90,15 @@ class PolicyAgent(OneAtATime):
         vars(other).update(changes)
         return other
 
+    def in_mid_play(self) -> Self:
+        """Return a copy that goes on from this step by itself, and shares the networks."""
+        own = {
+            name: copy.deepcopy(vars(self)[name])
+            for name in ("_rngs", "_luck")
+            if name in vars(self)
+        }
+        return self.with_attributes(modules=self.modules, **own)
+
     def fitted(self, interface: EnvInterface) -> Self:
         """Return the agent as it must play behind these wrappers, or refuse them with a remedy."""
         if interface.changes_observation or interface.changes_action:

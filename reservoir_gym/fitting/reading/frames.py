@@ -16,7 +16,9 @@ from reservoir_gym.fitting.reading.table import (
     RawTable,
     Request,
     TextColumn,
+    as_text,
     check_row_count,
+    columns_of_rows,
 )
 
 _BYTES_AT_ONCE = 2**25  # with fewer, a column's distinct cells would be looked up too often
@@ -60,6 +62,18 @@ class _PandasTable(NamedTable):
         return Cells(columns, range(1, len(self._frame) + 1))
 
 
+class _RecordsTable(NamedTable):
+    def __init__(self, records: list[dict[str, object]]) -> None:
+        self._keys = list(dict.fromkeys(key for record in records for key in record))
+        super().__init__(self._keys)
+        self._records = records
+
+    def read(self, request: Request) -> Cells:
+        keys = [self._keys[place] for place in request.places]
+        rows = ([as_text(record.get(key)) for key in keys] for record in self._records)
+        return Cells(columns_of_rows(rows, request.places), range(1, len(self._records) + 1))
+
+
 class _ArrowTable(NamedTable):
     def __init__(self, table: pyarrow.Table) -> None:
         check_row_count(table.num_rows)
@@ -96,6 +110,8 @@ class ParquetTable(NamedTable):
 
 def is_frame(data: object) -> bool:
     """Tell a table in memory from a path."""
+    if isinstance(data, list):
+        return bool(data) and all(isinstance(record, dict) for record in data)
     return hasattr(data, "iloc") or any(
         hasattr(data, x) for x in ("__arrow_c_stream__", "to_arrow")
     )
@@ -103,6 +119,8 @@ def is_frame(data: object) -> bool:
 
 def table_of(frame: Any) -> RawTable:
     """Open a table in memory."""
+    if isinstance(frame, list):
+        return _RecordsTable(frame)
     if hasattr(frame, "iloc"):
         return _PandasTable(frame.to_frame() if frame.ndim == 1 else frame)
     with _refusing_arrow_errors():

@@ -1,0 +1,127 @@
+"""An agent's episode on real arms, which it plays in its own order, and a copy that plays ahead.
+
+Each draw's results wait in a queue until the agent wishes to pull it (Joulani, György and
+Szepesvári, 2013). So the agent never sees a delay, and what it does follows from the log alone.
+"""
+
+import copy
+from collections import Counter
+from typing import Self, cast
+
+from reservoir_agents.benchmark.player import Player, holders_of, modules_of, shared_generators
+from reservoir_agents.live.ledger import Draw
+from reservoir_agents.policies.agent import OneAtATime, PolicyAgent
+from reservoir_agents.policies.eval_mode import eval_mode
+from reservoir_agents.policies.generators import states_kept
+from reservoir_agents.policies.held_state import HeldState
+from reservoir_agents.protocol import Agent, BatchAgent, Traits, agent_rng, is_agent
+from reservoir_gym import NEW_ARM
+from reservoir_gym._support import checks
+from reservoir_gym.core.dynamics import World, pull
+from reservoir_gym.core.jit import entry_point
+from reservoir_gym.core.observation import View, show_pull
+from reservoir_gym.envs.batch import Batch
+from reservoir_gym.problem.definition import fixed_problem
+
+_DEAD_ARMS = {"means": (1, 0), "schedule": [0]}  # in this env, every reward is 0
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+
+@entry_point
+def _step(world: World, view: View, action: int, reward: float) -> int:
+    """Pull an arm that pays nothing, and credit it with the real reward. Return its slot."""
+    pull(world, 0, action)
+    bandit = world.bandits[0]
+    arm = world.arms[0, bandit.slot]
+    bandit.total_reward += reward
+    arm.total_reward += reward
+    arm.total_square += reward * reward
+    show_pull(view, world, 0)
+    return bandit.slot
+
+
+class LiveEpisode:
+    """One agent's episode so far. An env of our own keeps its slots and its observation."""
+
+    def __init__(self, player: Player, seed: int) -> None:
+        traits = Traits.of(player.agent)
+        horizon = player.setup.problem.horizon
+        slots = traits.slots(traits.knowledge(Batch(player.setup.problem, 1)), horizon)
+        self._batch = Batch(fixed_problem({**_DEAD_ARMS, "horizon": horizon, "max_arms": slots}), 1)
+        self._batch.reset(0, 0)
+        self._seed = seed
+        self._modules = modules_of(player.agent)
+        shared = shared_generators(HeldState(holders_of(player.agent)), player.setup)
+        self._generators = [source for source in shared if source.name in player.generators]
+        own = self._copy_of(player.agent)
+        self._agent: Agent = own if is_agent(own) else OneAtATime(cast(BatchAgent, own))
+        self._agent.reset(agent_rng(seed), traits.knowledge(self._batch))
+        self._action: int | None = None  # chosen, and waiting for its reward
+        self._used: Counter[int] = Counter()  # by draw, how many of its rewards the agent has had
+
+    def catch_up(self, draws: list[Draw]) -> None:
+        """Let the agent play on, for as long as the rewards that it wishes for have been told."""
+        while self._batch.steps[0] < self._batch.problem.horizon:
+            wish = self._wish()
+            if wish == len(draws) or self._used[wish] == len(draws[wish].rewards):
+                return
+            self._give(wish, draws[wish].rewards[self._used[wish]])
+
+    def next_wish(self, draws: list[Draw]) -> int:
+        """Return the place in `draws` of the first wish that is not yet in flight.
+
+        One past their end means a new arm. To get there, a copy plays on imagined rewards.
+        """
+        ahead = self
+        while (wish := ahead._wish()) < len(draws):
+            draw = draws[wish]
+            unknown = ahead._used[wish] - len(draw.rewards)
+            if unknown >= len(draw.in_flight):
+                break
+            if ahead is self:
+                ahead = self._copy()
+            is_told = unknown < 0
+            ahead._give(wish, draw.rewards[unknown] if is_told else _imagined(draw, unknown))
+        return wish
+
+    def _wish(self) -> int:
+        """Return which draw the agent wishes to pull, counted from 0."""
+        batch = self._batch
+        bandit = batch.world.bandits[0]
+        if self._action is None:
+            with eval_mode(self._modules), states_kept(self._generators):
+                for source in self._generators:  # so that it does the same when it is replayed
+                    source.seed_for_run(self._seed * batch.problem.horizon + int(bandit["steps"]))
+                action = self._agent.act(batch.first_observation.copy(), batch.first_mask.copy())
+            self._action = checks.whole_number(
+                "the agent's action", action, 0, batch.problem.max_arms
+            )
+        if self._action == NEW_ARM or self._action > bandit["held"]:
+            return int(bandit["drawn"])
+        return int(batch.world.arms["draw_number"][0, self._action]) - 1
+
+    def _give(self, wish: int, reward: float) -> None:
+        slot = _step(self._batch.world, self._batch.view, cast(int, self._action), float(reward))
+        self._action = None
+        self._used[wish] += 1
+        self._agent.observe(int(slot), reward)
+
+    def _copy(self) -> Self:
+        other = copy.copy(self)
+        other._batch = copy.deepcopy(self._batch, {id(self._batch.problem): self._batch.problem})
+        other._agent = self._copy_of(self._agent)
+        other._used = self._used.copy()
+        return other
+
+    def _copy_of(self, agent: Agent | BatchAgent) -> Agent:
+        """Copy an agent's memory, and share its networks."""
+        if isinstance(agent, PolicyAgent):
+            return agent.in_mid_play()
+        return cast(Agent, copy.deepcopy(agent, {id(module): module for module in self._modules}))
+
+
+def _imagined(draw: Draw, place: int) -> float:
+    """Guess the reward of one of a draw's pulls in flight, each time with the same luck."""
+    chance = (draw.arm.total_reward + 0.5) / (draw.arm.pulls + 1)
+    luck = draw.in_flight[place] * _GOLDEN_RATIO % 1  # spread evenly over the pulls' ids
+    return float(luck < chance)

@@ -1,0 +1,304 @@
+"""`LiveRun`: any agent, on the user's own arms."""
+
+from __future__ import annotations
+
+import base64
+import copy
+import json
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from reservoir_agents.benchmark.env_setup import FIXED_ENV, env_setup_of
+from reservoir_agents.benchmark.player import Player, StateReset
+from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
+from reservoir_agents.comparison import plots
+from reservoir_agents.comparison.tables import Table
+from reservoir_agents.live.best import BestArm, best_first, best_of, draw_arms
+from reservoir_agents.live.episode import LiveEpisode
+from reservoir_agents.live.ledger import Arm, Ledger, as_json, identity
+from reservoir_agents.live.log import Event, Log
+from reservoir_agents.live.supply import Supply
+from reservoir_agents.protocol import OF_THE_INSTANCE, CannotPlay, Traits
+from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
+from reservoir_gym._support import checks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ARMS_SHOWN = 5
+_LONGEST_SHOWN = 60  # characters of an arm
+
+
+@dataclass(frozen=True)
+class Pull:
+    """One trial that a `LiveRun` asks for.
+
+    Attributes:
+        id: Its number within the run, from 1.
+        arm: The value to try, as `new_arm` gave it.
+    """
+
+    id: int
+    arm: Any
+
+
+class LiveRun:
+    """An agent that runs real arms, such as prompts, workers or ads: `ask`, try, and `tell`.
+
+    Many pulls may be in flight at once. Threads may share one run, and processes may each open
+    the same file.
+
+    Args:
+        agent: Anything that `make_agent` takes, if it needs to know no more than the horizon.
+        new_arm: A function that makes an arm, or an iterable of arms. An arm is any JSON value,
+            and a value that comes twice is one arm.
+        horizon: How many pulls there are in all.
+        path: An SQLite file, to which each ask and tell is committed. If it exists, the run goes
+            on where it stopped.
+        seed: Seeds the agent.
+
+    Raises:
+        ValueError: If an argument is wrong, or is not the one that the file was made with.
+        CannotPlay: If the agent must be told more than the horizon.
+
+    Example:
+        >>> run = LiveRun("halving", new_arm=["red", "green", "blue", "grey"], horizon=8)
+        >>> while pull := run.ask():
+        ...     run.tell(pull, pull.arm == "blue")
+        >>> run.best().arm
+        'blue'
+    """
+
+    def __init__(
+        self,
+        agent: AgentSpec,
+        new_arm: Callable[[], object] | Iterable[object],
+        horizon: int,
+        path: str | os.PathLike[str] | None = None,
+        seed: int = 0,
+    ) -> None:
+        self._seed = checks.whole_number("seed", seed, 0)
+        self._supply = Supply(new_arm)
+        self._player = _player_of(agent, horizon, self._seed)
+        self._horizon = self._player.setup.problem.horizon
+        self._name = name_of(agent)
+        self._lock = threading.RLock()
+        self._ledger = Ledger()
+        self._episode: LiveEpisode | None = None
+        self._log = Log(path, {"agent": self._name, "horizon": self._horizon, "seed": self._seed})
+
+    def ask(self) -> Pull | None:
+        """Ask which arm to try next.
+
+        Returns:
+            A pull, which is in flight until it is told or given back. None if the pulls told and
+            in flight fill the horizon.
+
+        Raises:
+            RuntimeError: If there is no arm left to pull.
+        """
+        while True:
+            with self._turn() as ledger:
+                if ledger.spent == self._horizon:
+                    return None
+                if pull := self._asked(ledger):
+                    return pull
+            self._supply.fetch(lambda text: identity(text) in self._ledger.arms)  # it may be slow
+
+    def tell(self, pull: Pull | int, reward: float) -> None:
+        """Report how a pull went. Telling the same again does nothing.
+
+        Args:
+            pull: What `ask` returned, or its id.
+            reward: From 0 to 1, where higher is better. True counts as 1.
+
+        Raises:
+            ValueError: If the reward is out of range or not the one that was told before, or the
+                pull is unknown or was given back.
+        """
+        is_truth = str(getattr(reward, "dtype", type(reward).__name__)).endswith("bool")
+        reward = checks.number("reward", int(reward) if is_truth else reward, 0, 1)
+        if Traits.of(self._player.agent).bernoulli_only and reward not in (0, 1):
+            raise checks.refusal("reward", reward, f"0 or 1, since {self._name} counts failures")
+        with self._turn() as ledger:
+            number = _id_of(pull, ledger)
+            if number in ledger.in_flight:
+                self._log.add(Event("tell", number, reward=reward))
+            elif number not in ledger.rewards:
+                raise checks.refusal("pull", number, "one that was not given back")
+            elif ledger.rewards[number] != reward:
+                allowed = f"{ledger.rewards[number]}, as was told before for pull {number}"
+                raise checks.refusal("reward", reward, allowed)
+
+    def give_back(self, pull: Pull | int) -> None:
+        """Cancel a pull that could not be tried. It uses none of the horizon.
+
+        Args:
+            pull: What `ask` returned, or its id.
+
+        Raises:
+            ValueError: If the pull is unknown, or has been told.
+        """
+        with self._turn() as ledger:
+            number = _id_of(pull, ledger)
+            if number in ledger.rewards:
+                raise checks.refusal("pull", number, "one that has not been told")
+            if number in ledger.in_flight:
+                self._log.add(Event("give back", number))
+
+    def remove(self, arm: object) -> None:
+        """Take out an arm that has left, so that it is never asked for or recommended again.
+
+        Its results stay in the table, and its pulls in flight can still be told or given back.
+
+        Args:
+            arm: The value, as in `pull.arm`.
+
+        Raises:
+            ValueError: If the run has no such arm.
+        """
+        text = as_json(arm)
+        with self._turn() as ledger:
+            if identity(text) not in ledger.arms:
+                raise checks.refusal("arm", arm, "one of the run's arms")
+            self._log.add(Event("remove", arm=text))
+
+    @property
+    def in_flight(self) -> list[Pull]:
+        """The pulls that were asked for, by any process, and neither told nor given back."""
+        with self._turn() as ledger:
+            return [Pull(x, json.loads(ledger.pulls[x].arm.text)) for x in ledger.in_flight]
+
+    def best(self) -> BestArm:
+        """Recommend the arm whose mean is most surely high.
+
+        Returns:
+            The `arm`, its `pulls`, and an `estimate` of its mean with a 95% interval.
+
+        Raises:
+            RuntimeError: If no arm has a result yet.
+        """
+        return best_of(self._arms())
+
+    def table(self) -> list[dict[str, Any]]:
+        """List all arms, in a form that `fit_population` and `pandas.DataFrame` take.
+
+        Returns:
+            A dict for each arm, in the order of their drawing, with its `arm`, its total reward as
+            `successes`, its told pulls as `trials`, and whether it was `removed`.
+        """
+        return [
+            {
+                "arm": json.loads(arm.text),
+                "successes": arm.total_reward,
+                "trials": arm.pulls,
+                "removed": arm.is_removed,
+            }
+            for arm in self._arms()
+        ]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each arm's mean reward against its pulls, and mark the recommended one.
+
+        Args:
+            ax: The matplotlib axes to draw on. The default is those of a new pyplot figure.
+
+        Returns:
+            The axes that were drawn on.
+        """
+        ax = ax or plots.pyplot_axes()
+        draw_arms(ax, self._arms())
+        return ax
+
+    def close(self) -> None:
+        """Close the file. Nothing is lost without this, since each call has been committed."""
+        with self._lock:
+            self._log.close()
+
+    def __repr__(self) -> str:
+        return self._shown().text()
+
+    def _repr_html_(self) -> str:
+        figure = plots.new_figure(6, 3.2)
+        self.plot(figure.subplots())
+        picture = base64.b64encode(plots.encoded(figure, "png")).decode()
+        return f'{self._shown().html()}<img alt="The arms" src="data:image/png;base64,{picture}">'
+
+    def _shown(self) -> Table:
+        arms = self._arms()
+        rows = [
+            [
+                json.dumps(json.loads(arm.text), ensure_ascii=False)[:_LONGEST_SHOWN],
+                f"{arm.pulls:,}",
+                f"{arm.total_reward / arm.pulls:.3f}",
+            ]
+            for arm in best_first(arms)[:_ARMS_SHOWN]
+        ]
+        caption = (
+            f"{self._name}: {sum(arm.pulls for arm in arms):,} of {self._horizon:,} pulls told, "
+            f"{sum(arm.in_flight for arm in arms):,} in flight, on {len(arms):,} arms."
+        )
+        return Table(caption, ["arm", "pulls", "raw mean"], rows)
+
+    def _arms(self) -> list[Arm]:
+        with self._turn() as ledger:
+            return [copy.copy(arm) for arm in ledger.arms.values()]
+
+    @contextmanager
+    def _turn(self) -> Iterator[Ledger]:
+        """Have the run to ourselves, and up to date with all that has been committed."""
+        with self._lock, self._log.transaction():
+            ledger = self._ledger
+            self._ledger = Ledger()  # if this is interrupted, the next turn starts afresh
+            for event in self._log.after(ledger.events):
+                ledger.take_in(event)
+                if event.kind == "remove" or ledger.events == 1:  # the agent must start again
+                    self._episode = None
+            self._ledger = ledger
+            yield ledger
+
+    def _asked(self, ledger: Ledger) -> Pull | None:
+        """Log the next pull and return it; or None, if it needs a new arm and none is at hand."""
+        episode = self._episode or LiveEpisode(self._player, self._seed)
+        self._episode = None  # an agent that raises is not to be trusted again
+        episode.catch_up(ledger.playable)
+        wish = episode.next_wish(ledger.playable)
+        self._episode = episode
+        if wish < len(ledger.playable):
+            draw = ledger.playable[wish].number
+            text = ledger.playable[wish].arm.text
+        elif (new := self._supply.take(ledger)) is not None:
+            draw = len(ledger.draws)
+            text = new
+            self._log.add(Event("draw", arm=text))
+        else:
+            return None
+        number = len(ledger.pulls) + 1
+        self._log.add(Event("ask", number, draw))
+        return Pull(number, json.loads(text))
+
+
+def _player_of(agent: AgentSpec, horizon: int, seed: int) -> Player:
+    built = make_agent(agent)
+    if told := [fact for fact in Traits.of(built).knows if fact in OF_THE_INSTANCE]:
+        raise CannotPlay(
+            f"{name_of(agent)} must be told {', '.join(told)}, which real arms do not tell"
+        )
+    player = rehearse(built, env_setup_of(FIXED_ENV, {"horizon": horizon}), [seed])
+    if player.state_reset is StateReset.EVERYTHING:
+        raise CannotPlay(
+            "a function that keeps state cannot be copied to play ahead: write an Agent"
+        )
+    warn_of_findings(name_of(agent), player)
+    return player
+
+
+def _id_of(pull: Pull | int, ledger: Ledger) -> int:
+    number = checks.whole_number("pull", pull.id if isinstance(pull, Pull) else pull, 1)
+    if number not in ledger.pulls:
+        raise checks.refusal("pull", pull, "one that this run has asked for")
+    return number

@@ -1,0 +1,69 @@
+"""Where a live run's new arms come from, and what stands in once there are no more."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+
+from reservoir_agents.benchmark.recommendation import wilson_bound
+from reservoir_agents.live.ledger import Arm, Ledger, as_json, identity
+from reservoir_gym._support import checks
+from reservoir_gym._support.user_warnings import warn
+
+_MOST_REPEATS = 10**6  # in a row, after which an iterable that goes round in circles has run out
+_MOST_REMOVED = 100  # arms in a row, after which a function has run out
+
+
+class Supply:
+    """The user's `new_arm`. An iterable's known arms are skipped, so that a run can be reopened."""
+
+    def __init__(self, new_arm: Callable[[], object] | Iterable[object]) -> None:
+        if isinstance(new_arm, str | bytes | Mapping) or not (
+            callable(new_arm) or isinstance(new_arm, Iterable)
+        ):
+            raise checks.refusal("new_arm", new_arm, "a function, or an iterable such as a list")
+        self._function = new_arm if callable(new_arm) else None
+        self._iterator: Iterator[object] = iter(() if callable(new_arm) else new_arm)
+        self._lock = threading.Lock()
+        self._at_hand: deque[str] = deque()
+        self._removed_in_a_row = 0
+        self._has_run_out = False
+        self._has_said_so = False
+
+    def fetch(self, is_known: Callable[[str], bool]) -> None:
+        """Get one more arm from the user, or find that there is none."""
+        with self._lock:
+            if self._at_hand:  # another thread has just fetched it
+                return
+            if self._function is not None:
+                self._at_hand.append(as_json(self._function()))
+                return
+            for _, arm in zip(range(_MOST_REPEATS), self._iterator, strict=False):
+                if not is_known(text := as_json(arm)):
+                    self._at_hand.append(text)
+                    return
+            self._has_run_out = True
+
+    def take(self, ledger: Ledger) -> str | None:
+        """Return the arm for a draw, as JSON. None if one must be fetched first."""
+        while self._at_hand:
+            text = self._at_hand.popleft()
+            known = ledger.arms.get(identity(text))
+            if known is None or (self._function and not known.is_removed):
+                self._removed_in_a_row = 0
+                return text
+            self._removed_in_a_row += known.is_removed
+        if not self._has_run_out and self._removed_in_a_row < _MOST_REMOVED:
+            return None
+        held = [arm for arm in ledger.arms.values() if not arm.is_removed]
+        if not held:
+            raise RuntimeError("there is no arm to pull: new_arm has run out, and none is held")
+        if not self._has_said_so:
+            self._has_said_so = True
+            warn(f"new_arm has run out, so play goes on among the {len(held):,} arms that are held")
+        return max(held, key=_hope).text
+
+
+def _hope(arm: Arm) -> float:
+    """Return an upper bound on an arm's mean, in which its pulls in flight count as average."""
+    pulls = arm.pulls + arm.in_flight + 1e-9
+    return wilson_bound(pulls * (arm.total_reward + 0.5) / (arm.pulls + 1), pulls, 1.0)
