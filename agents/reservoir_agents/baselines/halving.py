@@ -13,10 +13,11 @@ from reservoir_gym.core.records import record_dtype, single_record
 STATE = record_dtype(
     horizon=np.int64,
     alive=np.int64,  # how many arms are still in
-    rounds_left=np.int64,  # with this one
-    target=np.int64,  # the pulls that each of them has at this round's end
-    turn=np.int64,  # the place among them of the one to pull next
+    rounds_left=np.int64,  # counting the one under way
+    target=np.int64,  # the pulls that each arm still in will have at this round's end
+    turn=np.int64,  # the place in `slots` of the arm to pull next
 )
+_GAP_RATIO = 2.25  # between one pass of Shell's sort and the next
 
 
 class Memory(NamedTuple):
@@ -24,11 +25,6 @@ class Memory(NamedTuple):
 
     state: np.ndarray  # one STATE record
     slots: np.ndarray
-
-
-def rounds_for(arms: int) -> int:
-    """Return ⌈log₂ K⌉."""
-    return (arms - 1).bit_length()
 
 
 @inlined
@@ -52,18 +48,21 @@ def learn(memory: Memory, seen: History, slot: int, reward: float) -> None:
 
 
 @inlined
+def _rank(seen: History, slot: int) -> tuple[float, int]:
+    """Return a slot's sort key. The arms still in have equal pulls, so their totals compare."""
+    return -seen.arms[slot].total_reward, slot
+
+
+@inlined
 def _sort_best_first(slots: np.ndarray, seen: History) -> None:
     """Sort by total reward, and then by slot. This is Shell's sort, since it needs no memory."""
     gap = len(slots)
     while gap > 1:
-        gap = max(int(gap / 2.25), 1)
+        gap = max(int(gap / _GAP_RATIO), 1)
         for place in range(gap, len(slots)):
             slot = slots[place]
-            rank = (-seen.arms[slot].total_reward, slot)
-            while place >= gap and rank < (
-                -seen.arms[slots[place - gap]].total_reward,
-                slots[place - gap],
-            ):
+            rank = _rank(seen, slot)
+            while place >= gap and rank < _rank(seen, slots[place - gap]):
                 slots[place] = slots[place - gap]
                 place -= gap
             slots[place] = slot
@@ -79,6 +78,7 @@ class Halving(CompiledAgent):
     def arms_needed(self, knowledge: Knowledge) -> int:
         """Return the greatest K for which K·⌈log₂ K⌉ ≤ n."""
         horizon = knowledge.horizon
+        # r rounds can halve at most 2^r arms, and pull at most n / r of them once a round.
         return max(
             min(2**rounds, horizon // rounds) for rounds in range(1, horizon.bit_length() + 1)
         )
@@ -86,7 +86,7 @@ class Halving(CompiledAgent):
     def start(self, key: np.uint64, knowledge: Knowledge) -> Memory:
         """Begin the first round."""
         arms = self.arms_needed(knowledge)
-        rounds = max(rounds_for(arms), 1)
+        rounds = max((arms - 1).bit_length(), 1)  # ⌈log₂ K⌉
         target = knowledge.horizon // (rounds * arms)
         state = single_record(
             STATE, horizon=knowledge.horizon, alive=arms, rounds_left=rounds, target=target

@@ -1,6 +1,7 @@
 """A MOSS-like index on a pool that grows until an arm looks good enough.
 
-Its constants were chosen on the suite `standard-v1`.
+n is the horizon, K the size of the pool, and an arm has s successes in t pulls.
+The constants were chosen on the suite `standard-v1`.
 """
 
 import math
@@ -15,7 +16,7 @@ from reservoir_gym.core.records import record_dtype, single_record
 
 SIZES = record_dtype(horizon=np.int64, pool=np.int64)
 _BONUS = 0.35
-_GOOD_ENOUGH = 0.85
+_GOOD_ENOUGH = 0.85  # no arm is drawn while some index is this high
 
 
 @inlined

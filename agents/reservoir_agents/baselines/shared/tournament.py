@@ -8,10 +8,13 @@ from reservoir_gym.core.jit import inlined
 
 
 class Tournament(NamedTuple):
-    """A knockout among the slots. Node k's two children are 2k and 2k + 1, and the last are leaves.
+    """A knockout among the slots. It is a binary tree, kept in an array.
+
+    Node 1 is the root, and node k's children are 2k and 2k + 1. The second half of the nodes are
+    the leaves, one for each slot in order. Slot 0 holds no arm, and never gets an index.
 
     Attributes:
-        indices: Each slot's index.
+        indices: Each slot's index, such as an upper confidence bound; -inf until it is entered.
         winners: The slot that wins at each node.
     """
 
@@ -20,9 +23,11 @@ class Tournament(NamedTuple):
 
     @classmethod
     def of(cls, max_arms: int) -> "Tournament":
-        """Make one in which no slot has an index yet."""
+        """Make a tournament in which no slot has an index yet."""
         size = max_arms + 1
-        return cls(np.full(size, -np.inf), np.concatenate([np.zeros(size, int), np.arange(size)]))
+        matches = np.zeros(size, int)
+        leaves = np.arange(size)
+        return cls(np.full(size, -np.inf), np.concatenate([matches, leaves]))
 
 
 @inlined
@@ -37,7 +42,7 @@ def enter(tournament: Tournament, slot: int, index: float) -> None:
     indices = tournament.indices
     winners = tournament.winners
     indices[slot] = index
-    node = (len(indices) + slot) // 2
+    node = (len(indices) + slot) // 2  # the parent of the slot's leaf
     while node:
         left = winners[2 * node]
         right = winners[2 * node + 1]
