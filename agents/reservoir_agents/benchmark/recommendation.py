@@ -10,7 +10,7 @@ from reservoir_gym.core.jit import inlined
 Goal: TypeAlias = Literal["earn", "best"]
 """To earn along the way, judged by pseudo-regret; or to find the best arm, by simple regret."""
 
-STANDARD_ERRORS = 1.96
+STANDARD_ERRORS = 1.96  # on either side of a 95% interval
 
 
 def checked_goal(goal: object) -> Goal:
@@ -20,26 +20,29 @@ def checked_goal(goal: object) -> Goal:
 
 @inlined
 def wilson_bound(total_reward: float, pulls: float, errors: float) -> float:
-    """Return Wilson's bound on a mean, this many standard errors above it. Below 0, a lower one."""
+    """Return Wilson's bound on a mean: an upper one if `errors` is positive, and else a lower one.
+
+    `errors` is the bound's distance from the mean, in standard errors.
+    """
     spread = math.sqrt(max(total_reward * (1 - total_reward / pulls), 0.0) + errors**2 / 4)
     return (total_reward + errors**2 / 2 + errors * spread) / (pulls + errors**2)
 
 
 @inlined
 def merit(total_reward: float, pulls: float) -> float:
-    """Return what the recommended arm has most of: a lower bound, which luck seldom raises."""
+    """Return the lower confidence bound on an arm's mean by which arms are recommended."""
     return wilson_bound(total_reward, pulls, -STANDARD_ERRORS)
 
 
 @inlined
 def simple_regret(world: World, i: int) -> float:
-    """Return the best possible mean, less that of the recommended arm among those held."""
-    greatest = -math.inf
-    mean = 0.0
+    """Return the best possible mean in bandit i, less that of its recommended arm of those held."""
+    greatest_merit = -math.inf
+    recommended_mean = 0.0
     for slot in range(1, world.bandits[i].held + 1):
         arm = world.arms[i, slot]
-        own = merit(arm.total_reward, arm.pulls)
-        if own > greatest:
-            greatest = own
-            mean = arm.true_mean
-    return world.types[i, OPTIMAL].true_mean - mean
+        arm_merit = merit(arm.total_reward, arm.pulls)
+        if arm_merit > greatest_merit:
+            greatest_merit = arm_merit
+            recommended_mean = arm.true_mean
+    return world.types[i, OPTIMAL].true_mean - recommended_mean

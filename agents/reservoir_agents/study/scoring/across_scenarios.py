@@ -10,11 +10,11 @@ from reservoir_agents.study.scoring.results import StudyResults
 
 
 class Duel(NamedTuple):
-    """One agent against another.
+    """How one agent's scores compare with another's, scenario by scenario.
 
     Attributes:
-        won: The scenarios in which its score is the higher.
-        scenarios: Those in which both have a score, or have refused.
+        won: The scenarios in which the first agent's score is strictly the higher.
+        scenarios: How many were compared: those in which each agent has a score or has refused.
         difference: The mean difference in score, with Student's 95% interval across scenarios.
     """
 
@@ -40,21 +40,28 @@ def duel(results: StudyResults, agent: str, other: str) -> Duel | None:
 
 
 def worst_ratio(results: StudyResults, agent: str) -> WorstRatio | None:
-    """Measure an agent in each scenario by the best one there that is not told the instance."""
+    """Find where an agent's regret is the greatest multiple of the best untold agent's.
+
+    An untold agent is one that is not told the instance. Scenarios that the agent did not play are
+    left out, also those that it refused. None if no scenario is left.
+    """
     ratios = []
     for scenario in results.store.scenarios:
         means = {label: result.mean for label, result in results.played(scenario).items()}
         untold = [
             mean for label, mean in means.items() if not results.store.is_told_the_instance(label)
         ]
-        if agent in means and untold and (means[agent] or min(untold)):
-            ratios.append(
-                WorstRatio(means[agent] / min(untold) if min(untold) else math.inf, scenario)
-            )
+        if agent not in means or not untold:
+            continue
+        least = min(untold)
+        if least:
+            ratios.append(WorstRatio(means[agent] / least, scenario))
+        elif means[agent]:  # if neither has any regret, there is no ratio
+            ratios.append(WorstRatio(math.inf, scenario))
     return max(ratios, default=None)
 
 
 def _scores(results: StudyResults, agent: str) -> np.ndarray:
-    """A refusal counts as 0, and a scenario with no scale is NaN."""
+    """Return an agent's score in each scenario: 0 if it refused, and NaN if there is no scale."""
     scores = (results.scenario_score(scenario, agent) for scenario in results.store.scenarios)
     return np.array([0.0 if score is None else score.mean for score in scores])
