@@ -1,4 +1,7 @@
-"""Check `generalist-v2` on instances and seeds that served neither its tuning nor any suite."""
+"""Check `generalist-v2` on fresh instances and seeds, and on five hard cases.
+
+The fresh instances served neither its tuning nor any suite. The hard cases are not a blind test.
+"""
 
 import math
 
@@ -13,14 +16,16 @@ from reservoir_gym._support.progress import redirect_progress
 
 _OURS = "generalist-v2"
 _POOLS = ("pool-greedy", "pool-moss")
-_RUNS = {1000: 100, 10_000: 30, 100_000: 10}
+_RUNS = {1000: 100, 10_000: 30, 100_000: 10}  # on each instance, by horizon
 _CLOSE_RIVALS = ("generalist", "posterior", *_POOLS)
 # These get a tenth of the runs. That flatters them, since a mean of few runs is usually too low.
 _OTHER_RIVALS = (
     *("alg2", "alg2-tuned", "learned", "learned-random", "empirical-cbt", "success-run"),
     *("one-failure", "moss-plus", "ucb-air", "halving", "random", "always-new"),
 )
+_BERNOULLI_ONLY = ("success-run", "one-failure")
 _SAFETY_RUNS = (100, 1000)  # at first, and where the limit is near
+_NEAR = 0.75  # of the limit
 _HARD_CASES: list[Settings] = [
     {"means": [0.55, 0.5], "decay": 0, "horizon": 100_000},
     {"means": [0.55, 0.45], "decay": 0, "horizon": 100_000},
@@ -31,18 +36,17 @@ _HARD_CASES: list[Settings] = [
 
 
 def log_scores(agent: str, cases: list[Settings], runs: int, seed: int) -> np.ndarray:
-    """Return an agent's log score on each instance. A refusal counts as 0."""
+    """Return an agent's log score on each instance. It is 0 if the rewards do not suit it."""
     scores = np.zeros(len(cases))
     for number, settings in enumerate(cases):
-        if settings.get("rewards") and agent in ("success-run", "one-failure"):
+        if settings.get("rewards") and agent in _BERNOULLI_ONLY:
             continue
         result = evaluate(agent, env_kwargs=settings, runs=runs, seed=seed + number, workers=2)
         horizon = int(result.steps[-1])
         always_new = theory.always_new_regret(result.instances[0], horizon)
         oracle = theory.oracle_regret(result.instances[0], horizon)
-        scores[number] = math.log(always_new / (result.mean or oracle)) / math.log(
-            always_new / oracle
-        )
+        regret = result.mean or oracle  # a regret of 0 has no logarithm, and scores 1
+        scores[number] = math.log(always_new / regret) / math.log(always_new / oracle)
     return scores.clip(min=0)
 
 
@@ -52,11 +56,12 @@ def print_scores(instances: int, seed: int) -> None:
     print("agent |", " | ".join(f"{horizon:,}" for horizon in _RUNS), f"| lead of {_OURS}")
     ours = None
     for agent in (_OURS, *_CLOSE_RIVALS, *_OTHER_RIVALS):
-        share = 10 if agent in _OTHER_RIVALS else 1
+        divisor = 10 if agent in _OTHER_RIVALS else 1
         scores = np.array(
-            [log_scores(agent, cases[n], runs // share, seed) for n, runs in _RUNS.items()]
+            [log_scores(agent, cases[n], runs // divisor, seed) for n, runs in _RUNS.items()]
         )
-        ours = scores if ours is None else ours
+        if agent == _OURS:
+            ours = scores
         lead = with_margin(estimate((ours - scores).ravel()), 3)
         print(agent, *(f"{mean:.3f}" for mean in scores.mean(axis=1)), lead, sep=" | ", flush=True)
 
@@ -79,14 +84,14 @@ def print_safety(instances: int, seed: int) -> None:
     for horizon in _RUNS:
         for settings in draw_settings("check", instances, horizon):
             regret, limit = regret_and_limit(settings, few, seed)
-            if regret > 0.75 * limit:
+            if regret > _NEAR * limit:
                 regret, limit = regret_and_limit(settings, many, seed)
                 verdict = "PAST" if regret > limit else "within"
                 print(f"{verdict}: {regret:,.0f} of at most {limit:,.0f}: {settings}", flush=True)
 
 
 def main(instances: int = 100, seed: int = 2026, scores: bool = True, safety: bool = True) -> None:
-    """Take this many instances at each horizon."""
+    """Print the checks of safety and of scores, on this many fresh instances at each horizon."""
     with redirect_progress(lambda *report: None):
         if safety:
             print_safety(instances, seed)
