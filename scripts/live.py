@@ -15,6 +15,8 @@ from reservoir_agents.benchmark.statistics import estimate, with_margin
 from reservoir_gym import Population
 
 _HORIZON = 1000
+_LONG_HORIZON = 10**5  # of the run that is timed
+_EVENTS_LEFT_OUT = 500  # from the end of that run's copy, so that it has pulls left to ask for
 _AGENTS = ("generalist-v2", "halving")
 _POPULATIONS = {
     "uniform": "uniform",
@@ -67,7 +69,11 @@ def print_coverage(runs: int, seed: int) -> None:
     rng = np.random.default_rng(seed)
 
     def holds(agent: str, population: Population) -> bool:
-        run = LiveRun(agent, lambda: [float(population.ppf(rng.random())), rng.random()], _HORIZON)
+        def new_arm() -> list[float]:
+            mean = float(population.ppf(rng.random()))
+            return [mean, rng.random()]  # the second keeps arms with equal means apart
+
+        run = LiveRun(agent, new_arm, _HORIZON)
         play(run, lambda pull: float(rng.random() < pull.arm[0]))
         best = run.best()
         return best.estimate.low <= best.arm[0] <= best.estimate.high
@@ -82,7 +88,7 @@ def print_coverage(runs: int, seed: int) -> None:
 def print_speed() -> None:
     """Print the time of an ask and a tell, early and late, and that of reopening a long run."""
     rng = np.random.default_rng(0)
-    run = LiveRun("generalist-v2", rng.random, 10**5)
+    run = LiveRun("generalist-v2", rng.random, _LONG_HORIZON)
     times = []
     while True:
         start = time.perf_counter()
@@ -95,18 +101,20 @@ def print_speed() -> None:
         f"near 10^5: {np.mean(times[-1000:]):.2f}"
     )
     with tempfile.TemporaryDirectory() as folder:
-        stored = LiveRun("generalist-v2", rng.random, 10**5, Path(folder, "run.db"))
+        path = Path(folder, "run.db")
+        stored = LiveRun("generalist-v2", rng.random, _LONG_HORIZON, path)
+        # Copy the events in one transaction, which is far quicker than playing them into a file.
         with stored._log.transaction():
-            for event in run._log.after(0)[:-500]:
+            for event in run._log.after(0)[:-_EVENTS_LEFT_OUT]:
                 stored._log.add(event)
         start = time.perf_counter()
-        reopened = LiveRun("generalist-v2", rng.random, 10**5, Path(folder, "run.db"))
+        reopened = LiveRun("generalist-v2", rng.random, _LONG_HORIZON, path)
         reopened.ask()
         print(f"reopening that run and asking: {time.perf_counter() - start:.1f} s")
 
 
 def main(log: Path | None = None, runs: int = 100, seed: int = 2026) -> None:
-    """`log` is a CSV file with the columns arm and correct."""
+    """Print all the measurements. `log` is a CSV file with the columns arm and correct."""
     print_speed()
     result = evaluate("halving", "infinite", runs=20_000, seed=seed)
     print(

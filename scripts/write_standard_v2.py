@@ -4,8 +4,9 @@ import json
 
 from instance_family import Settings, draw_settings
 
-# For each horizon, how many scenarios are drawn, and the runs of every scenario.
-_HORIZONS = {100: (6, 1000), 1000: (12, 300), 10_000: (8, 60), 100_000: (4, 20)}
+# By horizon: how many scenarios are drawn, and the runs of every scenario, drawn or hard.
+_DRAWN = {100: 6, 1000: 12, 10_000: 8, 100_000: 4}
+_RUNS = {100: 1000, 1000: 300, 10_000: 60, 100_000: 20}
 _HARD_CASES: dict[str, Settings] = {
     "paper": {"means": [0.7, 0.3], "c": 0.5, "decay": 0.5, "horizon": 1000},
     "paper-exogenous": {
@@ -41,13 +42,14 @@ agents = ["alg2", "alg2-tuned", "pool-greedy", "pool-moss", "generalist-v2"]
 def suite() -> str:
     """Return the text of the study file."""
     scenarios = dict(_HARD_CASES)
-    for horizon, (count, _) in _HORIZONS.items():
+    for horizon, count in _DRAWN.items():
         for settings in draw_settings("suite", count, horizon):
             kind = "types" if "means" in settings else "population"
-            scenarios[f"{kind}-{len(scenarios) - len(_HARD_CASES) + 1:02}"] = settings
+            number = len(scenarios) - len(_HARD_CASES) + 1
+            scenarios[f"{kind}-{number:02}"] = settings
     tables = []
     for name, settings in scenarios.items():
-        _, runs = _HORIZONS[int(str(settings["horizon"]))]
+        runs = _RUNS[int(str(settings["horizon"]))]
         lines = [
             f"{key} = {json.dumps(value)}" for key, value in (settings | {"runs": runs}).items()
         ]
