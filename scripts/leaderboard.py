@@ -69,7 +69,7 @@ def rows_of(results: StudyResults) -> list[Row]:
 
 
 def short_list(rows: list[Row]) -> list[Row]:
-    """Keep the best few, the paper's agents, and each column's best among the told and the untold."""
+    """Keep the best few, the paper's agents, and each column's best, told and untold."""
     shown = {*_ALWAYS_SHOWN, *[row["agent"] for row in rows if not row["is_told"]][:_TOP]}
     for is_told in (False, True):
         group = [row for row in rows if row["is_told"] == is_told]

@@ -1,6 +1,6 @@
 """Progress reports for work that may take long, such as planning or reading a large file."""
 
-import sys
+import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,12 +10,13 @@ ProgressListener: TypeAlias = Callable[[str, int, int], None]
 """Called with a description of the work, the amount done, and the total amount."""
 
 _QUIET_SECONDS = 0.5  # work that ends sooner shows nothing
+_LOGGER = logging.getLogger("reservoir_gym")
 _listeners: list[ProgressListener] = []
 
 
 @contextmanager
 def redirect_progress(listener: ProgressListener) -> Iterator[None]:
-    """Send progress to a listener, in place of lines on standard error."""
+    """Send progress to a listener, in place of the log."""
     _listeners.append(listener)
     try:
         yield
@@ -24,7 +25,7 @@ def redirect_progress(listener: ProgressListener) -> Iterator[None]:
 
 
 def progress_reporter(description: str, total: int) -> Callable[[int], None]:
-    """Return a function to call with the amount done. It prints a line at each tenth."""
+    """Return a function to call with the amount done. It logs each tenth, at the level INFO."""
     start = time.monotonic()
     tenths_shown = -1
 
@@ -36,6 +37,6 @@ def progress_reporter(description: str, total: int) -> Callable[[int], None]:
             _listeners[-1](description, done, total)
         elif 10 * done // total > tenths_shown:
             tenths_shown = 10 * done // total
-            print(f"{10 * tenths_shown:3d}%  {description}", file=sys.stderr, flush=True)
+            _LOGGER.info("%3d%%  %s", 10 * tenths_shown, description)
 
     return report

@@ -127,8 +127,9 @@ class _Relaxation:
 def _levels_and_counts(instance: Instance, horizon: int) -> tuple[np.ndarray, np.ndarray]:
     """Return a falling grid of levels, and how many of the n arms each level stands for.
 
-    An arm is shared between the two levels around its own. W is concave in the prior, so that
-    errs downwards. An exogenous j-th arm comes at a step of at least j, so it is no better.
+    An arm is shared between the two levels around its own. For types that errs downwards, since W
+    is concave in the prior; for a population this is only checked, in the tests. An exogenous j-th
+    arm comes at a step of at least j, so it is no better: docs/populations.md has the proof.
     """
     levels = _level_grid(instance, horizon)
     counts = np.zeros(len(levels) + 1)

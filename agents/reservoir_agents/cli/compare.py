@@ -8,7 +8,7 @@ import tyro
 
 from reservoir_agents._support import folders
 from reservoir_agents.cli import exit_codes
-from reservoir_agents.cli.console import ProgressBar, note, print_table
+from reservoir_agents.cli.console import ProgressBar, compiling_announced, note, print_table
 from reservoir_agents.cli.env_flags import EnvFlags
 from reservoir_agents.cli.flag_types import (
     Count,
@@ -64,7 +64,7 @@ class Compare:
             failures.append(label)
             note(f"error: {label}: {error}")
 
-        with ProgressBar() as bar:
+        with compiling_announced(), ProgressBar() as bar:
             comparison = compare(
                 self.agents,
                 self.env.id,

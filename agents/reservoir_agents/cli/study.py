@@ -1,7 +1,7 @@
 """The `reservoir-gym study` command."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -18,7 +18,7 @@ from reservoir_agents.cli.flag_types import (
 from reservoir_agents.cli.shell_words import quoted
 from reservoir_agents.registry.building import AgentSpec, labelled
 from reservoir_agents.study import run_study
-from reservoir_agents.study.report.leaderboard import leaderboard
+from reservoir_agents.study.report.leaderboard import leaderboard, standings_of_users_agents
 from reservoir_agents.study.spec.plan import read_plan
 from reservoir_gym._support import checks
 
@@ -66,10 +66,12 @@ class Study:
                 progress=partial(bar.show, str(out)),
                 note=note,
             )
-        print_table(leaderboard(results))
         for line in results.setbacks_in_words():
             note(line)
         note(f"For curves and tables: reservoir-gym report {quoted(out)}")
+        table = leaderboard(results)
+        own_results = standings_of_users_agents(results)
+        print_table(replace(table, notes=[*table.notes, *own_results]))
         return exit_codes.FAILURE if results.failures else exit_codes.SUCCESS
 
 

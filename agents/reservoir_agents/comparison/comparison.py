@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -60,6 +60,7 @@ class Comparison(Mapping[str, Result]):
     # The instance of all runs, if `regret_floor` holds for it. Pickles store this field's name.
     _fixed: Instance | None
     goal: Goal = "earn"
+    _asked_for: tuple[str, ...] = ()
 
     @property
     def floor(self) -> float | None:
@@ -96,11 +97,13 @@ class Comparison(Mapping[str, Result]):
         """
         return [summary.record() for summary in summarise(self.results, self.against, self.goal)]
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, highlight: Iterable[str] | None = None) -> Axes:
         """Draw each agent's mean pseudo-regret over time, with 95% bands and the known floors.
 
         Args:
             ax: The matplotlib axes to draw on. The default is those of a new pyplot figure.
+            highlight: The labels of the agents to bring out, while the others recede in grey. Among
+                many agents, the default is those that were asked for, and a few references.
 
         Returns:
             The axes that were drawn on.
@@ -109,7 +112,12 @@ class Comparison(Mapping[str, Result]):
         curves = {
             label: plots.Curve.of(result.steps, result.curves) for label, result in self.items()
         }
-        plots.draw_regret(ax, curves, self.title, _floor_curves(self._first_result, self._fixed))
+        if highlight is None:
+            shown = plots.usual_highlights(curves) | set(self._asked_for)
+        else:
+            shown = {checks.choice("each of highlight", label, self.results) for label in highlight}
+        floors = _floor_curves(self._first_result, self._fixed)
+        plots.draw_regret(ax, curves, self.title, floors, shown)
         return ax
 
     def shown(self) -> Table:
@@ -236,10 +244,12 @@ def compare(
             else:
                 report_failure(label, error)
 
-    if "alg2" in results and "alg2-tuned" not in results:
+    if goal == "earn" and "alg2" in results and "alg2-tuned" not in results:
         notes.append(_WEAK_ALG2_NOTE)
     title = f"{describe_env(env, env_kwargs, setup)}; {len(plan.seeds):,} runs, seed {plan.seed}"
-    return Comparison(results, reference, title, notes, _instance_with_floor(setup), goal)
+    return Comparison(
+        results, reference, title, notes, _instance_with_floor(setup), goal, tuple(requested)
+    )
 
 
 class _StepCounter:

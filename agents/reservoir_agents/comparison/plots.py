@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
@@ -25,6 +25,8 @@ _IMAGE_SUFFIXES = (".jpg", ".pdf", ".png", ".svg")
 _USER_COLOURS = ("#E41A1C", "#7B3FBF", "#8C564B", "#17BECF", "#FF00FF", "#4B5320")
 _USER_DASHES = ("-.", "--", ":")
 _FLOOR_DASHES = (":", "-.")
+_FEW_CURVES = 6
+_REFERENCES = ("alg1", "alg2", "generalist-v2", "oracle")
 _LONGEST_LABEL = 30  # in characters
 _LONGEST_TITLE = 70
 
@@ -119,10 +121,22 @@ def draw_curves(
 
 
 def draw_regret(
-    axes: Axes, curves: Mapping[str, Curve], title: str, floors: Mapping[str, Floor] | None = None
+    axes: Axes,
+    curves: Mapping[str, Curve],
+    title: str,
+    floors: Mapping[str, Floor] | None = None,
+    highlight: Collection[str] | None = None,
 ) -> None:
-    """Draw mean pseudo-regret over time on log axes, with up to two floors, each by its label."""
-    draw_curves(axes, curves)
+    """Draw mean pseudo-regret over time on log axes, with up to two floors, each by its label.
+
+    The agents that are not in `highlight` recede as grey lines. If it is None, few are chosen.
+    """
+    shown = usual_highlights(curves) if highlight is None else highlight
+    draw_curves(axes, {label: curve for label, curve in curves.items() if label in shown})
+    others = [curve for label, curve in curves.items() if label not in shown]
+    for number, curve in enumerate(others):
+        label = "_nolegend_" if number else f"{len(others)} more"
+        axes.plot(curve.steps, curve.mean, color="#CCCCCC", linewidth=0.8, zorder=1, label=label)
     for (label, floor), dashes in zip((floors or {}).items(), _FLOOR_DASHES, strict=False):
         axes.plot(*floor, color="black", linestyle=dashes, linewidth=1.2, label=label)
     any_regret = any(curve.mean[-1] > 0 for curve in curves.values())
@@ -130,6 +144,13 @@ def draw_regret(
     axes.set_ylabel("mean pseudo-regret, with 95% bands")
     axes.set_title(plot_label(title, _LONGEST_TITLE), fontsize=10)
     side_legend(axes)
+
+
+def usual_highlights(curves: Mapping[str, Curve]) -> set[str]:
+    """Choose the user's agents and a few references; or all agents, if there are few."""
+    if len(curves) <= _FEW_CURVES:
+        return set(curves)
+    return {label for label in curves if label not in AGENTS or label in _REFERENCES}
 
 
 def check_image_path(name: str, path: Path) -> None:

@@ -44,7 +44,8 @@ def best_of(arms: list[Arm]) -> BestArm:
         raise RuntimeError("no arm that is still there has a result yet: call ask and tell first")
     best = ranked[0]
     rewards, pulls = np.array([(arm.total_reward, arm.pulls) for arm in arms if arm.pulls]).T
-    _, (a,), (b,) = fit_beta(Counts.of(rewards, pulls))
+    # An imagined arm with one success in two keeps a few like results from passing for certainty.
+    _, (a,), (b,) = fit_beta(Counts.of(np.append(rewards, 1), np.append(pulls, 2)))
     mean = float((best.total_reward + a) / (best.pulls + a + b))
     errors = special.ndtri(0.025 / len(pulls))  # Bonferroni's correction
     low, high = (

@@ -43,10 +43,11 @@ def _step(world: World, view: View, action: int, reward: float) -> int:
 class LiveEpisode:
     """One agent's episode so far. An env of our own keeps its slots and its observation."""
 
-    def __init__(self, player: Player, seed: int) -> None:
+    def __init__(self, player: Player, seed: int, horizon: int) -> None:
         traits = Traits.of(player.agent)
-        horizon = player.setup.problem.horizon
-        slots = traits.slots(traits.knowledge(Batch(player.setup.problem, 1)), horizon)
+        slots = traits.slots(
+            traits.knowledge(Batch(player.setup.problem.replace(horizon=horizon), 1)), horizon
+        )
         self._batch = Batch(fixed_problem({**_DEAD_ARMS, "horizon": horizon, "max_arms": slots}), 1)
         self._batch.reset(0, 0)
         self._seed = seed
@@ -79,7 +80,7 @@ class LiveEpisode:
             if unknown >= len(draw.in_flight):
                 break
             if ahead is self:
-                ahead = self._copy()
+                ahead = self.copy()
             is_told = unknown < 0
             ahead._give(wish, draw.rewards[unknown] if is_told else _imagined(draw, unknown))
         return wish
@@ -106,7 +107,8 @@ class LiveEpisode:
         self._used[wish] += 1
         self._agent.observe(int(slot), reward)
 
-    def _copy(self) -> Self:
+    def copy(self) -> Self:
+        """Return an episode that goes on from here by itself."""
         other = copy.copy(self)
         other._batch = copy.deepcopy(self._batch, {id(self._batch.problem): self._batch.problem})
         other._agent = self._copy_of(self._agent)

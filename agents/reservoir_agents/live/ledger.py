@@ -18,6 +18,7 @@ class Arm:
     pulls: int = 0  # that have been told
     total_reward: float = 0.0
     in_flight: int = 0
+    draws: int = 0
     is_removed: bool = False
 
 
@@ -86,6 +87,7 @@ class Ledger:
         """Add one event."""
         if event.kind == "draw":
             arm = self.arms.setdefault(identity(event.arm), Arm(event.arm))
+            arm.draws += 1
             self.draws.append(Draw(len(self.draws), arm))
             self.playable.append(self.draws[-1])
         elif event.kind == "remove":

@@ -83,10 +83,11 @@ class LiveRun:
     ) -> None:
         self._seed = checks.whole_number("seed", seed, 0)
         self._supply = Supply(new_arm)
-        self._player = _player_of(agent, horizon, self._seed)
-        self._horizon = self._player.setup.problem.horizon
+        self._horizon = checks.whole_number("horizon", horizon, 1)
+        self._player = _player_of(agent, self._horizon, self._seed)
         self._name = name_of(agent)
         self._lock = threading.RLock()
+        self._is_closed = False
         self._ledger = Ledger()
         self._episode: LiveEpisode | None = None
         self._log = Log(path, {"agent": self._name, "horizon": self._horizon, "seed": self._seed})
@@ -107,7 +108,7 @@ class LiveRun:
                     return None
                 if pull := self._asked(ledger):
                     return pull
-            self._supply.fetch(lambda text: identity(text) in self._ledger.arms)  # it may be slow
+            self._supply.fetch(ledger.arms)  # it may be slow, so others get their turns meanwhile
 
     def tell(self, pull: Pull | int, reward: float) -> None:
         """Report how a pull went. Telling the same again does nothing.
@@ -129,7 +130,7 @@ class LiveRun:
             if number in ledger.in_flight:
                 self._log.add(Event("tell", number, reward=reward))
             elif number not in ledger.rewards:
-                raise checks.refusal("pull", number, "one that was not given back")
+                raise checks.ArgumentError(f"pull {number} was given back, so it cannot be told")
             elif ledger.rewards[number] != reward:
                 allowed = f"{ledger.rewards[number]}, as was told before for pull {number}"
                 raise checks.refusal("reward", reward, allowed)
@@ -218,6 +219,7 @@ class LiveRun:
         """Close the file. Nothing is lost without this, since each call has been committed."""
         with self._lock:
             self._log.close()
+            self._is_closed = True
 
     def __repr__(self) -> str:
         return self._shown().text()
@@ -251,6 +253,8 @@ class LiveRun:
     @contextmanager
     def _turn(self) -> Iterator[Ledger]:
         """Have the run to ourselves, and up to date with all that has been committed."""
+        if self._is_closed:
+            raise RuntimeError("the run is closed: open its file again")
         with self._lock, self._log.transaction():
             ledger = self._ledger
             self._ledger = Ledger()  # if this is interrupted, the next turn starts afresh
@@ -261,9 +265,13 @@ class LiveRun:
             self._ledger = ledger
             yield ledger
 
+    def _horizon_of(self, ledger: Ledger) -> int:
+        """Return the agent's own horizon. It never hears of the pulls of removed arms."""
+        return self._horizon - sum(arm.pulls for arm in ledger.arms.values() if arm.is_removed)
+
     def _asked(self, ledger: Ledger) -> Pull | None:
         """Log the next pull and return it; or None, if it needs a new arm and none is at hand."""
-        episode = self._episode or LiveEpisode(self._player, self._seed)
+        episode = self._episode or LiveEpisode(self._player, self._seed, self._horizon_of(ledger))
         self._episode = None  # an agent that raises is not to be trusted again
         episode.catch_up(ledger.playable)
         wish = episode.next_wish(ledger.playable)
@@ -293,6 +301,10 @@ def _player_of(agent: AgentSpec, horizon: int, seed: int) -> Player:
         raise CannotPlay(
             "a function that keeps state cannot be copied to play ahead: write an Agent"
         )
+    try:
+        LiveEpisode(player, seed, horizon).copy()
+    except TypeError as error:
+        raise CannotPlay(f"the agent is copied to play ahead, and cannot be: {error}") from error
     warn_of_findings(name_of(agent), player)
     return player
 

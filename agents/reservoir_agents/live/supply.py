@@ -2,14 +2,13 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 
-from reservoir_agents.benchmark.recommendation import wilson_bound
-from reservoir_agents.live.ledger import Arm, Ledger, as_json, identity
+from reservoir_agents.live.ledger import Ledger, as_json, identity
 from reservoir_gym._support import checks
 from reservoir_gym._support.user_warnings import warn
 
-_MOST_REPEATS = 10**6  # in a row, after which an iterable that goes round in circles has run out
+_MOST_REPEATS = 10**4  # beyond the known arms, after which an iterable that cycles has run out
 _MOST_REMOVED = 100  # arms in a row, after which a function has run out
 
 
@@ -29,16 +28,16 @@ class Supply:
         self._has_run_out = False
         self._has_said_so = False
 
-    def fetch(self, is_known: Callable[[str], bool]) -> None:
-        """Get one more arm from the user, or find that there is none."""
+    def fetch(self, known: Collection[str]) -> None:
+        """Get one more arm from the user, or find that there is none. `known` has identities."""
         with self._lock:
             if self._at_hand:  # another thread has just fetched it
                 return
             if self._function is not None:
                 self._at_hand.append(as_json(self._function()))
                 return
-            for _, arm in zip(range(_MOST_REPEATS), self._iterator, strict=False):
-                if not is_known(text := as_json(arm)):
+            for _, arm in zip(range(len(known) + _MOST_REPEATS), self._iterator, strict=False):
+                if identity(text := as_json(arm)) not in known:
                     self._at_hand.append(text)
                     return
             self._has_run_out = True
@@ -60,10 +59,4 @@ class Supply:
         if not self._has_said_so:
             self._has_said_so = True
             warn(f"new_arm has run out, so play goes on among the {len(held):,} arms that are held")
-        return max(held, key=_hope).text
-
-
-def _hope(arm: Arm) -> float:
-    """Return an upper bound on an arm's mean, in which its pulls in flight count as average."""
-    pulls = arm.pulls + arm.in_flight + 1e-9
-    return wilson_bound(pulls * (arm.total_reward + 0.5) / (arm.pulls + 1), pulls, 1.0)
+        return min(held, key=lambda arm: arm.draws).text  # the agent sorts them out as it would any

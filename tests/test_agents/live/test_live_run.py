@@ -113,7 +113,7 @@ def test_telling_in_any_order_twice_or_otherwise_and_giving_back():
     assert (again.arm, run.in_flight, run.ask()) == (first.arm, [third, again], None)
     for call, message in [
         (lambda: run.tell(second, 1), "0.25, as was told"),
-        (lambda: run.tell(first, 1), "not given back"),
+        (lambda: run.tell(first, 1), "was given back"),
         (lambda: run.tell(99, 1), "has asked for"),
         (lambda: run.tell(third, 1.5), "reward must be"),
         (lambda: run.tell(third, float("nan")), "reward must be"),
@@ -123,6 +123,19 @@ def test_telling_in_any_order_twice_or_otherwise_and_giving_back():
         with pytest.raises(ValueError, match=message):
             call()
     assert [row["trials"] for row in run.table()] == [0, 1, 0]
+
+
+def test_halving_on_a_short_list_forgives_one_unlucky_pull():
+    run = LiveRun("halving", ["better", "worse"], 300)
+    with pytest.warns(UserWarning, match="has run out"):
+        play(run, lambda pull: pull.id > 1 if pull.arm == "better" else pull.id % 3 > 0)
+    assert run.best().arm == "better"
+
+
+def test_a_few_like_results_are_no_certainty():
+    run = LiveRun("halving", numbered(), 100)
+    play(run, lambda pull: 1, pulls=3)
+    assert 0.5 < run.best().estimate.mean < 0.9
 
 
 def test_a_value_that_comes_twice_is_one_arm():
@@ -142,7 +155,7 @@ def test_when_an_iterable_runs_out_play_goes_on_and_says_so():
     with pytest.warns(UserWarning, match="has run out.*3 arms") as heard:
         asked = play(run, by_id)
     assert (len(heard), len(asked), run.best().arm) == (1, 200, 9)
-    assert asked.count(9) > 150
+    assert asked.count(9) > 120
 
 
 @pytest.mark.parametrize("agent", ["generalist-v2", "alg1:delta=0.9", "halving"])

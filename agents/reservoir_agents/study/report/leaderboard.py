@@ -14,7 +14,8 @@ _SCENARIO_DECIMALS = 2
 _SCALES = {"linear": "mean pseudo-regret", "log": "the logarithm of mean pseudo-regret"}
 _USUAL_REFERENCES = ("alg2-tuned", "alg2")
 _COLUMNS_NOTE = (
-    "Worst ratio: of regret to that of the best agent there that is not told the instance. "
+    "Worst ratio: of regret to that of the best agent there that is not told the instance, "
+    "in the scenarios that it played. "
     "Across scenarios: the paired difference's interval if the scenarios are a sample too."
 )
 
@@ -38,7 +39,8 @@ def ranking(results: StudyResults) -> dict[str, Estimate | None]:
 def reference_agent(results: StudyResults, against: str | None = None) -> str:
     """Choose the agent to pair differences with: `against`, the study's own, or a default."""
     agents = results.store.agents
-    defaults = (label for label in (*_USUAL_REFERENCES, *agents) if label in agents)
+    usual = [label for label in (*_USUAL_REFERENCES, *agents) if label in agents]
+    defaults = iter(sorted(usual, key=lambda label: results.score(label) is None))
     return checks.choice("against", against or results.store.against or next(defaults), agents)
 
 
@@ -74,6 +76,17 @@ def leaderboard(results: StudyResults, against: str | None = None) -> Table:
     return Table(caption, header, rows, text_columns=3, notes=_leaderboard_notes(results))
 
 
+def standings_of_users_agents(results: StudyResults) -> list[str]:
+    """Sum up each agent that is not built in, in one line."""
+    scores = ranking(results)
+    kind = "QUICK score" if results.store.quick else "score"
+    return [
+        f"{agent}: {kind} {_overall_score_text(results, agent, score)}, place {place} of {len(scores)}."
+        for place, (agent, score) in enumerate(scores.items(), 1)
+        if score is not None and not results.store.is_built_in(agent)
+    ]
+
+
 def _worst_ratio_text(results: StudyResults, agent: str) -> str:
     worst = worst_ratio(results, agent)
     return "" if worst is None else f"{worst.ratio:,.1f} in {worst.scenario}"
@@ -106,14 +119,19 @@ def _leaderboard_notes(results: StudyResults) -> list[str]:
         notes.insert(
             0, "These are quick scores, from few runs. They run high, so do not publish them."
         )
+    failed = {failure.agent for failure in results.failures}
+    unfinished = [x for x, score in ranking(results).items() if score is None and x not in failed]
+    if unfinished:
+        notes.append(f"No score for {', '.join(unfinished)}: the folder lacks some of their runs.")
     if results.refusals:
         notes.append("† refuses a scenario, which counts as 0.")
     most_slots: dict[str, int] = {}
     for cell, result in results.cells.items():
         if result.max_arms and result.slots_asked and result.max_arms != result.slots_asked:
             most_slots[cell.agent] = max(result.max_arms, most_slots.get(cell.agent, 0))
-    for agent, slots in most_slots.items():
-        notes.append(f"{agent} was given the slots that it needs: up to {slots:,}")
+    if most_slots:
+        each = (f"{agent} up to {slots:,}" for agent, slots in most_slots.items())
+        notes.append(f"Given the slots that they need: {', '.join(each)}.")
     for agent in results.store.agents:
         notes += [played_note(agent, way) for way in ways_played(results, agent)]
     return notes

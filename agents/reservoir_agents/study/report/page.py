@@ -115,7 +115,8 @@ def _scenario_records(
     for scenario, rows in summaries.items():
         for summary in rows:
             score = results.scenario_score(scenario, summary.agent)
-            yield {"scenario": scenario, **summary.record(), **_estimate_columns("score", score)}
+            figures = {**summary.record(), **_estimate_columns("score", score)}
+            yield {"scenario": scenario, **figures, "quick": results.store.quick}
 
 
 def _estimate_columns(name: str, estimate: Estimate | None) -> dict[str, float]:

@@ -79,7 +79,7 @@ class Store:
         setbacks: The agents' failures and refusals.
         versions: Each set of package versions that has run in the folder.
         score: The scale of the scores, "linear" or "log".
-        quick: Whether it was last run with fewer runs than its suite or its file has.
+        quick: Whether it was last run as a quick study, or with fewer runs than its suite has.
     """
 
     folder: Path
