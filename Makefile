@@ -9,7 +9,7 @@ TRAINERS := .venv-trainers
 GYMNAX := .venv-gymnax
 LOWEST := $(VENV)-lowest
 
-.PHONY: install demo test test-slow test-install test-lowest test-trainers lint speed figures
+.PHONY: install demo test test-slow test-install test-lowest test-notebook test-trainers docs lint speed figures
 
 install: $(VENV)/.installed
 
@@ -44,6 +44,13 @@ $(LOWEST)/.installed: pyproject.toml
 	$(LOWEST)/bin/pip install --quiet --requirement $(LOWEST)/pins.txt --editable ".[test]"
 	touch $@
 
+test-notebook: install
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute docs/tour.ipynb
+
+# A warning fails the build, and a broken link is a warning.
+docs: install
+	$(BIN)/sphinx-build --fail-on-warning --keep-going --fresh-env --quiet docs build/docs
+
 test-trainers: $(TRAINERS)/.installed
 	$(TRAINERS)/bin/pytest -m trainers tests/test_project/test_docs.py tests/test_agents/policies/test_any_policy.py
 
@@ -69,3 +76,4 @@ $(GYMNAX)/.installed:
 
 figures: install
 	$(BIN)/python scripts/figures.py
+	$(BIN)/python scripts/animation.py

@@ -49,7 +49,7 @@ _with_vector_signature = partial(
 
 @with_read_only_arguments
 class ReservoirBanditVectorEnv(_compat.MakeProblemHook, OwnsArrays, VectorEnv):
-    """Many `ReservoirBanditEnv`s, stepped in one compiled call. `gym.make_vec` makes this.
+    """Many of `ReservoirBanditEnv`, stepped in one compiled call. `gym.make_vec` makes this.
 
     It gives the very values that a `SyncVectorEnv` of the single envs would.
 
@@ -382,7 +382,7 @@ def _checked_autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
 
 
 class RandomReservoirBanditVectorEnv(ReservoirBanditVectorEnv):
-    """Many `RandomReservoirBanditEnv`s, stepped in one compiled call.
+    """Many of `RandomReservoirBanditEnv`, stepped in one compiled call.
 
     Raises:
         ValueError: If an argument is unknown or out of range, or excludes another.
@@ -404,7 +404,7 @@ class RandomReservoirBanditVectorEnv(ReservoirBanditVectorEnv):
 
 
 class WideReservoirBanditVectorEnv(ReservoirBanditVectorEnv):
-    """Many `WideReservoirBanditEnv`s, stepped in one compiled call.
+    """Many of `WideReservoirBanditEnv`, stepped in one compiled call.
 
     Raises:
         ValueError: If an argument is unknown or out of range.

@@ -121,7 +121,7 @@ class ALG2(CompiledAgent):
 
     Each epoch draws two arms and runs UCB1 on them. Let m be the pulls of the less pulled arm, and
     X₁ and X₂ the arms' first m rewards. The agent discards both arms and starts another epoch once
-    |Z + Σ(X₁ - X₂)| < threshold · √(m ln m), where Z is a standard normal drawn once an epoch.
+    `|Z + Σ(X₁ - X₂)|` < threshold · √(m ln m), where Z is a standard normal drawn once an epoch.
 
     The defaults are the paper's. They discard almost every pair, so at usual horizons the agent is
     barely better than drawing at every step. The built-in agent "alg2-tuned" is much stronger.

@@ -81,7 +81,8 @@ def standings_of_users_agents(results: StudyResults) -> list[str]:
     scores = ranking(results)
     kind = "QUICK score" if results.store.quick else "score"
     return [
-        f"{agent}: {kind} {_overall_score_text(results, agent, score)}, place {place} of {len(scores)}."
+        f"{agent}: {kind} {_overall_score_text(results, agent, score)}, "
+        f"place {place} of {len(scores)}."
         for place, (agent, score) in enumerate(scores.items(), 1)
         if score is not None and not results.store.is_built_in(agent)
     ]
