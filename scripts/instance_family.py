@@ -10,7 +10,7 @@ import numpy as np
 Settings: TypeAlias = dict[str, object]
 Purpose: TypeAlias = Literal["suite", "tuning", "selection", "check"]
 
-_STREAMS = {"suite": 0, "tuning": 1, "selection": 2, "check": 3}
+_STREAMS = {"suite": 0, "tuning": 1, "selection": 2, "check": 5}
 _COMMON_TYPES_STREAM = 4
 _SEED = 20_261_220
 

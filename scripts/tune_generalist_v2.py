@@ -25,7 +25,7 @@ from reservoir_gym.core.rewards import BERNOULLI
 from reservoir_gym.envs.batch import Batch
 
 # These three are by horizon.
-_RUNS = {100: 16, 1000: 6, 10_000: 3, 100_000: 2}  # of one candidate on one instance
+_RUNS = {100: 16, 1000: 6, 10_000: 3, 100_000: 1}  # of one candidate on one instance
 _INSTANCES = {100: 40, 1000: 160, 10_000: 160, 100_000: 160}  # of the broad family
 _COMMON = {1000: 160, 10_000: 20}  # instances like the paper's
 
@@ -33,9 +33,9 @@ _RIVAL_RUNS = 100
 _LONG_BURST = 4  # a longer one is played as one binomial draw
 
 # The loss.
-_SAFE_SHARE = 0.5  # of 20 + 3 × the better pool agent's regret. Beyond it, regret costs extra
-_PENALTY_SLOPE = 6
-_MOST_PENALTY = 4
+_SAFE_SHARE = 0.6  # of 20 + 3 × the better pool agent's regret. Beyond it, regret costs extra
+_PENALTY_SLOPE = 2
+_MOST_PENALTY = 0.8
 _LEAST_SPAN = 0.3  # so that an instance on which the oracle gains little does not swamp the rest
 
 # The search.

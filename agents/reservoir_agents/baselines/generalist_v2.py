@@ -47,36 +47,42 @@ class Constants(NamedTuple):
         of_ties: The arms that are level with the leader.
         of_ties_if_high: Added to `of_ties` when the leader's mean is high.
         of_recency_if_high: Added to `of_recency` when the leader's mean is high.
+        of_ties_if_long: Added to `of_ties` for each factor of e in the pulls left.
+        of_recency_if_long: The same for `of_recency`.
+        of_lead: The power of the leader's mean.
         tie_pulls: The pulls at which an arm's mean is half known, in counting ties.
     """
 
     # The prior of an arm's mean.
-    optimism: float = 0.83
-    prior_pulls: float = 0.16
-    least_prior_pulls: float = 1.1
-    most_prior_pulls: float = 3.7
+    optimism: float = 0.76
+    prior_pulls: float = 0.12
+    least_prior_pulls: float = 0.43
+    most_prior_pulls: float = 11.0
     # The index.
-    bonus: float = 0.36
-    patience: float = 0.29
-    crowding: float = 0.5
-    seniority: float = 1.4
+    bonus: float = 0.35
+    patience: float = 0.44
+    crowding: float = 0.19
+    seniority: float = 1.7
     # A new arm's worth.
-    fresh_bonus: float = 0.5
-    least_spread: float = 0.84
-    least_cost: float = 0.33
-    eagerness: float = 0.35
-    search: float = 0.59
-    of_left: float = 1.2
-    of_drawn: float = -2.5
-    of_spread: float = 0.59
+    fresh_bonus: float = 0.2
+    least_spread: float = 0.9
+    least_cost: float = 0.49
+    eagerness: float = 0.54
+    search: float = 0.71
+    of_left: float = 1.6
+    of_drawn: float = -2.9
+    of_spread: float = 0.81
     of_cost: float = -1.1
-    of_headroom: float = 0.65
-    of_recency: float = 0.84
-    of_certainty: float = -0.22
-    of_ties: float = -0.38
-    of_ties_if_high: float = -2.2
-    of_recency_if_high: float = 1.0
-    tie_pulls: float = 9.4
+    of_headroom: float = 1.4
+    of_recency: float = 0.39
+    of_certainty: float = -0.026
+    of_ties: float = -0.33
+    of_ties_if_high: float = -2.0
+    of_recency_if_high: float = 0.77
+    of_ties_if_long: float = -0.14
+    of_recency_if_long: float = 0.15
+    of_lead: float = -1.0
+    tie_pulls: float = 30.0
 
 
 STATE = record_dtype(
@@ -106,6 +112,7 @@ _USUAL_LEFT = 1000
 _USUAL_DRAWN = 30
 _USUAL_SPREAD = 0.3
 _USUAL_COST = 0.5
+_USUAL_LEAD = 0.6
 _USUAL_HEADROOM = 0.3
 _USUAL_PULLS = 100
 
@@ -222,9 +229,16 @@ def _promise(memory: Memory, seen: History, lead: float, pulls: float, spread: f
     ties = math.log1p(_TIE_SCALE * state.ties / math.sqrt(clock.drawn))
     recency = math.log(2 * leader.draw_number / clock.drawn)
     is_high = 1 / (1 + math.exp((_HIGH - lead) / _HIGH_WIDTH))
+    left = math.log((state.horizon - clock.steps + 1) / _USUAL_LEFT)
     return (
         math.log(constants.search)
-        + constants.of_left * math.log((state.horizon - clock.steps + 1) / _USUAL_LEFT)
+        + (
+            constants.of_left
+            + constants.of_ties_if_long * ties
+            + constants.of_recency_if_long * recency
+        )
+        * left
+        + constants.of_lead * math.log(lead / _USUAL_LEAD)
         + constants.of_drawn * math.log(clock.drawn / _USUAL_DRAWN)
         + constants.of_spread * math.log(spread / _USUAL_SPREAD)
         + constants.of_cost * math.log(cost / _USUAL_COST)
