@@ -15,6 +15,7 @@ release = reservoir_gym.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "reference_pages"]
 myst_heading_anchors = 3
 default_role = "code"  # docstrings put names in single backticks
+autoclass_content = "both"  # an env lists its arguments in its constructor
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # each argument is explained in words
 napoleon_use_ivar = True

@@ -48,8 +48,8 @@ def test_a_releases_pickle_goes_on_as_it_did_then(release, name, continuation):
         loaded = pickle.loads(RELEASES[release]["pickles"][name])
     pickled_again = pickle.dumps(loaded)
     for now in (continuation(loaded), continuation(pickle.loads(pickled_again))):
-        if name == "comparison":  # its table has gained a column
-            assert [row.pop("played") for row in now[0]] == ["", ""]
+        if name == "comparison":  # its table has gained columns
+            now[0] = [{key: row[key] for key in expected[0][0]} for row in now[0]]
         assert now == expected
 
 
