@@ -178,7 +178,7 @@ def tune(
     rng = np.random.default_rng(seed)
     centre = point_of(start_at)
     usual_difference = 0.0
-    path = []
+    path: list[np.ndarray] = []
     deadline = time.monotonic() + 60 * minutes
     with ThreadPoolExecutor(threads) as pool:
         while time.monotonic() < deadline:

@@ -211,9 +211,9 @@ def _leave_out_gaps(
     is_empty = np.zeros(len(rows.kept), bool)
     for place in rows.columns.places.get("arm", ()):
         is_empty |= ~rows.text(place).where(bool)
-        marks = cells.MISSING_NAMES if options.missing is None else options.missing
+        missing_names = cells.MISSING_NAMES if options.missing is None else options.missing
         rows.leave_out(
-            rows.text(place).where(marks.__contains__), "whose arm is missing", "--missing"
+            rows.text(place).where(missing_names.__contains__), "whose arm is missing", "--missing"
         )
     for place, column in read.items():
         if place not in may_be_zero:
