@@ -86,7 +86,7 @@ def test_the_commands_of_a_page_run_in_order(page, cli, monkeypatch):
             kept = [
                 w
                 for w, before in zip(arguments, ["", *arguments], strict=False)
-                if not {w, before} & small.keys()
+                if not {w, before} & small.keys() and w != "--quick"  # which also sets the runs
             ]
             status, _, err = cli(*kept, *itertools.chain(*small.items()))
             assert status == 0, f"{line}: {err}"

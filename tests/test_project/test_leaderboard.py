@@ -14,8 +14,9 @@ ROWS = json.loads((ROOT / "docs" / "leaderboard.json").read_text("utf-8"))
 
 def test_the_pages_show_the_studys_figures(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "scripts")
+    (score,) = (row["score"][0] for row in ROWS if row["agent"] == "generalist-v2")
     for path, text in importlib.import_module("leaderboard").pages_from(ROWS).items():
-        assert f"{ROWS[1]['score'][0]:.3f}" in text
+        assert f"{score:.3f}" in text
         assert text == path.read_text("utf-8")
 
 

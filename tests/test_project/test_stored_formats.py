@@ -36,6 +36,8 @@ def test_the_runs_of_a_version_1_study_still_count(folder):
     fresh = run_study(study, "fresh", workers=1).table()
     stored = load_study("study").table()[:3]
     assert [row.pop("slots") for row in (*fresh, *stored)] == [32] * 3 + [None] * 3
+    assert None not in [row.pop("simple_regret") for row in fresh]
+    assert [row.pop("simple_regret") for row in stored] == [None] * 3
     assert fresh == [pytest.approx(row) for row in stored]
     assert len(run_study(study, "study", runs=4, workers=1).table()) == 4 + 3
     assert len(list(folder.glob("study/chunks/*/0000003-0000004.npz"))) == 1
@@ -84,7 +86,10 @@ def test_a_version_2_study_resumes_on_its_runs(middle_mean, folder):
         with warnings.catch_warnings(action="error"):
             warnings.filterwarnings("ignore", ".*several package versions")
             resumed = run_study(study, "study", runs=4, workers=1).table()
-        assert resumed == [pytest.approx(row) for row in fresh]
+        for row, fresh_row in zip(resumed, fresh, strict=True):
+            # Version 2 stored no simple regret, so only the added runs have one.
+            simple_regret = fresh_row["simple_regret"] if row["run"] == 3 else None
+            assert row == pytest.approx(fresh_row | {"simple_regret": simple_regret})
     chunks = sorted(path.name for path in Path("study").glob("chunks/*/*.npz"))
     assert chunks == ["0000000-0000003.npz"] * 4 + ["0000003-0000004.npz"] * 4
 

@@ -221,10 +221,8 @@ def test_namesakes_are_all_kept_and_a_label_is_never_taken_over(cli):
 
 def test_the_slots_used_are_stored_and_shown(cli):
     Path("s.toml").write_text('agents = ["pool-ucb", "alg2"]\nruns = 2\nc = 0.1')
-    assert (
-        "pool-ucb was given the slots that it needs: up to 70"
-        in cli("study", "s.toml", "--workers", 1)[1]
-    )
+    printed = cli("study", "s.toml", "--workers", 1)[1]
+    assert "Given the slots that they need: pool-ucb up to 70." in printed
     assert [row["slots"] for row in load_study("runs/s").table()] == [70, 70, 32, 32]
     assert "max_arms=70" in write_report("runs/s").read_text("utf-8")
 
