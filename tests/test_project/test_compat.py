@@ -20,6 +20,7 @@ PICKLES = DATA / "pickles"
 RELEASES = {path.stem: pickle.loads(path.read_bytes()) for path in PICKLES.glob("*.pickle")}
 SAMPLES = [(release, name) for release in sorted(RELEASES) for name in RELEASES[release]["pickles"]]
 ENV_CLASSES = [getattr(reservoir_gym, name) for name in reservoir_gym.__all__ if "Env" in name]
+needs_numpy_2 = pytest.mark.skipif(np.__version__ < "2", reason="NumPy 2 wrote the pickles")
 
 
 @pytest.fixture
@@ -38,7 +39,7 @@ def approximately(data):
     return pytest.approx(data, rel=1e-6) if isinstance(data, float) else data
 
 
-@pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 cannot load NumPy 2's generators")
+@needs_numpy_2
 @pytest.mark.parametrize(("release", "name"), SAMPLES)
 def test_a_releases_pickle_goes_on_as_it_did_then(release, name, continuation):
     if name == "SB3 vec env" and not has_module("stable_baselines3"):
@@ -53,7 +54,7 @@ def test_a_releases_pickle_goes_on_as_it_did_then(release, name, continuation):
         assert now == expected
 
 
-@pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 cannot load NumPy 2's generators")
+@needs_numpy_2
 @pytest.mark.parametrize("release", RELEASES)
 @pytest.mark.parametrize("name", ["env", "random env with ranges", "random vector env"])
 def test_a_releases_pickled_env_can_be_benchmarked_and_asked(release, name):
@@ -63,6 +64,7 @@ def test_a_releases_pickled_env_can_be_benchmarked_and_asked(release, name):
     assert not hasattr(env, "call") or env.call("get_wrapper_attr", "max_arms") == (3, 3, 3)
 
 
+@needs_numpy_2
 @pytest.mark.parametrize("release", RELEASES)
 def test_an_env_pickled_before_its_first_reset_poses_the_same_problem(release):
     env = pickle.loads(RELEASES[release]["pickles"]["env before its reset"])
@@ -88,7 +90,7 @@ def test_an_env_pickled_by_a_later_release_is_refused(monkeypatch):
 @pytest.mark.parametrize("package", [reservoir_gym, reservoir_agents])
 def test_each_old_module_and_name_leads_to_its_new_place(package):
     moved = package._compat.OLD_MODULES
-    needs_torch = () if has_module("torch") else ("sb3", "torch_module")
+    needs_torch = () if has_module("torch") else ("sb3", "torch_module", "policies.models")
     for old, new in moved._modules.items():
         if not any(word in new for word in needs_torch):
             old_module = importlib.import_module(old)

@@ -116,9 +116,9 @@ def test_names_and_choices_ignore_case_and_take_underscores(cli):
 
 
 def test_a_users_module_goes_before_a_loose_spelling(folder, monkeypatch):
-    Path("pool_ucb.py").write_text("from test_any_policy import Patient as Mine")
+    Path("pool_ucb.py").write_text("from reservoir_agents import ALG2 as Mine")
     monkeypatch.syspath_prepend(folder)
-    assert type(make_agent("pool_ucb:Mine")).__name__ == "Patient"
+    assert type(make_agent("pool_ucb:Mine")).__name__ == "ALG2"
 
 
 @pytest.mark.parametrize(
