@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from reservoir_gym._support import checks
+from reservoir_gym._support.axes import given_or_new_axes
 from reservoir_gym._support.safe_text import encodable, escape_controls
 from reservoir_gym.fitting import doubts, models
 from reservoir_gym.fitting.arms import Arms, read_arms
@@ -66,7 +67,7 @@ class FittedPopulation(Population):
         """
         from reservoir_gym.fitting.plot import draw_fit
 
-        return draw_fit(self, self._arms, ax)
+        return draw_fit(self, self._arms, given_or_new_axes(ax))
 
 
 def fit_population(

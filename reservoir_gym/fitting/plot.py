@@ -9,12 +9,8 @@ from reservoir_gym.populations.population import Population
 _PREDICTED = 200_000  # arms, simulated
 
 
-def draw_fit(population: Population, arms: Arms, axes: Axes | None) -> Axes:
+def draw_fit(population: Population, arms: Arms, axes: Axes) -> Axes:
     """Draw the arms' raw rates, and for counts the fit and the raw rates that it predicts."""
-    if axes is None:
-        from matplotlib import pyplot
-
-        axes = pyplot.figure(figsize=(8, 4.5), layout="constrained").subplots()
     rates = arms.successes / arms.trials
     low, high = _range_shown(population, rates)
     edges = np.linspace(low, high, int(np.clip(2 * np.sqrt(len(rates)), 8, 60)) + 1)

@@ -26,6 +26,7 @@ from reservoir_agents.registry.building import AgentSpec, AgentSpecs, labelled, 
 from reservoir_agents.registry.built_in import opponents_for
 from reservoir_agents.registry.play_options import with_play_options
 from reservoir_gym._support import checks
+from reservoir_gym._support.axes import given_or_new_axes
 from reservoir_gym.problem.instance import Instance
 from reservoir_gym.theory import oracle_regret, regret_floor
 
@@ -108,7 +109,7 @@ class Comparison(Mapping[str, Result]):
         Returns:
             The axes that were drawn on.
         """
-        ax = ax or plots.pyplot_axes()
+        ax = given_or_new_axes(ax)
         curves = {
             label: plots.Curve.of(result.steps, result.curves) for label, result in self.items()
         }

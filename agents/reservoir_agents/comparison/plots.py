@@ -13,13 +13,13 @@ import numpy as np
 from reservoir_agents.benchmark.statistics import margin
 from reservoir_agents.registry.built_in import AGENTS
 from reservoir_gym._support import checks, file_formats
+from reservoir_gym._support.axes import FIGURE_SIZE
 from reservoir_gym._support.safe_text import plot_label
 
 if TYPE_CHECKING:  # matplotlib is slow to import, so the first figure loads it
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-FIGURE_SIZE = (8.0, 4.5)  # in inches
 _IMAGE_SUFFIXES = (".jpg", ".pdf", ".png", ".svg")
 # Built-in agents have styles of their own. Users' agents take these in turn.
 _USER_COLOURS = ("#E41A1C", "#7B3FBF", "#8C564B", "#17BECF", "#FF00FF", "#4B5320")
@@ -71,13 +71,6 @@ def new_figure(width: float = FIGURE_SIZE[0], height: float = FIGURE_SIZE[1]) ->
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), dpi=130, layout="constrained")
-
-
-def pyplot_axes() -> Axes:
-    """Make the axes of a new pyplot figure, which a notebook shows by itself."""
-    from matplotlib import pyplot
-
-    return pyplot.figure(figsize=FIGURE_SIZE, layout="constrained").subplots()
 
 
 def side_legend(axes: Axes) -> None:

@@ -25,6 +25,7 @@ from reservoir_agents.live.supply import Supply
 from reservoir_agents.protocol import OF_THE_INSTANCE, CannotPlay, Traits
 from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
 from reservoir_gym._support import checks
+from reservoir_gym._support.axes import given_or_new_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -211,7 +212,7 @@ class LiveRun:
         Returns:
             The axes that were drawn on.
         """
-        ax = ax or plots.pyplot_axes()
+        ax = given_or_new_axes(ax)
         draw_arms(ax, self._arms())
         return ax
 

@@ -64,6 +64,8 @@ def test_it_plots_on_the_users_axes_or_its_own():
     assert curves["alg1"][-1] == pytest.approx(comparison["alg1"].mean)
     assert comparison.plot().figure is pyplot.gcf()
     pyplot.close()
+    with pytest.raises(ValueError, match=r"ax must be matplotlib axes or None.*savefig"):
+        comparison.plot("regret.png")
 
 
 def test_a_failure_raises_with_its_label():
