@@ -1,6 +1,4 @@
-"""Train RecurrentPPO on the random env for a set time, and compare it. Copy this and change it."""
-
-import time
+"""Train RecurrentPPO on the random env, and compare it. Copy this and change it."""
 
 import torch
 import tyro
@@ -10,8 +8,8 @@ from reservoir_agents import compare
 from reservoir_agents.learning import ReservoirVecEnv
 
 
-def main(minutes: float = 15, runs: int = 2000, seed: int = 0) -> None:
-    """Train for this many minutes, and then compare on this many runs."""
+def main(steps: float = 5e6, runs: int = 2000, seed: int = 0) -> None:
+    """Train for this many steps, and then compare on this many runs."""
     torch.set_num_threads(1)
     # RecurrentPPO takes no masks, and with few slots it has few masked actions to learn to avoid.
     envs = ReservoirVecEnv("random", 64, stagger=True, pseudo_regret_reward=True, max_arms=4)
@@ -26,9 +24,7 @@ def main(minutes: float = 15, runs: int = 2000, seed: int = 0) -> None:
         policy_kwargs={"lstm_hidden_size": 64},
         seed=seed,
     )
-    deadline = time.monotonic() + 60 * minutes
-    model.learn(10**9, callback=lambda *_: time.monotonic() < deadline)
-    print(f"trained for {model.num_timesteps:,} steps")
+    model.learn(round(steps))
     print(compare([model, "alg2-tuned", "pool-greedy"], "random", runs=runs, seed=2026))
 
 

@@ -109,7 +109,7 @@ def test_links_lead_somewhere(page):
             "train.py", "--steps 1", ["my_policy.npz", "my_policy.zip"], marks=needs_torch
         ),
         ("compare.py", "--runs 3", []),
-        pytest.param("recurrent.py", "--minutes 0 --runs 2", [], marks=needs_torch),
+        pytest.param("recurrent.py", "--steps 1 --runs 2", [], marks=needs_torch),
         ("figures.py", "--effort 0.001 --out docs", ["docs"]),
     ],
 )
