@@ -7,6 +7,7 @@ code depends on, so a cached one might be stale.
 
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
@@ -70,14 +71,23 @@ def specialised(template: F, **values: object) -> F:
     This is how a kernel is handed other kernels, since numba can cache neither a closure nor a
     function that takes a kernel as an argument.
     """
-    function = FunctionType(template.__code__, template.__globals__ | values)
     # The name of each of our kernels holds the digest of its source, and so this name does too.
     names = [getattr(value, "__qualname__", value) for value in values.values()]
-    function.__qualname__ += "_" + hashlib.sha256(repr(names).encode()).hexdigest()[:12]
+    digest = hashlib.sha256(repr(names).encode()).hexdigest()[:12]
+    function = _renamed_copy(template, digest, template.__globals__ | values)
     for value in values.values():
         if callable(value) and not is_our_module(value.__module__):
             function.__module__ = value.__module__  # it holds a user's code, so it is not cached
     return cast(F, function)
+
+
+def _renamed_copy(
+    function: Callable[..., object], suffix: str, global_names: dict[str, object]
+) -> FunctionType:
+    """Copy a function under a longer name, which gives it a cache file of its own."""
+    copy = FunctionType(function.__code__, global_names, argdefs=function.__defaults__)
+    copy.__qualname__ = f"{function.__qualname__}_{suffix}"
+    return copy
 
 
 def _compile(function: F, **own_options: object) -> F:
@@ -85,12 +95,28 @@ def _compile(function: F, **own_options: object) -> F:
         return np.errstate(over="ignore", divide="ignore", under="ignore")(function)
     options = {
         "error_model": "numpy",
+        "no_cfunc_wrapper": True,  # nothing calls a kernel from C
+        # Unless these two are given, a kernel takes them from whichever caller is compiled first.
+        "fastmath": False,
+        "forceinline": False,
         **numba_internals.options_without_reference_counts(),
         **own_options,
     }
     if not is_our_module(function.__module__):
         return numba.njit(**options)(function)
     function.__qualname__ += "_" + source_digest(function.__module__)  # it names the cache file
+    dispatcher = _cached_dispatcher(function, options)
+
+    @cache
+    def dispatcher_for_kernels() -> Callable[..., object]:
+        copy = _renamed_copy(function, "k", function.__globals__)
+        return _cached_dispatcher(copy, options | {"no_cpython_wrapper": True})
+
+    numba_internals.redirect_calls_from_kernels(dispatcher, dispatcher_for_kernels)
+    return dispatcher
+
+
+def _cached_dispatcher(function: F, options: dict[str, object]) -> F:
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the user's cache folder is writable

@@ -35,6 +35,23 @@ def ignore_cache_errors(dispatcher: Any) -> None:
         dispatcher._cache._guard_against_spurious_io_errors = partial(suppress, Exception)
 
 
+def redirect_calls_from_kernels(dispatcher: Any, other_dispatcher: Callable[[], Any]) -> None:
+    """Have kernels that call this dispatcher call another, with no constant as a type of its own.
+
+    Otherwise numba writes the code that unpacks Python's arguments for each small helper, and
+    compiles the helper again for each constant that it is passed, as in `uniform(key, 3)`. A first
+    `compare` then spends a third longer in compiling.
+    """
+
+    def get_call_template(types: Sequence[object], named_types: object) -> object:
+        plain_types = [numba.types.unliteral(each) for each in types]
+        return other_dispatcher().get_call_template(plain_types, named_types)
+
+    if hasattr(dispatcher, "get_call_template") and hasattr(dispatcher, "get_overload"):
+        dispatcher.get_call_template = get_call_template
+        dispatcher.get_overload = lambda types: other_dispatcher().get_overload(types)
+
+
 def can_point_into_arrays() -> bool:
     """Tell whether numba has the helpers with which `prefetch` finds an element's address."""
     try:

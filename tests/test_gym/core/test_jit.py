@@ -103,7 +103,7 @@ import reservoir_gym.core.jit
 reservoir_gym.core.jit.numba = type(numba)("numba")
 vars(reservoir_gym.core.jit.numba).update(vars(numba))
 reservoir_gym.core.jit.numba.njit = lambda **options: lambda f: (
-    real_njit(**options)(f) if "forceinline" in options else Public(real_njit(**options)(f))
+    real_njit(**options)(f) if options["forceinline"] else Public(real_njit(**options)(f))
 )
 """,
     "the helpers of prefetch": """
