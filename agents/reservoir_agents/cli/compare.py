@@ -8,7 +8,8 @@ import tyro
 
 from reservoir_agents._support import folders
 from reservoir_agents.cli import exit_codes
-from reservoir_agents.cli.console import ProgressBar, compiling_announced, note, print_table
+from reservoir_agents.cli.compiling import SLOW_TO_COMPILE, compiling_announced
+from reservoir_agents.cli.console import ProgressBar, note, print_table
 from reservoir_agents.cli.env_flags import EnvFlags
 from reservoir_agents.cli.flag_types import (
     Count,
@@ -40,7 +41,7 @@ class Compare:
     seed: Count = "0"
     """Each run's seed is hashed from this."""
     workers: Count = "1"
-    """Cores to use. The numbers do not depend on it."""
+    """Cores to play on. The numbers do not depend on it."""
     greedy: bool = False
     """Models take their most likely action, in place of sampling one."""
     outputs: OutputKindFlag = None
@@ -64,7 +65,8 @@ class Compare:
             failures.append(label)
             note(f"error: {label}: {error}")
 
-        with compiling_announced(), ProgressBar() as bar:
+        has_baselines = self.baselines or not self.agents
+        with compiling_announced(SLOW_TO_COMPILE if has_baselines else ()), ProgressBar() as bar:
             comparison = compare(
                 self.agents,
                 self.env.id,

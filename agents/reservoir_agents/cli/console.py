@@ -1,17 +1,14 @@
 """The terminal. Results go to standard output; progress and notes go to standard error."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
-from numba.core import event
 from rich import progress
 from rich.console import Console
 
 from reservoir_agents.comparison.tables import UNWRAPPED_WIDTH, Table
 from reservoir_gym._support.progress import redirect_progress
 from reservoir_gym._support.safe_text import escape_controls
-from reservoir_gym._support.user_warnings import is_our_module
 
 
 def note(text: str) -> None:
@@ -23,28 +20,6 @@ def print_table(table: Table) -> None:
     """Print a table on standard output, fitted to the terminal if there is one."""
     console = Console(width=None if sys.stdout.isatty() else UNWRAPPED_WIDTH, highlight=False)
     console.print(table.terminal())
-
-
-class _CompileNotice(event.Listener):
-    """Says, once, why the command pauses. numba tells it of all that is not in the cache."""
-
-    def __init__(self) -> None:
-        self._is_given = False
-
-    def on_start(self, compilation: event.Event) -> None:
-        if not self._is_given and is_our_module(compilation.data["dispatcher"].py_func.__module__):
-            self._is_given = True
-            note("Compiling. This happens once for each agent, and the result is cached.")
-
-    def on_end(self, compilation: event.Event) -> None:
-        pass
-
-
-@contextmanager
-def compiling_announced() -> Iterator[None]:
-    """Tell the user if any of our kernels has to be compiled."""
-    with event.install_listener("numba:compile", _CompileNotice()):
-        yield
 
 
 class ProgressBar(progress.Progress):

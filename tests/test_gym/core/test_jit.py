@@ -25,6 +25,8 @@ def copy_of_the_env(tmp_path, monkeypatch):
 def test_an_edit_to_an_imported_kernel_reaches_its_cached_callers(copy_of_the_env):
     assert python(ONE_STEP, copy_of_the_env.parent) == "0.7\n"
     assert list(copy_of_the_env.glob("core/__pycache__/stepping.step_one*.nbc"))
+    # It is passed ten different constants, and compiled for none of them by itself.
+    assert len(list(copy_of_the_env.glob("core/__pycache__/random_numbers.uniform*.nbc"))) == 1
     rewards = copy_of_the_env / "core" / "rewards.py"
     rewards.write_text(rewards.read_text().replace("return mean\n", "return mean / 2\n"))
     assert python(ONE_STEP, copy_of_the_env.parent) == "0.35\n"
