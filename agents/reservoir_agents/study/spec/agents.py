@@ -84,11 +84,16 @@ def importing_from(folder: Path) -> Iterator[None]:
 def _forget_namesakes_of(folder: Path) -> None:
     """Unload each module that came from another study's folder, if this one has its own."""
     others = {each for each in _study_folders - {folder} if str(each) not in sys.path}
-    for name in list(sys.modules) if others else ():
+    if not others:
+        return
+    importable = {path.stem for path in folder.iterdir() if path.suffix == ".py" or path.is_dir()}
+    for name, module in list(sys.modules.items()):
         top = name.partition(".")[0]
-        file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
-        is_theirs = isinstance(file, str) and any(
-            file.startswith((f"{other / top}.", f"{other / top}{os.sep}")) for other in others
-        )
-        if is_theirs and ((folder / f"{top}.py").is_file() or (folder / top).is_dir()):
+        if top in importable and any(_is_loaded_from(module, other / top) for other in others):
             del sys.modules[name]
+
+
+def _is_loaded_from(module: object, stem: Path) -> bool:
+    """Tell whether a module's file is `stem` with a suffix, or lies in the package `stem`."""
+    file = getattr(module, "__dict__", {}).get("__file__")
+    return isinstance(file, str) and file.startswith((f"{stem}.", f"{stem}{os.sep}"))
