@@ -68,6 +68,7 @@ lint: install
 
 speed: install $(GYMNAX)/.installed
 	$(BIN)/python scripts/speed.py --gymnax-python $(GYMNAX)/bin/python
+	$(BIN)/python scripts/waits.py
 
 $(GYMNAX)/.installed:
 	$(PYTHON) -m venv $(GYMNAX)

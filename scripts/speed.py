@@ -1,4 +1,4 @@
-"""Measure us and our peers in turn, and print the figures of docs/performance.md."""
+"""Measure us and our peers in turn, and print the rates of docs/performance.md."""
 
 import os
 import statistics
@@ -38,6 +38,9 @@ def env_rows(gymnax_python: Path) -> Iterator[Row]:
     yield "gym.make(...).step", single_env(OURS, 60_000), single_env(PEER, 20_000), 3
     yield "make_vec, 64 envs", vector_env(OURS, 64), vector_env(PEER, 64), 4
     yield "make_vec, 1024 envs", vector_env(OURS, 1024), cartpoles, 1.5
+    many_cartpoles = vector_env(PEER, 16_384)
+    yield "make_vec, 16384 envs", vector_env(OURS, 16_384), many_cartpoles, None
+    yield "the same, no copy", vector_env(OURS, 16_384, copy=False), many_cartpoles, None
     for horizon, target in ((100, 1.5), (20, 1)):
         for name in IDS:
             yield f"{name}, {horizon}", vector_env(name, 1024, horizon=horizon), cartpoles, target
@@ -106,18 +109,8 @@ def print_scaling(rounds: int) -> None:
         print(agent, *by_horizon, "|", *by_slots)
 
 
-def print_process_costs(rounds: int) -> None:
-    """Print the time to a new process's first step, and the peak memory of a long evaluation."""
-
-    def seconds(code: str) -> float:
-        """Return the time from the start of a new process to the end of this code."""
-        start = time.time()
-        command = [sys.executable, "-c", f"{code}; import time; print(time.time())"]
-        return float(subprocess.check_output(command)) - start
-
-    first_step = f"import gymnasium as g; e = g.make('reservoir_gym:{OURS}'); e.reset(); e.step(0)"
-    warm = statistics.median(seconds(first_step) for _ in range(rounds))
-    print(f"a new process's first step, with a warm cache: {warm:.2f} s")
+def print_peak_memory() -> None:
+    """Print the peak memory of a long evaluation."""
     peak = "import reservoir_agents as r; r.evaluate('alg2', env_kwargs={'horizon': 1e6})"
     # Not getrusage, whose peak starts at that of the parent. Only Linux has this file.
     peak += "; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
@@ -127,7 +120,7 @@ def print_process_costs(rounds: int) -> None:
 
 def main(rounds: int = 5, gymnax_python: Path = Path(".venv-gymnax/bin/python")) -> None:
     """Each figure is the median of this many rounds. Use an idle machine that runs Linux."""
-    print_process_costs(rounds)
+    print_peak_memory()
     print(f"{'work':34}{'steps/s':>14}{'peer':>14}{'ratio':>11}  range, and target")
     two, one = (evaluation("alg2", 4e7, 1e5, workers) for workers in (2, 1))
     print_ratio(("workers=2 against 1", two, one, 1.7), rounds)

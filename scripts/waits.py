@@ -1,0 +1,87 @@
+"""Time what a user waits for, each in a new process, and print the table of docs/performance.md."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from typing import NamedTuple
+
+import tyro
+
+_FIRST_STEP = """
+import gymnasium
+env = gymnasium.make("reservoir_gym:ReservoirBandit-v0")
+env.reset()
+env.step(0)
+"""
+_LIBRARY = """
+from reservoir_agents import check_agent, evaluate
+from reservoir_gym import Instance, theory
+uniform = Instance(population="uniform")
+"""
+_NETWORKS = """
+import gymnasium
+from sb3_contrib import RecurrentPPO
+from torch import nn
+mlp = nn.Sequential(nn.Linear(163, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, 33))
+lstm = RecurrentPPO("MlpLstmPolicy", gymnasium.make("ReservoirBandit-v0"))
+check_agent("learned")  # loads the compiled code
+"""
+_STUDY = "from reservoir_agents.study import run_study; run_study('standard-v2', 'out', agents=mlp"
+
+
+class Wait(NamedTuple):
+    """Some code to time. With no `set_up`, the start of the process is timed too."""
+
+    code: str
+    set_up: str = ""
+    has_empty_cache: bool = False
+
+
+_COMPARE = "from reservoir_agents.cli.main import main; assert main(['compare']) == 0"
+WAITS = {
+    "first step": Wait(_FIRST_STEP),
+    "first step, empty cache": Wait(_FIRST_STEP, has_empty_cache=True),
+    "compare": Wait(_COMPARE),
+    "compare, empty cache": Wait(_COMPARE, has_empty_cache=True),
+    "rehearsal, MLP": Wait("check_agent(mlp)", _LIBRARY + _NETWORKS),
+    "rehearsal, LSTM": Wait("check_agent(lstm)", _LIBRARY + _NETWORKS),
+    "floor, 1e3": Wait("theory.regret_floor(uniform, 10**3)", _LIBRARY),
+    "floor, 1e6": Wait("theory.regret_floor(uniform, 10**6)", _LIBRARY),
+    "planner, 1e6": Wait("evaluate('planner', 'infinite', {'horizon': 1e6}, runs=1)", _LIBRARY),
+    "suite, quick": Wait(f"{_STUDY}, quick=True)", _LIBRARY + _NETWORKS),
+    "suite": Wait(f"{_STUDY})", _LIBRARY + _NETWORKS),
+}
+
+
+def seconds(wait: Wait) -> float:
+    """Run the code in a new process, in an empty folder, and return how long it took."""
+    start = "time.time()" if wait.set_up else time.time()
+    lines = [
+        "import time",
+        wait.set_up,
+        f"start = {start}",
+        wait.code,
+        "print(time.time() - start)",
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        cache = {"NUMBA_CACHE_DIR": folder} if wait.has_empty_cache else {}
+        command = [sys.executable, "-c", "\n".join(lines)]
+        done = subprocess.run(command, cwd=folder, env=os.environ | cache, capture_output=True)
+    if done.returncode:
+        raise SystemExit(done.stderr.decode())
+    return float(done.stdout.split()[-1])
+
+
+def main(rounds: int = 3) -> None:
+    """Print the median and range of this many rounds. Use an idle machine, after `make test`."""
+    for label, wait in WAITS.items():
+        times = [seconds(wait) for _ in range(rounds)]
+        spread = f"{min(times):.1f} to {max(times):.1f}"
+        print(f"{label:26}{statistics.median(times):6.1f} s   {spread}", flush=True)
+
+
+if __name__ == "__main__":
+    tyro.cli(main)
