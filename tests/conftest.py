@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -24,6 +25,12 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 IDS = [name for name, spec in gym.registry.items() if "reservoir_gym" in str(spec.entry_point)]
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from going over all of torch and pandas again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(params=IDS)

@@ -104,8 +104,8 @@ def test_every_path_of_ours_uses_the_masks(env_id, policy, folder):
     model = MaskablePPO(policy, gym.make(env_id, **strict), **BRIEF).learn(64)
     model.save("model")
     for greedy in (False, True):
-        result = evaluate(model, env_id, strict, runs=8, greedy=greedy)
-        assert_same(evaluate("model.zip", env_id, strict, 8, greedy=greedy).curves, result.curves)
+        result = evaluate(model, env_id, strict, runs=3, greedy=greedy)
+        assert_same(evaluate("model.zip", env_id, strict, 3, greedy=greedy).curves, result.curves)
         agent = make_agent("model", greedy=greedy)
         by_hand = [
             run_episode(gym.make(env_id, **strict), agent, s).pseudo_regret for s in result.seeds

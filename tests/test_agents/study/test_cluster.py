@@ -58,6 +58,13 @@ class Agent:
     def act(self, observation, action_mask): return 0
     def observe(self, slot, reward): pass
 """
+# The command, with a shorter wait for a scheduler.
+IMPATIENT = """
+from reservoir_agents.cli.main import main
+from reservoir_agents.study.running import cluster
+cluster._CONNECT_SECONDS = 1
+raise SystemExit(main())
+"""
 
 
 @pytest.fixture
@@ -185,7 +192,7 @@ def test_an_address_with_no_scheduler_gets_one_line(scheme, folder):
     with socket.socket() as taken:  # ours, and not listening
         taken.bind(("127.0.0.1", 0))
         address = f"{scheme}://127.0.0.1:{taken.getsockname()[1]}"
-        command = [COMMAND, "study", "s.toml", "--scheduler", address]
+        command = [sys.executable, "-c", IMPATIENT, "study", "s.toml", "--scheduler", address]
         done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 2
     (line,) = done.stderr.splitlines()
