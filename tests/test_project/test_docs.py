@@ -6,6 +6,7 @@ import runpy
 import shlex
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,11 @@ import pytest
 
 from helpers import ROOT, has_module, needs_torch
 from reservoir_agents.study import run_study
+from reservoir_agents.study.spec.plan import read_plan
+from reservoir_agents.study.spec.study_file import built_in_suites
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CONTINUED = ("tutorial", "live")  # their blocks of Python build on each other
 # An example's own sizes would take hours, so these flags replace them.
 SMALL = {
     "compare": {"--runs": 2, "--horizon": 30},
@@ -30,8 +34,8 @@ def blocks(page, language):
 
 @pytest.fixture(autouse=True)
 def answers(folder, request):
-    """The log that the README and docs/data.md start from."""
-    if "[data" in request.node.name or "[README" in request.node.name:
+    """The log that docs/data.md starts from."""
+    if "[data" in request.node.name:
         rng = np.random.default_rng(0)
         correct = rng.random((40, 30)) < rng.beta(8, 4, (40, 1))
         rows = (f"w{worker},{int(right)}\n" for (worker, _), right in np.ndenumerate(correct))
@@ -40,7 +44,10 @@ def answers(folder, request):
 
 def python_examples():
     for page in PAGES:
-        for number, code in enumerate(blocks(page, "python")):
+        examples = blocks(page, "python")
+        if page.stem in CONTINUED:
+            examples = ["".join(examples)]
+        for number, code in enumerate(examples):
             if "from ray" not in code:  # marked in the docs as not run
                 marks = [needs_torch] if re.search("torch|sb3|stable_|learning", code) else []
                 if "from tianshou" in code or "from torchrl" in code:
@@ -52,8 +59,12 @@ def python_examples():
 def test_a_python_example_runs(code, folder, capsys):
     Path("example.py").write_text(code, "utf-8")
     runpy.run_path("example.py", run_name="__main__")
-    is_recipe = code in blocks(ROOT / "docs" / "recipes.md", "python")
-    assert "alg2" in capsys.readouterr().out or not is_recipe
+    printed = capsys.readouterr().out
+    if code in blocks(ROOT / "docs" / "recipes.md", "python"):
+        assert "alg2" in printed
+    tutorial = ROOT / "docs" / "tutorial.md"
+    if code == "".join(blocks(tutorial, "python")):
+        assert printed.split() == "".join(blocks(tutorial, "text")).split()
 
 
 @pytest.mark.parametrize(
@@ -65,6 +76,23 @@ def test_a_study_file_runs(text, folder):
     assert len(results.finished) == len(results.store.cells())
 
 
+@pytest.fixture
+def short_suites(monkeypatch):
+    """Leave out the scenarios over 100 steps. A whole suite takes a minute, even with one run."""
+
+    def read_short_plan(*arguments):
+        plan = read_plan(*arguments)
+        short = {
+            name: scenario
+            for name, scenario in plan.scenarios.items()
+            if scenario.env_kwargs.get("horizon", 0) <= 100
+        }
+        return replace(plan, scenarios=short) if plan.name in built_in_suites() else plan
+
+    monkeypatch.setattr("reservoir_agents.study.running.run.read_plan", read_short_plan)
+
+
+@pytest.mark.usefixtures("short_suites")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_commands_of_a_page_run_in_order(page, cli, monkeypatch):
     """`pip` and `make` lines are CI's own steps, and `dask` lines are those of test_cluster.py."""
