@@ -6,7 +6,14 @@ from experiments.common import horizons_for, simulate, two_panels
 from reservoir_agents.benchmark.statistics import margin
 from reservoir_agents.registry.built_in import AGENTS
 
-_AGENTS = ("generalist", "learned-random", "posterior", "pool-greedy", "empirical-cbt")
+_AGENTS = (
+    "generalist-v2",
+    "generalist",
+    "learned-random",
+    "posterior",
+    "pool-greedy",
+    "empirical-cbt",
+)
 _LABELLED_BELOW = ("generalist", "learned-random")
 _ENVS = {
     "ReservoirBandit-v0": ("default env", "informed"),
