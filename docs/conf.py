@@ -22,4 +22,3 @@ napoleon_use_ivar = True
 
 html_theme = "furo"
 html_title = project
-html_extra_path = ["tour.ipynb"]

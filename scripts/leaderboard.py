@@ -22,7 +22,8 @@ README = _ROOT / "README.md"
 RESULTS = _ROOT / "docs" / "results.md"
 _BLOCK = re.compile(r"(?<=<!-- leaderboard -->\n).*?(?=<!-- end of leaderboard -->)", re.DOTALL)
 _SCENARIOS = ("paper", "tiny-gap", "uniform")
-_TOP = 5
+_README_SCENARIOS = ("paper",)
+_TOP = 3
 _ALWAYS_SHOWN = ("alg1", "alg2", "alg2-tuned", "oracle")
 _REFERENCE = "generalist-v2"
 
@@ -74,7 +75,7 @@ def short_list(rows: list[Row]) -> list[Row]:
     for is_told in (False, True):
         group = [row for row in rows if row["is_told"] == is_told]
         shown.add(min(group, key=lambda row: row["worst_ratio"])["agent"])
-        for name in _SCENARIOS:
+        for name in _README_SCENARIOS:
             regrets = {
                 row["agent"]: row["regrets"][name][0] for row in group if name in row["regrets"]
             }
@@ -82,9 +83,9 @@ def short_list(rows: list[Row]) -> list[Row]:
     return [row for row in rows if row["agent"] in shown]
 
 
-def as_markdown(rows: list[Row], with_duels: bool) -> str:
+def as_markdown(rows: list[Row], scenarios: tuple[str, ...], with_duels: bool) -> str:
     """Lay out the agents that are not told the instance, and then those that are."""
-    header = ["agent", "knows", "score", "worst ratio", *_SCENARIOS]
+    header = ["agent", "knows", "score", "worst ratio", *scenarios]
     lines = []
     for row in sorted(rows, key=lambda row: row["is_told"]):
         regrets = row["regrets"]
@@ -95,7 +96,7 @@ def as_markdown(rows: list[Row], with_duels: bool) -> str:
             f"{row['worst_ratio']:,.1f}",
             *(
                 with_margin(Estimate(*regrets[x]), 1) if x in regrets else "refuses"
-                for x in _SCENARIOS
+                for x in scenarios
             ),
         ]
         lines.append([*line, row["duel"]] if with_duels else line)
@@ -109,7 +110,10 @@ def as_markdown(rows: list[Row], with_duels: bool) -> str:
 
 def pages_from(rows: list[Row]) -> dict[Path, str]:
     """Return the README and the page of results, each with its table made from these rows."""
-    tables = {README: as_markdown(short_list(rows), False), RESULTS: as_markdown(rows, True)}
+    tables = {
+        README: as_markdown(short_list(rows), _README_SCENARIOS, with_duels=False),
+        RESULTS: as_markdown(rows, _SCENARIOS, with_duels=True),
+    }
     return {path: _with_table(path.read_text("utf-8"), table) for path, table in tables.items()}
 
 
