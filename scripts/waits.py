@@ -19,7 +19,7 @@ env.step(0)
 _LIBRARY = """
 from reservoir_agents import check_agent, evaluate
 from reservoir_gym import Instance, theory
-uniform = Instance(population="uniform")
+depleting = Instance(population="uniform", decay=0.5)
 """
 _NETWORKS = """
 import gymnasium
@@ -48,8 +48,8 @@ WAITS = {
     "compare, empty cache": Wait(_COMPARE, has_empty_cache=True),
     "rehearsal, MLP": Wait("check_agent(mlp)", _LIBRARY + _NETWORKS),
     "rehearsal, LSTM": Wait("check_agent(lstm)", _LIBRARY + _NETWORKS),
-    "floor, 1e3": Wait("theory.regret_floor(uniform, 10**3)", _LIBRARY),
-    "floor, 1e6": Wait("theory.regret_floor(uniform, 10**6)", _LIBRARY),
+    "floor, 1e3": Wait("theory.regret_floor(depleting, 10**3)", _LIBRARY),
+    "floor, 1e6": Wait("theory.regret_floor(depleting, 10**6)", _LIBRARY),
     "planner, 1e6": Wait("evaluate('planner', 'infinite', {'horizon': 1e6}, runs=1)", _LIBRARY),
     "suite, quick": Wait(f"{_STUDY}, quick=True)", _LIBRARY + _NETWORKS),
     "suite": Wait(f"{_STUDY})", _LIBRARY + _NETWORKS),
@@ -75,9 +75,16 @@ def seconds(wait: Wait) -> float:
     return float(done.stdout.split()[-1])
 
 
-def main(rounds: int = 3) -> None:
-    """Print the median and range of this many rounds. Use an idle machine, after `make test`."""
+def main(rounds: int = 3, only: str = "") -> None:
+    """Print each wait's median and range. Use an idle machine, after `make test`.
+
+    Args:
+        rounds: How often to time each.
+        only: Time just those whose label holds this text.
+    """
     for label, wait in WAITS.items():
+        if only not in label:
+            continue
         times = [seconds(wait) for _ in range(rounds)]
         spread = f"{min(times):.1f} to {max(times):.1f}"
         print(f"{label:26}{statistics.median(times):6.1f} s   {spread}", flush=True)

@@ -8,7 +8,7 @@ import tyro
 
 from reservoir_agents._support import folders
 from reservoir_agents.cli import exit_codes
-from reservoir_agents.cli.compiling import SLOW_TO_COMPILE, compiling_announced
+from reservoir_agents.cli.compiling import LATE_OPPONENTS, compiling_announced
 from reservoir_agents.cli.console import ProgressBar, note, print_table
 from reservoir_agents.cli.env_flags import EnvFlags
 from reservoir_agents.cli.flag_types import (
@@ -66,7 +66,7 @@ class Compare:
             note(f"error: {label}: {error}")
 
         has_baselines = self.baselines or not self.agents
-        with compiling_announced(SLOW_TO_COMPILE if has_baselines else ()), ProgressBar() as bar:
+        with compiling_announced(LATE_OPPONENTS if has_baselines else ()), ProgressBar() as bar:
             comparison = compare(
                 self.agents,
                 self.env.id,

@@ -1,5 +1,6 @@
 """A command's first run, which has to compile: saying so, and getting it over with sooner."""
 
+import gc
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -11,10 +12,12 @@ from reservoir_agents.benchmark.workers import usable_cores
 from reservoir_agents.cli.console import note
 from reservoir_gym._support.user_warnings import is_our_module
 
-# These two take as long to compile as all the other default opponents together.
-SLOW_TO_COMPILE = ("learned", "generalist")
+# The default opponents that are played last. They take over half of the time to compile.
+LATE_OPPONENTS = ("learned", "generalist", "oracle", "informed", "generalist-v2")
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _FILL_THE_CACHE = """
-import sys
+import gc, sys
+gc.disable()
 from reservoir_agents import evaluate
 for name in sys.argv[1:]:
     evaluate(name, runs=1)
@@ -46,11 +49,24 @@ class _Notice(event.Listener):
             return
         self._is_given = True
         note("Compiling. This happens once for each agent, and the result is cached.")
+        self._on_exit.enter_context(_garbage_seldom_collected())
         if self._ahead and usable_cores() > 1:
             self._on_exit.enter_context(_compiled_in_another_process(self._ahead))
 
     def on_end(self, compilation: event.Event) -> None:
         pass
+
+
+@contextmanager
+def _garbage_seldom_collected() -> Iterator[None]:
+    """Spare the collector the many objects that numba keeps, which cost 4 s of a first run's 28."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.freeze()  # so that the exit passes them by too
+        gc.set_threshold(*thresholds)
 
 
 @contextmanager
