@@ -29,7 +29,8 @@ def main(
         *frames[:_FIRST_STEPS],
         *frames[_FIRST_STEPS + _LATER_STEPS_PER_FRAME - 1 :: _LATER_STEPS_PER_FRAME],
     ]
-    palette = Image.fromarray(shown[-1]).quantize(64)  # one for all frames, so that none flickers
+    # One palette serves all frames, so that none flickers. This method keeps white white.
+    palette = Image.fromarray(shown[-1]).quantize(64, Image.Quantize.MAXCOVERAGE)
     first, *others = (
         Image.fromarray(x).quantize(palette=palette, dither=Image.Dither.NONE) for x in shown
     )
