@@ -50,10 +50,10 @@ env = gymnasium.make("reservoir_gym:{env_id}")
 
 
 def module_page(name: str) -> str:
-    """List a module's public names."""
+    """List a module's public names: first the functions, since users start from those."""
     module = importlib.import_module(name)
     lines = [f"# {name}", "", "```{eval-rst}", f".. automodule:: {name}", ""]
-    for member in module.__all__:
+    for member in sorted(module.__all__, key=lambda member: not member.islower()):
         thing = getattr(module, member)
         if inspect.isclass(thing):
             lines += [f".. autoclass:: {member}", "   :members:", ""]
