@@ -3,6 +3,9 @@
 A kernel may not allocate. Ours are cached on disk, under names that change with their source.
 Kernels from any other package are compiled afresh in each process: nothing can tell what their
 code depends on, so a cached one might be stale.
+
+One of ours is compiled in up to two forms, each when it is first needed. Python calls one. Other
+kernels call the inner one, which lacks the code that unpacks Python's arguments.
 """
 
 import hashlib
@@ -85,7 +88,9 @@ def _renamed_copy(
     function: Callable[..., object], suffix: str, global_names: dict[str, object]
 ) -> FunctionType:
     """Copy a function under a longer name, which gives it a cache file of its own."""
-    copy = FunctionType(function.__code__, global_names, argdefs=function.__defaults__)
+    copy = FunctionType(
+        function.__code__, global_names, argdefs=function.__defaults__, closure=function.__closure__
+    )
     copy.__qualname__ = f"{function.__qualname__}_{suffix}"
     return copy
 
@@ -95,11 +100,12 @@ def _compile(function: F, **own_options: object) -> F:
         return np.errstate(over="ignore", divide="ignore", under="ignore")(function)
     options = {
         "error_model": "numpy",
-        "no_cfunc_wrapper": True,  # nothing calls a kernel from C
         # Unless these two are given, a kernel takes them from whichever caller is compiled first.
         "fastmath": False,
         "forceinline": False,
-        **numba_internals.options_without_reference_counts(),
+        # With reference counts, `evaluate` takes 2.5 times as long over `alg2`.
+        **numba_internals.known_options(_nrt=False),
+        **numba_internals.known_options(no_cfunc_wrapper=True),  # nothing calls a kernel from C
         **own_options,
     }
     if not is_our_module(function.__module__):
@@ -109,8 +115,9 @@ def _compile(function: F, **own_options: object) -> F:
 
     @cache
     def dispatcher_for_kernels() -> Callable[..., object]:
-        copy = _renamed_copy(function, "k", function.__globals__)
-        return _cached_dispatcher(copy, options | {"no_cpython_wrapper": True})
+        copy = _renamed_copy(function, "inner", function.__globals__)
+        not_for_python = numba_internals.known_options(no_cpython_wrapper=True)
+        return _cached_dispatcher(copy, options | not_for_python)
 
     numba_internals.redirect_calls_from_kernels(dispatcher, dispatcher_for_kernels)
     return dispatcher
@@ -122,4 +129,5 @@ def _cached_dispatcher(function: F, options: dict[str, object]) -> F:
     except RuntimeError:  # neither the install nor the user's cache folder is writable
         return numba.njit(**options)(function)
     numba_internals.ignore_cache_errors(dispatcher)
+    numba_internals.ignore_mixed_up_cache_entries(dispatcher)
     return dispatcher

@@ -13,17 +13,13 @@ from typing import Any
 import numba
 
 
-def options_without_reference_counts() -> dict[str, bool]:
-    """Return the options for `numba.njit` that switch reference counting off, if there are any.
-
-    Otherwise each call counts references to every array that it is handed, and `evaluate` takes
-    2.5 times as long over `alg2`.
-    """
+def known_options(**options: bool) -> dict[str, bool]:
+    """Return those of these undocumented options for `numba.njit` that this numba has."""
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
         return {}
-    return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 
 def ignore_cache_errors(dispatcher: Any) -> None:
@@ -33,6 +29,22 @@ def ignore_cache_errors(dispatcher: Any) -> None:
     """
     with suppress(AttributeError):
         dispatcher._cache._guard_against_spurious_io_errors = partial(suppress, Exception)
+
+
+def ignore_mixed_up_cache_entries(dispatcher: Any) -> None:
+    """Compile afresh if the cache holds code for other types than it was asked for.
+
+    numba takes no lock, so two processes that save one kernel for different types at the same
+    moment can leave the code of one under the name of the other.
+    """
+
+    def load_if_it_fits(types: Sequence[object], context: object) -> object:
+        compiled = load(types, context)
+        return compiled if compiled and compiled.signature.args == tuple(types) else None
+
+    with suppress(AttributeError):
+        load = dispatcher._cache.load_overload
+        dispatcher._cache.load_overload = load_if_it_fits
 
 
 def redirect_calls_from_kernels(dispatcher: Any, other_dispatcher: Callable[[], Any]) -> None:

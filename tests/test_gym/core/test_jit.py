@@ -84,11 +84,23 @@ print(sum(_loop_for(agent.choose, agent.learn, agent.restart).stats.cache_hits.v
     assert python(code) == "1\n"
 
 
+def test_cache_files_that_two_processes_have_mixed_up_are_not_played(tmp_path):
+    code = """
+from reservoir_gym.core.dynamics import alpha_index
+print(alpha_index(True, 1, 1), alpha_index(True, 1.5, 1.5))
+"""
+    assert python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "1 1.5\n"
+    for_integers, for_floats = sorted(tmp_path.rglob("*.nbc"))
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "1 1.5\n"
+
+
 # Each of these takes one thing from numba, as a later release of it might.
 LOSSES = {
-    "the option for reference counts": """
+    "its undocumented options": """
 from numba.core.cpu import CPUTargetOptions
-del next(kind for kind in CPUTargetOptions.__mro__ if "_nrt" in vars(kind))._nrt
+for option in ("_nrt", "no_cfunc_wrapper"):
+    delattr(next(kind for kind in CPUTargetOptions.__mro__ if option in vars(kind)), option)
 """,
     "the dispatcher's cache and compile": """
 import numba
@@ -130,5 +142,5 @@ Dispatcher.compile = compile_and_return_nothing
 @pytest.mark.parametrize("loss", LOSSES)
 def test_the_env_plays_without_a_private_part_of_numba(loss, tmp_path):
     # The first loss shows only in compiling, so it gets an empty cache.
-    cache = {"NUMBA_CACHE_DIR": str(tmp_path)} if "reference counts" in loss else {}
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path)} if "options" in loss else {}
     assert python("import sys" + LOSSES[loss] + ONE_STEP, **cache) == "0.7\n"
