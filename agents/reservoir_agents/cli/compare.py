@@ -8,7 +8,7 @@ import tyro
 
 from reservoir_agents._support import folders
 from reservoir_agents.cli import exit_codes
-from reservoir_agents.cli.compiling import LATE_OPPONENTS, compiling_announced
+from reservoir_agents.cli.compiling import LATE_OPPONENTS, announce_and_hasten_compiling
 from reservoir_agents.cli.console import ProgressBar, note, print_table
 from reservoir_agents.cli.env_flags import EnvFlags
 from reservoir_agents.cli.flag_types import (
@@ -65,8 +65,8 @@ class Compare:
             failures.append(label)
             note(f"error: {label}: {error}")
 
-        has_baselines = self.baselines or not self.agents
-        with compiling_announced(LATE_OPPONENTS if has_baselines else ()), ProgressBar() as bar:
+        ahead = LATE_OPPONENTS if self.baselines or not self.agents else ()
+        with announce_and_hasten_compiling(ahead), ProgressBar() as bar:
             comparison = compare(
                 self.agents,
                 self.env.id,

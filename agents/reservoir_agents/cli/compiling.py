@@ -4,7 +4,7 @@ import gc
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 from numba.core import event
 
@@ -12,7 +12,7 @@ from reservoir_agents.benchmark.workers import usable_cores
 from reservoir_agents.cli.console import note
 from reservoir_gym._support.user_warnings import is_our_module
 
-# The default opponents that are played last. They take over half of the time to compile.
+# The default env's opponents that are played last. They take over half of the time to compile.
 LATE_OPPONENTS = ("learned", "generalist", "oracle", "informed", "generalist-v2")
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _FILL_THE_CACHE = """
@@ -25,8 +25,8 @@ for name in sys.argv[1:]:
 
 
 @contextmanager
-def compiling_announced(ahead: Sequence[str] = ()) -> Iterator[None]:
-    """Tell the user, once, if any of our kernels is not in the cache.
+def announce_and_hasten_compiling(ahead: Sequence[str] = ()) -> Iterator[None]:
+    """If any of our kernels is not in the cache, tell the user once, and shorten the wait.
 
     Args:
         ahead: Built-in agents that will be needed later. If anything has to be compiled, a spare
@@ -51,7 +51,8 @@ class _Notice(event.Listener):
         note("Compiling. This happens once for each agent, and the result is cached.")
         self._on_exit.enter_context(_garbage_seldom_collected())
         if self._ahead and usable_cores() > 1:
-            self._on_exit.enter_context(_compiled_in_another_process(self._ahead))
+            with suppress(OSError):  # as when no more processes are allowed
+                self._on_exit.enter_context(_compiled_in_another_process(self._ahead))
 
     def on_end(self, compilation: event.Event) -> None:
         pass
