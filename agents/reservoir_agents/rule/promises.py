@@ -69,12 +69,14 @@ def on_plausible_populations(
     spread = at_quantiles((np.arange(_POPULATIONS_SIMULATED) + 0.5) / _POPULATIONS_SIMULATED)
     ceilings = [_ceiling(each, horizon) for each in at_quantiles(np.array([*_ENDS, 0.5]))]
     low, middle, high = sorted(ceilings)
+    # The other lines give means, so the median ceiling is moved as the table's median would be.
+    skew = float(of_table.mean() - of_table[ranked[len(ranked) // 2]])
     return {
         "this table": range_of(of_table),
         "planner": _simulated_range(_PlannerOfFit(fit), spread, horizon, seed),
         "pool-greedy": _simulated_range("pool-greedy", spread, horizon, seed),
         "never switching": range_of(plausible.chances @ plausible.means),
-        "any rule, at most": Estimate(middle, low, high),
+        "any rule, at most": Estimate(middle + skew, low, high),
     }
 
 

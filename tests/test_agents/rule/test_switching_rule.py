@@ -114,3 +114,9 @@ def test_a_rule_from_few_arms_promises_less_surely_and_repeats_the_fits_warning(
         )
     assert "Warning: with only 20 arms" in str(rules[20])
     assert "Warning" not in str(rules[1000])
+
+
+@pytest.mark.usefixtures("brief_simulations")
+def test_the_ceiling_is_above_the_table_when_the_data_leaves_much_open():
+    rewards = switching_rule(fit_population(made_up("beta:1,30", 20, (20, 21))), 200).rewards
+    assert all(np.array(rewards["any rule, at most"]) >= rewards["this table"])
