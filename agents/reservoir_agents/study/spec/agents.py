@@ -86,7 +86,8 @@ def _forget_namesakes_of(folder: Path) -> None:
     others = {each for each in _study_folders - {folder} if str(each) not in sys.path}
     if not others:
         return
-    importable = {path.stem for path in folder.iterdir() if path.suffix == ".py" or path.is_dir()}
+    importable = {path.stem for path in folder.glob("*.py")}
+    importable |= {path.name for path in folder.iterdir() if path.is_dir()}
     for name, module in list(sys.modules.items()):
         top = name.partition(".")[0]
         if top in importable and any(_is_loaded_from(module, other / top) for other in others):

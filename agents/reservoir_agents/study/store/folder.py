@@ -174,7 +174,8 @@ class Store:
         """Return the error for a seed, scenario or agent that is not that of the stored runs."""
         return checks.ArgumentError(
             f"{what} has changed since the runs in {self.folder} were made: {how}. Nothing was "
-            "touched. Undo the change, give it another label, or use another folder"
+            "touched. Undo the change, or use another folder. An agent or a scenario may also "
+            "take a new label in place of its old one"
         )
 
     def is_built_in(self, agent: str) -> bool:
