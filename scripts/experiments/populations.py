@@ -12,6 +12,16 @@ from reservoir_gym import Instance, theory
 from reservoir_gym.problem.definition import fixed_problem
 
 _AGENTS = ["alg1:delta=0.3", *opponents_for(fixed_problem({"population": "uniform"}))]
+_DRAWN = (
+    "alg2",
+    "alg1:delta=0.3",
+    "pool-moss",
+    "generalist-v2",
+    "pool-greedy",
+    "cbt",
+    "planner",
+    "oracle",
+)
 _PULLS = 10**7  # per point
 _TABLE: dict[str, dict[str, Any]] = {
     "uniform": {"population": "uniform"},
@@ -22,13 +32,13 @@ _TABLE: dict[str, dict[str, Any]] = {
 
 
 def populations(effort: float) -> Figure:
-    """Draw each agent's regret against the horizon on two populations, and print the table."""
+    """Draw some agents' regret against the horizon on two populations, and print a table of all."""
     figure, panels = two_panels(5.2)
     horizons = [n // 10 for n in horizons_for(effort)]
     for axes, title in zip(panels, _TABLE, strict=False):
         settings = _TABLE[title]
         runs = [effort * min(_PULLS / n, 2000) for n in horizons]
-        curves = {name: regret_curve(name, horizons, runs, **settings) for name in _AGENTS}
+        curves = {name: regret_curve(name, horizons, runs, **settings) for name in _DRAWN}
         floors = [theory.regret_floor(Instance(**settings), n) for n in horizons]
         print(title, "floor", *(f"{floor:.1f}" for floor in floors))
         axes.plot(horizons, floors, "k:", label="floor")
