@@ -18,6 +18,7 @@ env.step(0)
 """
 _LIBRARY = """
 from reservoir_agents import check_agent, evaluate
+from reservoir_agents.study import run_study
 from reservoir_gym import Instance, theory
 depleting = Instance(population="uniform", decay=0.5)
 """
@@ -29,7 +30,7 @@ mlp = nn.Sequential(nn.Linear(163, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(),
 lstm = RecurrentPPO("MlpLstmPolicy", gymnasium.make("ReservoirBandit-v0"))
 check_agent("learned")  # loads the compiled code
 """
-_STUDY = "from reservoir_agents.study import run_study; run_study('standard-v2', 'out', agents=mlp"
+_STUDY = "run_study('standard-v2', 'out', agents=mlp, quick={})"
 
 
 class Wait(NamedTuple):
@@ -51,8 +52,8 @@ WAITS = {
     "floor, 1e3": Wait("theory.regret_floor(depleting, 10**3)", _LIBRARY),
     "floor, 1e6": Wait("theory.regret_floor(depleting, 10**6)", _LIBRARY),
     "planner, 1e6": Wait("evaluate('planner', 'infinite', {'horizon': 1e6}, runs=1)", _LIBRARY),
-    "suite, quick": Wait(f"{_STUDY}, quick=True)", _LIBRARY + _NETWORKS),
-    "suite": Wait(f"{_STUDY})", _LIBRARY + _NETWORKS),
+    "suite, quick": Wait(_STUDY.format(True), _LIBRARY + _NETWORKS),
+    "suite": Wait(_STUDY.format(False), _LIBRARY + _NETWORKS),
 }
 
 

@@ -18,7 +18,6 @@ from reservoir_agents.study.spec.plan import read_plan
 from reservoir_agents.study.spec.study_file import built_in_suites
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-CONTINUED = ("tutorial", "live")  # their blocks of Python build on each other
 # An example's own sizes would take hours, so these flags replace them.
 SMALL = {
     "compare": {"--runs": 2, "--horizon": 30},
@@ -45,7 +44,9 @@ def answers(folder, request):
 def python_examples():
     for page in PAGES:
         examples = blocks(page, "python")
-        if page.stem in CONTINUED:
+        if page.stem == "tutorial":  # it has a test of its own
+            continue
+        if page.stem == "live":  # its blocks build on each other
             examples = ["".join(examples)]
         for number, code in enumerate(examples):
             if "from ray" not in code:  # marked in the docs as not run
@@ -62,9 +63,14 @@ def test_a_python_example_runs(code, folder, capsys):
     printed = capsys.readouterr().out
     if code in blocks(ROOT / "docs" / "recipes.md", "python"):
         assert "alg2" in printed
+
+
+def test_the_tutorial_prints_what_it_shows(folder, capsys):
     tutorial = ROOT / "docs" / "tutorial.md"
-    if code == "".join(blocks(tutorial, "python")):
-        assert printed.split() == "".join(blocks(tutorial, "text")).split()
+    Path("example.py").write_text("".join(blocks(tutorial, "python")), "utf-8")
+    runpy.run_path("example.py", run_name="__main__")
+    assert capsys.readouterr().out.split() == "".join(blocks(tutorial, "text")).split()
+    assert Path("regret.png").exists()
 
 
 @pytest.mark.parametrize(
