@@ -129,7 +129,7 @@ def _levels_and_counts(instance: Instance, horizon: int) -> tuple[np.ndarray, np
 
     An arm is shared between the two levels around its own. For types that errs downwards, since W
     is concave in the prior; for a population this is only checked, in the tests. An exogenous j-th
-    arm comes at a step of at least j, so it is no better: docs/populations.md has the proof.
+    arm comes at a step of at least j, so it is no better: docs/floor.md has the proof.
     """
     levels = _level_grid(instance, horizon)
     counts = np.zeros(len(levels) + 1)
