@@ -56,7 +56,8 @@ class LiveRun:
     Args:
         agent: Anything that `make_agent` takes, if it needs to know no more than the horizon.
         new_arm: A function that makes an arm, or an iterable of arms. An arm is any JSON value,
-            and a value that comes twice is one arm.
+            and a value that comes twice is one arm. A list is taken in order, only as far as the
+            agent draws.
         horizon: How many pulls there are in all.
         path: An SQLite file, to which each ask and tell is committed. If it exists, the run goes
             on where it stopped.
@@ -106,6 +107,7 @@ class LiveRun:
         while True:
             with self._turn() as ledger:
                 if ledger.spent == self._horizon:
+                    self._supply.warn_of_untried(ledger.arms)
                     return None
                 if pull := self._asked(ledger):
                     return pull

@@ -3,6 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 
 from reservoir_agents.live.ledger import Ledger, as_json, identity
 from reservoir_gym._support import checks
@@ -22,6 +23,7 @@ class Supply:
             raise checks.refusal("new_arm", new_arm, "a function, or an iterable such as a list")
         self._function = new_arm if callable(new_arm) else None
         self._iterator: Iterator[object] = iter(() if callable(new_arm) else new_arm)
+        self._listed = new_arm if isinstance(new_arm, Collection) else ()
         self._lock = threading.Lock()
         self._at_hand: deque[str] = deque()
         self._removed_in_a_row = 0
@@ -41,6 +43,17 @@ class Supply:
                     self._at_hand.append(text)
                     return
             self._has_run_out = True
+
+    def warn_of_untried(self, known: Collection[str]) -> None:
+        """Warn, once, if `new_arm` is a list or the like and the run has not reached its end."""
+        listed, self._listed = self._listed, ()
+        with suppress(checks.ArgumentError):  # a value that is no JSON was never drawn either
+            if all(identity(as_json(arm)) in known for arm in listed):
+                return
+        warn(
+            f"the agent drew only {len(known):,} arms, from the start of the {len(listed):,} in "
+            "new_arm, so the rest were never tried. If their order is not random, shuffle them"
+        )
 
     def take(self, ledger: Ledger) -> str | None:
         """Return the arm for a draw, as JSON. None if one must be fetched first."""

@@ -7,6 +7,7 @@ import sqlite3
 import subprocess
 import sys
 import time
+import warnings
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -276,3 +277,12 @@ def test_the_table_can_be_fitted_and_the_run_shows_itself():
     assert "200 trials" in fit_population(run.table(), model="beta").report
     page = run._repr_html_()
     assert ("&lt;b&gt;" in page, "<b>" in page, "image/png" in page) == (True, False, True)
+
+
+def test_a_list_whose_end_was_never_tried_is_reported_once():
+    run = LiveRun("halving", list(range(20)), 8)
+    with pytest.warns(UserWarning, match="only 4 arms, from the start of the 20"):
+        play(run, lambda pull: 1)
+    with warnings.catch_warnings(action="error"):
+        assert run.ask() is None
+        play(LiveRun("halving", [0, 1, 2, 3, 0], 8), lambda pull: 1)
