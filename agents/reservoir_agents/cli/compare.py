@@ -95,7 +95,7 @@ class Compare:
             print_table(replace(comparison, notes=[]).shown())
             notes = comparison.notes
         for text in notes:
-            note(text.replace("add the baselines", "add --baselines"))
+            note(text.replace("baselines=True", "--baselines"))
 
     def _save(self, comparison: Comparison) -> None:
         if self.json:

@@ -23,7 +23,7 @@ from reservoir_agents.comparison.tables import Cell, Table
 from reservoir_agents.policies.outputs import OutputKind
 from reservoir_agents.protocol import CannotPlay
 from reservoir_agents.registry.building import AgentSpec, AgentSpecs, labelled, make_agent, name_of
-from reservoir_agents.registry.built_in import opponents_for
+from reservoir_agents.registry.built_in import AGENTS, opponents_for
 from reservoir_agents.registry.play_options import with_play_options
 from reservoir_gym._support import checks
 from reservoir_gym._support.axes import given_or_new_axes
@@ -33,7 +33,8 @@ from reservoir_gym.theory import oracle_regret, regret_floor
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_WEAK_ALG2_NOTE = "alg2 is barely better than always-new: add the baselines for stronger agents"
+_WEAK_ALG2_NOTE = "alg2 is a weak opponent: baselines=True adds stronger ones"
+_WEAK_AGENTS = {"alg2", "always-new", "random"}
 # A floor that has to be solved anew for each step is plotted at few steps, and for few instances.
 _FLOOR_POINTS = 8
 _MOST_INSTANCES_SOLVED = 200
@@ -245,7 +246,7 @@ def compare(
             else:
                 report_failure(label, error)
 
-    if goal == "earn" and "alg2" in results and "alg2-tuned" not in results:
+    if goal == "earn" and "alg2" in results and results.keys() & AGENTS.keys() <= _WEAK_AGENTS:
         notes.append(_WEAK_ALG2_NOTE)
     title = f"{describe_env(env, env_kwargs, setup)}; {len(plan.seeds):,} runs, seed {plan.seed}"
     return Comparison(

@@ -23,7 +23,7 @@ if TYPE_CHECKING:  # matplotlib is slow to import, so the first figure loads it
 _IMAGE_SUFFIXES = (".jpg", ".pdf", ".png", ".svg")
 # Built-in agents have styles of their own. Users' agents take these in turn.
 _USER_COLOURS = ("#E41A1C", "#7B3FBF", "#8C564B", "#17BECF", "#FF00FF", "#4B5320")
-_USER_DASHES = ("-.", "--", ":")
+_USER_DASHES = ("-", "--", ":")
 _FLOOR_DASHES = (":", "-.")
 _FEW_CURVES = 6
 _REFERENCES = ("alg1", "alg2", "generalist-v2", "oracle")
@@ -102,7 +102,7 @@ def draw_curves(
             curve.steps,
             curve.mean,
             label=label,
-            linewidth=1.5,
+            linewidth=1.5 if label.partition(":")[0] in AGENTS else 2.5,
             marker=marker or default_marker,
             markersize=markersize,
             **style,

@@ -193,6 +193,8 @@ def describe_env(
     else:
         name = env_id(str(env))
         arguments = env_kwargs or {}
+    if setup:  # regret means little without it, and a model may have been trained on another
+        arguments = {"horizon": setup.problem.horizon, **arguments}
     settings = [f"{key}={_abbreviated(value)}" for key, value in arguments.items()]
     description = ", ".join([name, *settings])
     wrappers = active_wrappers(setup.wrapped) if setup and setup.wrapped else []

@@ -183,3 +183,13 @@ def test_every_entry_point_takes_the_same_forms(env, written, meant, folder):
         [row["pseudo_regret"] for row in run_study(study, "out", workers=1).table()],
     ):
         assert list(regrets) == expected.final_regret.tolist()
+
+
+def test_the_title_gives_a_horizon_that_was_not_asked_for():
+    assert compare(["alg1"], runs=2).title.startswith("ReservoirBandit-v0, horizon=1000;")
+
+
+@pytest.mark.parametrize(("agent", "is_noted"), [("always-new", True), ("pool-moss", False)])
+def test_alg2_is_called_weak_only_if_no_stronger_agent_is_there(agent, is_noted):
+    notes = compare([agent], env_kwargs={"horizon": 9}, runs=2).notes
+    assert any("baselines=True" in note for note in notes) == is_noted
