@@ -29,7 +29,7 @@ class Train:
     recipe: OptionalName = None
     """guided (the default and the best), slot-ppo (from rewards alone) or mlp (SB3's own)."""
     steps: OptionalCount = None
-    """Env steps to train for. Each recipe has a default."""
+    """Env steps to train for, rounded up to a whole round. Each recipe has a default."""
     seed: OptionalCount = None
     """0 if left out. The same seed gives the same model."""
     resume: bool = False

@@ -192,8 +192,11 @@ def _import(module: str, attribute: str) -> object:
     try:
         return reduce(getattr, attribute.split("."), import_module(module))
     except Exception as error:
+        reason = f"{type(error).__name__}: {error}"
+        if module.endswith(".py"):
+            reason += ". Name the module without .py"
         raise checks.ArgumentError(
-            f"agent '{module}:{attribute}' cannot be imported: {type(error).__name__}: {error}"
+            f"agent '{module}:{attribute}' cannot be imported: {reason}"
         ) from error
 
 

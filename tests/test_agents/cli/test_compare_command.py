@@ -112,6 +112,7 @@ def test_a_population_gets_its_own_baselines_its_rewards_and_the_floor(cli):
     ("arguments", "message"),
     [
         ("alg3", "did you mean"),
+        ("mine.py:Agent", "without .py"),
         ("--horizon 0", "horizon must be"),
         ("--horizon ten", "not 'ten'"),
         ("--c nan", "c must be"),

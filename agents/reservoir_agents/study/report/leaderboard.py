@@ -118,7 +118,9 @@ def _leaderboard_notes(results: StudyResults) -> list[str]:
     notes = [_COLUMNS_NOTE]
     if results.store.quick:
         notes.insert(
-            0, "These are quick scores, from few runs. They run high, so do not publish them."
+            0,
+            "These are quick scores, from few runs. They run high, and the worst ratios are "
+            "mostly luck, so do not publish them.",
         )
     failed = {failure.agent for failure in results.failures}
     unfinished = [x for x, score in ranking(results).items() if score is None and x not in failed]
