@@ -7,6 +7,7 @@ import re
 
 import pytest
 
+import reservoir_gym
 from helpers import FIXED, RANDOM, ROOT, has_module, python
 from reservoir_agents import evaluate
 
@@ -138,3 +139,7 @@ def modules_with_examples():
 @pytest.mark.parametrize("module", modules_with_examples())
 def test_the_examples_in_docstrings_hold(module, folder):
     assert doctest.testmod(importlib.import_module(module)).failed == 0
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {reservoir_gym.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
