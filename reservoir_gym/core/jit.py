@@ -115,7 +115,7 @@ def _compile(function: F, **own_options: object) -> F:
 
     @cache
     def dispatcher_for_kernels() -> Callable[..., object]:
-        copy = _renamed_copy(function, "inner", function.__globals__)
+        copy = _renamed_copy(function, "k", function.__globals__)  # short, for Windows
         not_for_python = numba_internals.known_options(no_cpython_wrapper=True)
         return _cached_dispatcher(copy, options | not_for_python)
 
