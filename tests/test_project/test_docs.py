@@ -65,11 +65,16 @@ def test_a_python_example_runs(code, folder, capsys):
         assert "alg2" in printed
 
 
+def words_of(output):
+    """Leave out a table's spaces and rules, whose widths differ between releases of rich."""
+    return output.replace("─", " ").split()
+
+
 def test_the_tutorial_prints_what_it_shows(folder, capsys):
     tutorial = ROOT / "docs" / "tutorial.md"
     Path("example.py").write_text("".join(blocks(tutorial, "python")), "utf-8")
     runpy.run_path("example.py", run_name="__main__")
-    assert capsys.readouterr().out.split() == "".join(blocks(tutorial, "text")).split()
+    assert words_of(capsys.readouterr().out) == words_of("".join(blocks(tutorial, "text")))
     assert Path("regret.png").exists()
 
 
