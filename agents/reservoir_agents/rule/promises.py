@@ -61,22 +61,18 @@ def on_plausible_populations(
 ) -> dict[str, Estimate]:
     """Return each reward by its name, with the range that the data leaves open."""
     of_table = rewards_of(rows, plausible, horizon)
-    ranked = of_table.argsort()
-
-    def at_quantiles(quantiles: np.ndarray) -> list[Population]:
-        return [plausible.population(ranked[int(each * len(ranked))]) for each in quantiles]
-
-    spread = at_quantiles((np.arange(_POPULATIONS_SIMULATED) + 0.5) / _POPULATIONS_SIMULATED)
-    ceilings = [_ceiling(each, horizon) for each in at_quantiles(np.array([*_ENDS, 0.5]))]
-    low, middle, high = sorted(ceilings)
-    # The other lines give means, so the median ceiling is moved as the table's median would be.
-    skew = float(of_table.mean() - of_table[ranked[len(ranked) // 2]])
+    quantiles = (np.arange(_POPULATIONS_SIMULATED) + 0.5) / _POPULATIONS_SIMULATED
+    chosen = of_table.argsort()[(quantiles * len(of_table)).astype(int)]
+    spread = [plausible.population(draw) for draw in chosen]
+    # A ceiling is slow to find, so its height above the table is interpolated for the other draws.
+    heights = np.array([_ceiling(each, horizon) for each in spread]) - of_table[chosen]
+    ceilings = of_table + np.interp(of_table, of_table[chosen], heights)
     return {
         "this table": range_of(of_table),
         "planner": _simulated_range(_PlannerOfFit(fit), spread, horizon, seed),
         "pool-greedy": _simulated_range("pool-greedy", spread, horizon, seed),
         "never switching": range_of(plausible.chances @ plausible.means),
-        "any rule, at most": Estimate(middle + skew, low, high),
+        "any rule, at most": range_of(np.minimum(ceilings, 1.0)),
     }
 
 

@@ -13,7 +13,7 @@ from reservoir_agents.baselines.planner import TableOfChecks
 from reservoir_agents.rule import promises
 from reservoir_agents.rule.earnings import rewards_of
 from reservoir_gym import Population, fit_population
-from reservoir_gym.fitting.plausible import Plausible
+from reservoir_gym.fitting.plausible import DRAWS, Plausible, plausible_populations
 
 
 def made_up(population, size, trials, seed=0):
@@ -117,6 +117,11 @@ def test_a_rule_from_few_arms_promises_less_surely_and_repeats_the_fits_warning(
 
 
 @pytest.mark.usefixtures("brief_simulations")
-def test_the_ceiling_is_above_the_table_when_the_data_leaves_much_open():
-    rewards = switching_rule(fit_population(made_up("beta:1,30", 20, (20, 21))), 200).rewards
+def test_the_ceiling_is_near_the_mean_of_all_when_the_data_leaves_much_open():
+    horizon = 300
+    fit = fit_population(made_up("beta:2,20", 15, (20, 51)))
+    rewards = switching_rule(fit, horizon).rewards
     assert all(np.array(rewards["any rule, at most"]) >= rewards["this table"])
+    plausible = plausible_populations(fit._evidence)
+    ceilings = [promises._ceiling(plausible.population(draw), horizon) for draw in range(DRAWS)]
+    assert rewards["any rule, at most"].mean == pytest.approx(np.mean(ceilings), abs=0.005)
