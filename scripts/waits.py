@@ -42,11 +42,13 @@ class Wait(NamedTuple):
 
 
 _COMPARE = "from reservoir_agents.cli.main import main; assert main(['compare']) == 0"
+_ON_ONE_CORE = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); "
 WAITS = {
     "first step": Wait(_FIRST_STEP),
     "first step, empty cache": Wait(_FIRST_STEP, has_empty_cache=True),
     "compare": Wait(_COMPARE),
     "compare, empty cache": Wait(_COMPARE, has_empty_cache=True),
+    "compare, empty, one core": Wait(_ON_ONE_CORE + _COMPARE, has_empty_cache=True),
     "rehearsal, MLP": Wait("check_agent(mlp)", _LIBRARY + _NETWORKS),
     "rehearsal, LSTM": Wait("check_agent(lstm)", _LIBRARY + _NETWORKS),
     "floor, 1e3": Wait("theory.regret_floor(depleting, 10**3)", _LIBRARY),

@@ -1,6 +1,5 @@
 """A command's first run, which has to compile: saying so, and getting it over with sooner."""
 
-import gc
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -14,10 +13,8 @@ from reservoir_gym._support.user_warnings import is_our_module
 
 # The default env's opponents that are played last. They take over half of the time to compile.
 LATE_OPPONENTS = ("learned", "generalist", "oracle", "informed", "generalist-v2")
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _FILL_THE_CACHE = """
-import gc, sys
-gc.disable()
+import sys
 from reservoir_agents import evaluate
 for name in sys.argv[1:]:
     evaluate(name, runs=1)
@@ -49,7 +46,6 @@ class _Notice(event.Listener):
             return
         self._is_given = True
         note("Compiling. This happens once for each agent, and the result is cached.")
-        self._on_exit.enter_context(_garbage_seldom_collected())
         if self._ahead and usable_cores() > 1:
             with suppress(OSError):  # as when no more processes are allowed
                 self._on_exit.enter_context(_compiled_in_another_process(self._ahead))
@@ -59,20 +55,11 @@ class _Notice(event.Listener):
 
 
 @contextmanager
-def _garbage_seldom_collected() -> Iterator[None]:
-    """Spare the collector the many objects that numba keeps, which cost 4 s of a first run's 28."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    try:
-        yield
-    finally:
-        gc.freeze()  # so that the exit passes them by too
-        gc.set_threshold(*thresholds)
-
-
-@contextmanager
 def _compiled_in_another_process(agents: Sequence[str]) -> Iterator[None]:
-    """Nothing waits for that process: what it has not cached in time is compiled here as usual."""
+    """Fill the cache on a spare core, which takes over a third off a first `compare`.
+
+    Nothing waits for that process: what it has not cached in time is compiled here as usual.
+    """
     command = [sys.executable, "-P", "-c", _FILL_THE_CACHE, *agents]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         try:
