@@ -277,7 +277,8 @@ class ReservoirBanditVectorEnv(_compat.MakeProblemHook, OwnsArrays, VectorEnv):
         Args:
             **kwargs: What `close` was given. None has any effect.
         """
-        self._renderer.close()
+        if hasattr(self, "_renderer"):  # an older Gymnasium also closes an env that was refused
+            self._renderer.close()
 
     def _check_ready(self) -> None:
         if self._unstarted:

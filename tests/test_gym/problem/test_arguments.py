@@ -96,6 +96,7 @@ def test_bad_arguments_are_refused(make, env_id, arguments, message):
         make(env_id, **arguments)
 
 
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 def test_too_many_slots_are_refused_before_any_allocation(env_id):
     gym.make_vec(env_id, 2)
     tracemalloc.start()
