@@ -11,6 +11,7 @@ from scipy import stats
 
 from helpers import ROOT
 from reservoir_agents.study import load_study, run_study, write_report
+from reservoir_agents.study.report.overview import overview_html
 from reservoir_agents.study.spec.plan import read_plan
 from reservoir_agents.study.spec.study_file import built_in_suites
 
@@ -60,6 +61,8 @@ def test_other_opponents_and_a_quick_score_that_is_marked_until_it_is_completed(
     results = load_study("runs/s")
     assert (status, "QUICK" in table, len(results.table())) == (0, True, 8)
     assert list(results.store.agents) == ["pool-moss", "random"]
+    assert "QUICK" in overview_html(results)
     assert "QUICK" not in cli(*command)[1]
+    assert "QUICK" not in overview_html(load_study("runs/s"))
     assert read_plan("standard-v2", runs=5).quick
     assert not read_plan("standard-v2").quick

@@ -20,8 +20,9 @@ OVERVIEW_STYLE = """
 .overview { display: flex; flex-wrap: wrap; gap: 1rem 1.5rem; align-items: flex-end }
 .overview table { font-size: 12px; line-height: 1.3 }
 .overview th, .overview td { padding: 0; border: 0; height: 21px; white-space: nowrap }
-.overview tbody th { font-weight: normal; text-align: left; padding-right: .4rem; max-width: 8rem;
-                     vertical-align: middle; overflow: hidden; text-overflow: ellipsis }
+.overview tbody th { font-weight: normal; text-align: left; padding-right: .4rem;
+                     max-width: min(16rem, 45vw); vertical-align: middle; overflow: hidden;
+                     text-overflow: ellipsis }
 .overview .group th { font-weight: bold; height: 30px; vertical-align: bottom; padding-bottom: 4px;
                       max-width: none }
 .overview .own th { font-weight: bold; color: #a63c00 }
@@ -85,8 +86,9 @@ def overview_html(results: StudyResults) -> str:
 def _caption(results: StudyResults) -> str:
     shades = ", ".join(f"rgb{shade.rgb}" for shade in (_LIGHT, _MIDDLE, _DARK))
     key = f'0<span class=key style="background: linear-gradient(to right, {shades})"></span>1'
+    kind = "QUICK scores, from few runs," if results.store.quick else "Overall scores"
     return (
-        f"Overall scores with 95% intervals, and a heat map of the scenarios ({key}). "
+        f"{kind} with 95% intervals, and a heat map of the scenarios ({key}). "
         f"{describe_scale(results)}. ▶ marks your own agents, and × a scenario with no score."
     )
 
