@@ -68,10 +68,11 @@ class Study:
             )
         for line in results.setbacks_in_words():
             note(line)
-        note(f"For curves and tables: reservoir-gym report {quoted(out)}")
-        table = leaderboard(results)
-        own_results = standings_of_users_agents(results)
-        print_table(replace(table, notes=[*table.notes, *own_results]))
+        if results.cells:
+            note(f"For curves and tables: reservoir-gym report {quoted(out)}")
+            table = leaderboard(results)
+            own_results = standings_of_users_agents(results)
+            print_table(replace(table, notes=[*table.notes, *own_results]))
         return exit_codes.FAILURE if results.failures else exit_codes.SUCCESS
 
 

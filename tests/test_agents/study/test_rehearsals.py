@@ -24,8 +24,8 @@ STUDY = 'agents = ["alg2", "{module}:Mine"]\nruns = 4\nhorizon = 30\n'
 def test_a_study_stops_at_once_if_an_agent_can_play_no_scenario(cli, module, knows, action, cause):
     Path(f"{module}.py").write_text(AGENT.format(knows=knows, action=action))
     Path("s.toml").write_text(STUDY.format(module=module) + 'population = "uniform"')
-    status, _, notes = cli("study", "s.toml", "--workers", 1)
-    assert status == 1
+    status, table, notes = cli("study", "s.toml", "--workers", 1)
+    assert (status, table) == (1, "")
     assert "can play no scenario" in notes
     assert cause in notes
     assert load_study("runs/s").table() == []

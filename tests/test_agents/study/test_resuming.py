@@ -60,10 +60,10 @@ def register(monkeypatch):
     return register
 
 
-def study(settings, runs):
+def study(settings, runs, **options):
     with warnings.catch_warnings(action="error"):
         plan = {"agents": ["always-new"], "horizon": 20, **settings}
-        return run_study(plan, "out", runs=runs, workers=1)
+        return run_study(plan, "out", runs=runs, workers=1, **options)
 
 
 def chunk_names():
@@ -118,13 +118,16 @@ def test_a_grid_point_keeps_its_label_through_rounding(case, has_runs, folder):
         shutil.rmtree("out/chunks")
     assert list(study(grid(LAST_BITS), runs=3).finished) == [(label, "always-new")]
     assert len(chunk_names()) == (2 if has_runs else 1)
-    assert len(study(grid(REAL_CHANGE), runs=3).finished) == 2
+    assert len(study(grid(REAL_CHANGE), runs=3, note=print).finished) == 2
 
 
 def test_a_scenario_under_another_name_is_another_scenario(folder):
     study({"scenarios": {"old": {"c": 0.3}}}, runs=2)
-    results = study({"scenarios": {"new": {"c": 0.3 + LAST_BITS}}}, runs=2)
+    notes = []
+    results = study({"scenarios": {"new": {"c": 0.3 + LAST_BITS}}}, runs=2, note=notes.append)
     assert list(results.store.scenarios) == ["old", "new"]
+    (note,) = notes
+    assert "no longer has: 'old'." in note
 
 
 @pytest.mark.parametrize("lose", [Path.unlink, lambda path: path.write_bytes(b"PK")])

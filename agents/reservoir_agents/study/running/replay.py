@@ -95,7 +95,8 @@ def outdated_agents(
             outdated.add(label)
             note(f"agent {label!r} plays otherwise now ({change}): all its runs are made afresh")
         else:
-            raise store.change_error(f"agent {label!r} or scenario {scenario!r}", change)
+            suspects = f"agent {label!r} or scenario {scenario!r}"
+            raise store.change_error(suspects, change, is_agent=True)
     return outdated
 
 
@@ -108,7 +109,8 @@ def _agents_with_a_new_identity(
         now = agents[label].identity
         if any(before.get(key, value) != value for key, value in now.items()):
             if label not in may_change:
-                raise store.change_error(f"agent {label!r}", f"it was {before}, and is now {now}")
+                change = f"it was {before}, and is now {now}"
+                raise store.change_error(f"agent {label!r}", change, is_agent=True)
             changed.add(label)
     return changed
 

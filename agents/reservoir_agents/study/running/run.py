@@ -101,14 +101,24 @@ def run_study(
             outdated = outdated_agents(store, players, rehearsals, run, note)
             store.add_plan(plan, players, outdated)
             record_problems(store, plan.scenarios)
-            if len(store.versions) > 1:
-                note(f"{folder} holds runs from several package versions: see its study.json")
+            _note_earlier_runs(store, plan, note)
             if hopeless:
                 _stop_for(hopeless, store, note)
             else:
                 tasks = list(_missing_tasks(store, plan, players, rehearsals, note))
                 _play_and_store(store, tasks, run, progress)
     return load_study(folder)
+
+
+def _note_earlier_runs(store: Store, plan: Plan, note: Callable[[str], None]) -> None:
+    """Say what the scores will rest on, besides this plan and these packages."""
+    if len(store.versions) > 1:
+        note(f"{store.folder} holds runs from several package versions: see its study.json")
+    if dropped := [repr(label) for label in store.scenarios if label not in plan.scenarios]:
+        note(
+            f"the scores also count scenarios of {store.folder} that the study no longer has: "
+            f"{', '.join(dropped)}. To leave them out, use another folder"
+        )
 
 
 def _stop_for(failures: list[Setback], store: Store, note: Callable[[str], None]) -> None:

@@ -170,12 +170,14 @@ class Store:
         content["setbacks"] = [setback._asdict() for setback in sorted(self.setbacks)]
         file_formats.write_atomically(self.folder / _MANIFEST, STUDY.json(content))
 
-    def change_error(self, what: str, how: str) -> checks.ArgumentError:
+    def change_error(self, what: str, how: str, *, is_agent: bool = False) -> checks.ArgumentError:
         """Return the error for a seed, scenario or agent that is not that of the stored runs."""
+        remedy = "Undo the change, or use another folder"
+        if is_agent:  # a scenario's old runs would still count in the scores, under its old label
+            remedy += ". An agent may also take a new label in place of its old one"
         return checks.ArgumentError(
             f"{what} has changed since the runs in {self.folder} were made: {how}. Nothing was "
-            "touched. Undo the change, or use another folder. An agent or a scenario may also "
-            "take a new label in place of its old one"
+            f"touched. {remedy}"
         )
 
     def is_built_in(self, agent: str) -> bool:
