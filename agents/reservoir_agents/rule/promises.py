@@ -1,5 +1,7 @@
 """The rewards that a rule's table and its rivals can expect, with their intervals."""
 
+import math
+
 import numpy as np
 
 from reservoir_agents.baselines.planner import Planner, TableOfChecks
@@ -61,19 +63,38 @@ def on_plausible_populations(
 ) -> dict[str, Estimate]:
     """Return each reward by its name, with the range that the data leaves open."""
     of_table = rewards_of(rows, plausible, horizon)
-    quantiles = (np.arange(_POPULATIONS_SIMULATED) + 0.5) / _POPULATIONS_SIMULATED
-    chosen = of_table.argsort()[(quantiles * len(of_table)).astype(int)]
-    spread = [plausible.population(draw) for draw in chosen]
-    # A ceiling is slow to find, so its height above the table is interpolated for the other draws.
-    heights = np.array([_ceiling(each, horizon) for each in spread]) - of_table[chosen]
-    ceilings = of_table + np.interp(of_table, of_table[chosen], heights)
+    sample = _Sample(plausible, of_table)
+    ceiling = _ceiling_range(sample, horizon)
     return {
         "this table": range_of(of_table),
-        "planner": _simulated_range(_PlannerOfFit(fit), spread, horizon, seed),
-        "pool-greedy": _simulated_range("pool-greedy", spread, horizon, seed),
+        "planner": _simulated_range(_PlannerOfFit(fit), sample, horizon, seed, ceiling.high),
+        "pool-greedy": _simulated_range("pool-greedy", sample, horizon, seed, ceiling.high),
         "never switching": range_of(plausible.chances @ plausible.means),
-        "any rule, at most": range_of(np.minimum(ceilings, 1.0)),
+        "any rule, at most": ceiling,
     }
+
+
+class _Sample:
+    """A few plausible populations, for figures that are too slow to find on all of them.
+
+    They are evenly spread by what the table earns, which is known on all.
+
+    Attributes:
+        populations: The few, from the worst for the table to the best.
+        of_table: What the table earns on each of them.
+    """
+
+    def __init__(self, plausible: Plausible, of_table: np.ndarray) -> None:
+        quantiles = (np.arange(_POPULATIONS_SIMULATED) + 0.5) / _POPULATIONS_SIMULATED
+        chosen = of_table.argsort()[(quantiles * len(of_table)).astype(int)]
+        self.populations = [plausible.population(draw) for draw in chosen]
+        self.of_table = of_table[chosen]
+        self._of_table_on_all = of_table
+
+    def rewards_on_all(self, leads: np.ndarray) -> np.ndarray:
+        """Interpolate a reward on every population, from its lead over the table on these few."""
+        rewards = self._of_table_on_all + np.interp(self._of_table_on_all, self.of_table, leads)
+        return rewards.clip(0.0, 1.0)
 
 
 class _PlannerOfFit(Planner):
@@ -88,21 +109,37 @@ class _PlannerOfFit(Planner):
         return plan_for(self._fit, knowledge.horizon)
 
 
+def _ceiling_range(sample: _Sample, horizon: int) -> Estimate:
+    report = progress_reporter("finding what any rule can earn", len(sample.populations))
+    ceilings = []
+    for population in sample.populations:
+        ceilings.append(_ceiling(population, horizon))
+        report(len(ceilings))
+    return range_of(sample.rewards_on_all(np.array(ceilings) - sample.of_table))
+
+
 def _simulated_range(
-    agent: Planner | str, populations: list[Population], horizon: int, seed: int
+    agent: Planner | str, sample: _Sample, horizon: int, seed: int, most: float
 ) -> Estimate:
     """Tell the spread between the populations from the luck of the runs on each."""
-    runs = max(_runs(_SCORING_STEPS, horizon) // len(populations), 2)
-    report = progress_reporter("trying other ways to play", len(populations))
-    rewards = np.zeros((len(populations), runs))
-    for number, population in enumerate(populations):
+    count = len(sample.populations)
+    runs = max(_runs(_SCORING_STEPS, horizon) // count, 2)
+    report = progress_reporter("trying other ways to play", count)
+    rewards = np.zeros((count, runs))
+    for number, population in enumerate(sample.populations):
         rewards[number] = _rewards(agent, population, horizon, runs, seed, first_run=number * runs)
         report(number + 1)
-    luck = rewards.var(axis=1, ddof=1).mean() / runs
-    between = max(rewards.mean(axis=1).var(ddof=1) - luck, 0.0)
-    margin = _STANDARD_ERRORS * np.sqrt(between + luck / len(populations))
-    mean = float(rewards.mean())
-    return Estimate(mean, max(float(mean - margin), 0.0), min(float(mean + margin), 1.0))
+
+    leads = rewards.mean(axis=1) - sample.of_table
+    luck = rewards.var(axis=1, ddof=1).mean() / runs  # the variance that it adds to each lead
+    variance = leads.var(ddof=1)
+    real_share = 1 - luck / variance if variance > luck else 0.0
+    leads = leads.mean() + np.sqrt(real_share) * (leads - leads.mean())
+    mean, low, high = range_of(sample.rewards_on_all(leads))
+    error_of_mean = _STANDARD_ERRORS * math.sqrt(luck / count)
+    low = mean - math.hypot(mean - low, error_of_mean)
+    high = mean + math.hypot(high - mean, error_of_mean)
+    return Estimate(min(mean, most), max(low, 0.0), min(high, most))
 
 
 def _runs(steps: int, horizon: int) -> int:

@@ -129,7 +129,8 @@ def switching_rule(population: PopulationLike, horizon: int, seed: int = 0) -> R
     """Work out when to drop an arm for a new one, as a table of at most a dozen checks.
 
     The table is a shortened form of the best rule that never returns to an arm. It assumes rewards
-    of 0 or 1, and a population that does not deplete. It can take several seconds.
+    of 0 or 1, and a population that does not deplete. It takes a few seconds, and up to
+    a minute at the longest horizons.
 
     A population from `fit_population`, or from its file, remembers the counts behind it. Then the
     table is the one that earns most over all the populations that those counts leave possible.

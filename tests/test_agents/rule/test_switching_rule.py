@@ -117,11 +117,13 @@ def test_a_rule_from_few_arms_promises_less_surely_and_repeats_the_fits_warning(
 
 
 @pytest.mark.usefixtures("brief_simulations")
-def test_the_ceiling_is_near_the_mean_of_all_when_the_data_leaves_much_open():
+def test_rewards_lie_between_their_bounds_when_the_data_leaves_much_open():
     horizon = 300
     fit = fit_population(made_up("beta:2,20", 15, (20, 51)))
     rewards = switching_rule(fit, horizon).rewards
-    assert all(np.array(rewards["any rule, at most"]) >= rewards["this table"])
+    for name in ("this table", "planner", "pool-greedy"):
+        assert all(np.array(rewards["any rule, at most"]) >= rewards[name]), name
+        assert all(np.array(rewards["never switching"]) <= rewards[name]), name
     plausible = plausible_populations(fit._evidence)
     ceilings = [promises._ceiling(plausible.population(draw), horizon) for draw in range(DRAWS)]
     assert rewards["any rule, at most"].mean == pytest.approx(np.mean(ceilings), abs=0.005)
