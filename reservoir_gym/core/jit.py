@@ -75,7 +75,7 @@ def specialised(template: F, **values: object) -> F:
     function that takes a kernel as an argument.
     """
     # The name of each of our kernels holds the digest of its source, and so this name does too.
-    names = [getattr(value, "__qualname__", value) for value in values.values()]
+    names = {key: getattr(value, "__qualname__", value) for key, value in values.items()}
     digest = hashlib.sha256(repr(names).encode()).hexdigest()[:12]
     function = _renamed_copy(template, digest, template.__globals__ | values)
     for value in values.values():
@@ -103,7 +103,8 @@ def _compile(function: F, **own_options: object) -> F:
         # Unless these two are given, a kernel takes them from whichever caller is compiled first.
         "fastmath": False,
         "forceinline": False,
-        # With reference counts, `evaluate` takes 2.5 times as long over `alg2`.
+        # With reference counts, `evaluate` takes 2.5 times as long over `alg2`. Without them, a
+        # kernel cannot allocate.
         **numba_internals.known_options(_nrt=False),
         **numba_internals.known_options(no_cfunc_wrapper=True),  # nothing calls a kernel from C
         **own_options,

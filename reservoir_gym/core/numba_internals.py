@@ -5,9 +5,9 @@ The exception is the agents' `numerics.dense`, which only the slot network needs
 intrinsics with `numba.core.cgutils`, as numba's guide to extending does, and has no fallback.
 """
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from functools import partial
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numba
@@ -25,10 +25,19 @@ def known_options(**options: bool) -> dict[str, bool]:
 def ignore_cache_errors(dispatcher: Any) -> None:
     """Let a cache that cannot be read or written, as on a full disk, cost nothing but time.
 
-    Otherwise numba raises the OSError.
+    Otherwise numba raises the error. It also never replaces a damaged index, so that is emptied.
     """
+
+    @contextmanager
+    def guard() -> Iterator[None]:
+        with suppress(Exception):
+            try:
+                yield
+            except (EOFError, pickle.UnpicklingError):
+                dispatcher._cache.flush()
+
     with suppress(AttributeError):
-        dispatcher._cache._guard_against_spurious_io_errors = partial(suppress, Exception)
+        dispatcher._cache._guard_against_spurious_io_errors = guard
 
 
 def ignore_mixed_up_cache_entries(dispatcher: Any) -> None:

@@ -95,6 +95,18 @@ print(alpha_index(True, 1, 1), alpha_index(True, 1.5, 1.5))
     assert python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "1 1.5\n"
 
 
+def test_a_damaged_cache_is_filled_again(tmp_path):
+    code = """
+from reservoir_gym.core.dynamics import alpha_index
+alpha_index(True, 1, 1)
+print(sum(alpha_index.stats.cache_hits.values()))
+"""
+    python(code, NUMBA_CACHE_DIR=str(tmp_path))
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"")
+    assert [python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)] == ["0\n", "1\n"]
+
+
 # Each of these takes one thing from numba, as a later release of it might.
 LOSSES = {
     "its undocumented options": """
