@@ -182,7 +182,8 @@ def _of_known_means(arms: Arms, percent: bool) -> FittedPopulation:
     means = arms.successes / arms.trials
     lines = [f"Read {arms.rows:,} rows: {len(means):,} arms.", *arms.notes]
     lines.append(
-        "The means are taken as they are, each as likely. If they are noisy, fit their counts."
+        "The means are taken as they are, each as likely. If they are noisy, fit their counts. "
+        "A rule takes them for a sample, and allows for better and worse arms than these."
     )
     if percent and means.max() <= 0.01:
         lines.append(f"{_WARNING}no mean is above 1%. Are they really in percent?")

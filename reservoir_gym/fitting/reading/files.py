@@ -135,7 +135,9 @@ def _text_table(
 
     start = _start_of(path).decode("utf-8-sig", "ignore").lstrip()
     if "\0" in start:
-        raise checks.ArgumentError(f"the file is binary, and must be {_KINDS}")
+        raise checks.ArgumentError(
+            f"the file is binary, and must be {_KINDS}. If it is text, name its --encoding"
+        )
     if start.lower().startswith(_MARKUP):
         raise checks.ArgumentError(f"the file is HTML or XML, and must be {_KINDS}")
     table: RawTable
