@@ -30,6 +30,14 @@ mlp = nn.Sequential(nn.Linear(163, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(),
 lstm = RecurrentPPO("MlpLstmPolicy", gymnasium.make("ReservoirBandit-v0"))
 check_agent("learned")  # loads the compiled code
 """
+_FIT = """
+import numpy as np
+from reservoir_agents import switching_rule
+from reservoir_gym import fit_population
+rng = np.random.default_rng(0)
+counts = rng.binomial(50, rng.beta(8, 4, 100))
+fit = fit_population([{"successes": int(count), "trials": 50} for count in counts])
+"""
 _STUDY = "run_study('standard-v2', 'out', agents=mlp, quick={})"
 
 
@@ -54,6 +62,8 @@ WAITS = {
     "floor, 1e3": Wait("theory.regret_floor(depleting, 10**3)", _LIBRARY),
     "floor, 1e6": Wait("theory.regret_floor(depleting, 10**6)", _LIBRARY),
     "planner, 1e6": Wait("evaluate('planner', 'infinite', {'horizon': 1e6}, runs=1)", _LIBRARY),
+    "rule, 1e3": Wait("switching_rule(fit, 10**3)", _FIT),
+    "rule, 1e7": Wait("switching_rule(fit, 10**7)", _FIT),
     "suite, quick": Wait(_STUDY.format(True), _LIBRARY + _NETWORKS),
     "suite": Wait(_STUDY.format(False), _LIBRARY + _NETWORKS),
 }
