@@ -56,25 +56,28 @@ def python_examples():
                 yield pytest.param(code, id=f"{page.stem}-{number}", marks=marks)
 
 
-@pytest.mark.parametrize("code", list(python_examples()))
-def test_a_python_example_runs(code, folder, capsys):
+def output_of(code, capsys):
     Path("example.py").write_text(code, "utf-8")
     runpy.run_path("example.py", run_name="__main__")
-    printed = capsys.readouterr().out
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize("code", list(python_examples()))
+def test_a_python_example_runs(code, folder, capsys):
+    printed = output_of(code, capsys)
     if code in blocks(ROOT / "docs" / "recipes.md", "python"):
         assert "alg2" in printed
 
 
 def words_of(output):
-    """Leave out a table's spaces and rules, whose widths differ between releases of rich."""
-    return output.replace("─", " ").split()
+    """Ignore the length of a table's rule, which differs between releases of rich."""
+    return re.sub("─+", "─", output).split()
 
 
 def test_the_tutorial_prints_what_it_shows(folder, capsys):
     tutorial = ROOT / "docs" / "tutorial.md"
-    Path("example.py").write_text("".join(blocks(tutorial, "python")), "utf-8")
-    runpy.run_path("example.py", run_name="__main__")
-    assert words_of(capsys.readouterr().out) == words_of("".join(blocks(tutorial, "text")))
+    printed = output_of("".join(blocks(tutorial, "python")), capsys)
+    assert words_of(printed) == words_of("".join(blocks(tutorial, "text")))
     assert Path("regret.png").exists()
 
 

@@ -118,7 +118,10 @@ def test_a_grid_point_keeps_its_label_through_rounding(case, has_runs, folder):
         shutil.rmtree("out/chunks")
     assert list(study(grid(LAST_BITS), runs=3).finished) == [(label, "always-new")]
     assert len(chunk_names()) == (2 if has_runs else 1)
-    assert len(study(grid(REAL_CHANGE), runs=3, note=print).finished) == 2
+    notes = []
+    assert len(study(grid(REAL_CHANGE), runs=3, note=notes.append).finished) == 2
+    (note,) = notes
+    assert f"no longer has: {label!r}." in note
 
 
 def test_a_scenario_under_another_name_is_another_scenario(folder):
