@@ -118,7 +118,7 @@ def print_peak_memory() -> None:
     print(f"1,000 runs at horizon 1e6: {kilobytes * 1024 / 1e6:.0f} MB at most\n")
 
 
-def main(rounds: int = 3, gymnax_python: Path = Path(".venv-gymnax/bin/python")) -> None:
+def main(rounds: int = 5, gymnax_python: Path = Path(".venv-gymnax/bin/python")) -> None:
     """Each figure is the median of this many rounds. Use an idle machine that runs Linux."""
     print_peak_memory()
     print(f"{'work':34}{'steps/s':>14}{'peer':>14}{'ratio':>11}  range, and target")
