@@ -7,7 +7,7 @@ import gymnasium
 from gymnasium import wrappers
 
 from reservoir_agents.policies.wrapped.copying import EnvCopier
-from reservoir_agents.policies.wrapped.layers import active_wrappers, bare_env_of
+from reservoir_agents.policies.wrapped.layers import active_wrappers, bare_env_of, has_own_rules
 from reservoir_agents.policies.wrapped.vector import single_env_of
 from reservoir_gym._support import checks
 from reservoir_gym.problem.definition import Problem
@@ -47,10 +47,15 @@ class EnvSetup(NamedTuple):
             return cls(problem)
         return cls(problem, EnvCopier(env, redirects_paths=False)())
 
+    @property
+    def variant(self) -> gymnasium.Env | None:
+        """The env beneath the wrappers if it has rules of its own, and otherwise None."""
+        core = self.wrapped and bare_env_of(self.wrapped)
+        return core if core and has_own_rules(core) else None
+
     def bare(self) -> "EnvSetup":
         """Return the setup without its wrappers. A subclass's own rules stay."""
-        core = self.wrapped and bare_env_of(self.wrapped)
-        return EnvSetup(self.problem, core if core and active_wrappers(core) else None)
+        return EnvSetup(self.problem, self.variant)
 
 
 def id_of(problem: Problem) -> str:

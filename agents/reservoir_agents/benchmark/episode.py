@@ -1,7 +1,7 @@
 """One episode, played step by step through an env's wrappers."""
 
 import secrets
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import NamedTuple, cast
 
 import gymnasium
@@ -11,14 +11,17 @@ from reservoir_agents.benchmark.failures import AgentError
 from reservoir_agents.benchmark.player import Player, modules_of, runs_kept_apart
 from reservoir_agents.benchmark.rehearsal.casting import is_ours, rehearse, warn_of_findings
 from reservoir_agents.benchmark.routes.stepwise import EpisodeInPlay
+from reservoir_agents.benchmark.variants import VariantReports
 from reservoir_agents.policies.agent import OneAtATime, PolicyAgent
 from reservoir_agents.policies.eval_mode import eval_mode
 from reservoir_agents.policies.generators import global_sources
 from reservoir_agents.policies.wrapped.interface import EnvInterface
-from reservoir_agents.policies.wrapped.layers import bare_env_of
-from reservoir_agents.protocol import BatchAgent, Traits, is_agent
+from reservoir_agents.policies.wrapped.layers import bare_env_of, has_own_rules
+from reservoir_agents.protocol import BatchAgent, CannotPlay, Traits, is_agent
 from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
 from reservoir_gym._support import checks
+from reservoir_gym._support.user_warnings import warn
+from reservoir_gym.envs.batch import Batch
 
 
 class Episode(NamedTuple):
@@ -43,14 +46,16 @@ def run_episode(env: gymnasium.Env, agent: AgentSpec, seed: int | None = None) -
     Args:
         env: A reservoir bandit from `gym.make`, bare or wrapped. It is reset.
         agent: An agent, or anything that `make_agent` takes.
-        seed: Seeds both the env and the agent. One of a `Result`'s `seeds` repeats that run.
+        seed: Seeds both the env and the agent. One of a `Result`'s `seeds` repeats that run, if
+            the env has the slots that `evaluate` gave the agent. If it has fewer, this warns.
 
     Returns:
         The episode's regrets and counts.
 
     Raises:
         ValueError: If the env is not a reservoir bandit.
-        CannotPlay: If the agent refuses the env.
+        CannotPlay: If the agent refuses the env, or a subclass of the env changes the reward and
+            does not report its pseudo-regret.
 
     Example:
         >>> import gymnasium as gym
@@ -68,11 +73,35 @@ def run_episode(env: gymnasium.Env, agent: AgentSpec, seed: int | None = None) -
             built = built.fitted(EnvInterface.of(env))
         player = Player(built, EnvSetup(bare_env.batch.problem))
     stepped = player.agent if is_agent(player.agent) else OneAtATime(cast(BatchAgent, player.agent))
+    traits = Traits.of(player.agent)
+    reports = VariantReports(bare_env)
+    is_variant = has_own_rules(bare_env)
     with eval_mode(modules_of(player.agent)), runs_kept_apart(player) as start_batch:
         start_batch(secrets.randbits(32) if seed is None else seed)
-        EpisodeInPlay(env, seed).play(stepped, Traits.of(player.agent), seed)
-    fields = ["pseudo_regret", "regret", "drawn", "invalid_actions"]
-    return Episode(*bare_env.batch.world.bandits[fields].item())
+        episode = EpisodeInPlay(env, seed)
+        with reports.listening() if is_variant else nullcontext():
+            episode.play(stepped, traits, seed)
+    reports.check()
+    if not is_variant:  # `evaluate` cannot give a variant more slots either
+        _warn_of_fewer_slots(name_of(agent), traits, bare_env.batch)
+    counts = bare_env.batch.world.bandits[0]
+    return Episode(
+        pseudo_regret=float(counts.pseudo_regret) + reports.extra_pseudo_regret,
+        regret=float(counts.regret) + reports.extra_regret,
+        arms_drawn=int(counts.drawn),
+        invalid_actions=int(counts.invalid_actions),
+    )
+
+
+def _warn_of_fewer_slots(name: str, traits: Traits, batch: Batch) -> None:
+    has = batch.problem.max_arms
+    with suppress(CannotPlay):  # `evaluate` would refuse the agent, so there is no run to repeat
+        wanted = traits.slots(traits.knowledge(batch), batch.problem.horizon)
+        if wanted > has:
+            warn(
+                f"agent {name!r} has {has:,} slots here, and evaluate would give it {wanted:,}, "
+                f"so its runs may differ. To repeat those, make the env with max_arms={wanted}"
+            )
 
 
 def _rehearsed(policy: PolicyAgent, env: gymnasium.Env, seed: int | None) -> Player:

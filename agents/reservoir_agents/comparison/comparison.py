@@ -63,6 +63,7 @@ class Comparison(Mapping[str, Result]):
     _fixed: Instance | None
     goal: Goal = "earn"
     _asked_for: tuple[str, ...] = ()
+    _is_variant: bool = False  # then no floor is known
 
     @property
     def floor(self) -> float | None:
@@ -118,7 +119,7 @@ class Comparison(Mapping[str, Result]):
             shown = plots.usual_highlights(curves) | set(self._asked_for)
         else:
             shown = {checks.choice("each of highlight", label, self.results) for label in highlight}
-        floors = _floor_curves(self._first_result, self._fixed)
+        floors = {} if self._is_variant else _floor_curves(self._first_result, self._fixed)
         plots.draw_regret(ax, curves, self.title, floors, shown)
         return ax
 
@@ -249,8 +250,17 @@ def compare(
     if goal == "earn" and "alg2" in results and results.keys() & AGENTS.keys() <= _WEAK_AGENTS:
         notes.append(_WEAK_ALG2_NOTE)
     title = f"{describe_env(env, env_kwargs, setup)}; {len(plan.seeds):,} runs, seed {plan.seed}"
+    if setup.variant:
+        notes.append(f"Each regret is as {type(setup.variant).__name__} reports it.")
     return Comparison(
-        results, reference, title, notes, _instance_with_floor(setup), goal, tuple(requested)
+        results,
+        reference,
+        title,
+        notes,
+        _fixed=_instance_with_floor(setup),
+        goal=goal,
+        _asked_for=tuple(requested),
+        _is_variant=setup.variant is not None,
     )
 
 
@@ -289,8 +299,7 @@ def _add_reference(requested: dict[str, AgentSpec], against: AgentSpec) -> str:
 def _instance_with_floor(setup: EnvSetup) -> Instance | None:
     """Return the env's one fixed instance, if `regret_floor` holds for it."""
     source = setup.problem.source
-    has_own_rules = setup.bare().wrapped is not None
-    if isinstance(source, Instance) and source.rewards == "bernoulli" and not has_own_rules:
+    if isinstance(source, Instance) and source.rewards == "bernoulli" and not setup.variant:
         return source
     return None
 

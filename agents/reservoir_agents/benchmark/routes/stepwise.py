@@ -1,10 +1,13 @@
 """The route of any `Agent`: one run after another, a step at a time."""
 
+from contextlib import ExitStack
+
 import gymnasium
 
 from reservoir_agents.benchmark.failures import blamed_on_agent
 from reservoir_agents.benchmark.recorder import Recorder, StepListener
-from reservoir_agents.policies.wrapped.layers import bare_env_of
+from reservoir_agents.benchmark.variants import VariantReports
+from reservoir_agents.policies.wrapped.layers import active_wrappers, bare_env_of, has_own_rules
 from reservoir_agents.protocol import Agent, CannotPlay, Traits, agent_rng
 from reservoir_gym.envs.single import ReservoirBanditEnv
 from reservoir_gym.envs.wrapper_stack import mask_reader
@@ -39,7 +42,7 @@ class EpisodeInPlay:
 
 
 class RecordedRun(EpisodeInPlay):
-    """One of a recorder's runs. Its regret is read at the bare env, whatever the wrappers do."""
+    """One of a recorder's runs. Its regret is read beneath the wrappers, whatever they do."""
 
     def __init__(self, recorder: Recorder, run: int, on_steps: StepListener) -> None:
         self._recorder = recorder
@@ -52,6 +55,12 @@ class RecordedRun(EpisodeInPlay):
             env = ReservoirBanditEnv._from_problem(batch.problem)
         self._bare_env = bare_env_of(env)
         self._bare_env._after_pull = self._record_pull
+        self._columns_unreported: list[int] = []  # those that a variant's step has just passed
+        self._listening = ExitStack()
+        self._reports = None
+        if has_own_rules(self._bare_env):
+            self._reports = VariantReports(self._bare_env, self._record_report)
+            self._listening.enter_context(self._reports.listening())
         super().__init__(env, recorder.seeds[run])
 
     def _record_pull(self) -> None:
@@ -61,22 +70,40 @@ class RecordedRun(EpisodeInPlay):
         if steps in recorder.column_of:
             regret = self._bare_env.batch.world.bandits[0].pseudo_regret
             recorder.curves[self._run, recorder.column_of[steps]] = regret
+            self._columns_unreported.append(recorder.column_of[steps])
         if steps % _STEPS_PER_REPORT == 0 or steps == horizon:
             self._on_steps(steps % _STEPS_PER_REPORT or _STEPS_PER_REPORT)
 
+    def _record_report(self) -> None:
+        if self._reports and self._columns_unreported:
+            curve = self._recorder.curves[self._run]
+            curve[self._columns_unreported] += self._reports.extra_pseudo_regret
+            self._columns_unreported.clear()
+
     def finish(self) -> None:
-        """Record the run's end, or refuse a run that the wrappers have made unlike the others."""
+        """Record the run's end, or refuse a run that the env has made unlike the others."""
         self._bare_env._after_pull = None  # a reference cycle would keep the env in memory
+        self._listening.close()
+        reports, self._reports = self._reports, None
         bandit = self.batch.world.bandits[0]
         horizon = self._recorder.problem.horizon
         if bandit.steps != horizon:
             raise CannotPlay(
-                f"a wrapper ended the episode after {bandit.steps:,} of {horizon:,} steps, so its "
-                "regret compares with no other: set the env's horizon in its place"
+                f"{self._suspects} ended the episode after {bandit.steps:,} of {horizon:,} steps, "
+                "so its regret compares with no other: set the env's horizon in its place"
             )
         if bandit.key != self._recorder.keys[self._run]:
-            raise CannotPlay("a wrapper changed the seed or reset again, so no runs would pair up")
+            raise CannotPlay(
+                f"{self._suspects} changed the seed or reset again, so no runs would pair up"
+            )
+        if reports:
+            reports.check()
+            bandit.regret += reports.extra_regret
         self._recorder.finish_run(self.batch)
+
+    @property
+    def _suspects(self) -> str:
+        return " or ".join(type(layer).__name__ for layer in active_wrappers(self.env))
 
 
 def play_step_by_step(agent: Agent, recorder: Recorder, on_steps: StepListener) -> None:

@@ -41,10 +41,14 @@ def active_wrappers(env: gymnasium.Env) -> list[gymnasium.Env]:
     """List the wrappers that may change the play; and the bare env, if it has rules of its own."""
     *wrappers, bare_env = wrapper_stack(env)
     active = [layer for layer in wrappers if not _only_looks(layer)]
-    has_own_rules = _is_patched(bare_env) or any(
+    return [*active, bare_env] if has_own_rules(bare_env) else active
+
+
+def has_own_rules(bare_env: gymnasium.Env) -> bool:
+    """Tell whether an env is a variant: a subclass, or a patched env, that plays in its own way."""
+    return _is_patched(bare_env) or any(
         getattr(type(bare_env), name) is not getattr(ReservoirBanditEnv, name) for name in _RULES
     )
-    return [*active, bare_env] if has_own_rules else active
 
 
 def unneeded_wrappers(env: gymnasium.Env) -> list[gymnasium.Env]:
