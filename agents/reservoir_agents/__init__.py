@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from reservoir_agents.live.run import LiveRun, Pull
     from reservoir_agents.protocol import Agent, BatchAgent, CannotPlay, Knowledge, agent_rng
     from reservoir_agents.registry.building import make_agent
+    from reservoir_agents.registry.methods import Method
     from reservoir_agents.rule.switching import Rule, switching_rule
 
 __all__ = [
@@ -48,6 +49,7 @@ __all__ = [
     "Estimate",
     "Knowledge",
     "LiveRun",
+    "Method",
     "Posterior",
     "Prior",
     "Pull",
@@ -78,6 +80,7 @@ _lazy = LazyNames(
         "Estimate": "benchmark.statistics",
         "Knowledge": "protocol",
         "LiveRun": "live.run",
+        "Method": "registry.methods",
         "Posterior": "baselines.posterior",
         "Prior": "baselines.posterior",
         "Pull": "live.run",

@@ -19,6 +19,8 @@ _OF_TYPES = ("gap", "c", "means", "alpha", "types")  # a population has none of 
 OF_THE_INSTANCE = (*_OF_TYPES, "population", "arm_means")
 FACTS = ("horizon", *OF_THE_INSTANCE)
 _ARM_FIELDS = {"types": "type", "arm_means": "true_mean"}  # the facts that change during play
+_ITS_TRAINING = "its training"
+_TRAINED_ON = "trained on "
 AGENT_STREAM = (0xA6E27,)  # a spawn key far from those that `rng.spawn` would give the env
 
 
@@ -223,6 +225,44 @@ def agent_rng(seed: int | None) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=AGENT_STREAM))
 
 
+class Training(NamedTuple):
+    """How an agent was trained, as far as that is stated or recorded. The rest is None.
+
+    Attributes:
+        on: What it was trained on, such as the id of an env.
+        steps: The env steps that its training took. 0 says that it had none.
+        hidden_information: Whether training saw more than observations and rewards.
+    """
+
+    on: str | None = None
+    steps: int | None = None
+    hidden_information: bool | None = None
+
+
+def is_trained(training: Training | None) -> bool:
+    """Tell whether an agent is known to have been trained."""
+    return training is not None and training.steps != 0
+
+
+def training_words(training: Training) -> str:
+    """Return what a training adds to the things that an agent knows, as tables show it."""
+    return f"{_TRAINED_ON}{training.on}" if training.on else _ITS_TRAINING
+
+
+def without_training(knows: str) -> str:
+    """Take `training_words` out of the things that an agent knows. They come after all facts."""
+    return knows.partition(f", {_TRAINED_ON}")[0].replace(f", {_ITS_TRAINING}", "")
+
+
+def with_training(knows: str, training: Training | None) -> str:
+    """Add a training to the things that an agent knows, with the horizon, which a network reads."""
+    if training is None or not is_trained(training):
+        return knows
+    facts = without_training(knows).split(", ")
+    others = [fact for fact in facts if fact not in ("nothing", "horizon")]
+    return ", ".join(["horizon", *others, training_words(training)])
+
+
 class Traits(NamedTuple):
     """An agent's optional attributes, with the default for each that it lacks.
 
@@ -233,6 +273,7 @@ class Traits(NamedTuple):
         bernoulli_only: It refuses other rewards, as a rule that counts failures must.
         slots_needed: From its knowledge, the slots that it wants in place of the env's `max_arms`.
         slots_by: The slots that it needs by a given step, for an agent not told the horizon.
+        training_record: What it records of its own training, if it had one.
     """
 
     knows: Collection[str] = ()
@@ -241,6 +282,7 @@ class Traits(NamedTuple):
     bernoulli_only: bool = False
     slots_needed: Callable[[Knowledge], int] | None = None
     slots_by: Callable[[int], int] | None = None
+    training_record: Training | None = None
 
     @classmethod
     def of(cls, agent: object) -> "Traits":

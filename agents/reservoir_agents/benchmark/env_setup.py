@@ -90,6 +90,20 @@ def env_setup_of(env: Any, env_kwargs: Mapping[str, object] | None = None) -> En
     return EnvSetup.of(env)
 
 
+def env_setup_with_slots(
+    env: Any, env_kwargs: Mapping[str, object] | None, setup: EnvSetup, slots: int | None
+) -> EnvSetup:
+    """Return what `env_setup_of` gave for this env, with the slots that a method asks for."""
+    if slots in (None, setup.problem.max_arms):
+        return setup
+    if setup.wrapped is None:
+        return EnvSetup(setup.problem.replace(max_arms=slots))
+    if not (isinstance(env, str) or callable(env)):
+        allowed = f"the wrapped env's own {setup.problem.max_arms}, or make the env with max_arms"
+        raise checks.refusal("slots", slots, allowed)
+    return env_setup_of(env, {**(env_kwargs or {}), "max_arms": slots})
+
+
 def _made(env: Any, env_kwargs: Mapping[str, Any]) -> Any:
     try:
         return env(**env_kwargs) if callable(env) else gymnasium.make(env_id(env), **env_kwargs)

@@ -3,17 +3,16 @@
 import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import as_completed
-from dataclasses import replace
 from typing import NamedTuple, Self
 
 import cloudpickle
 
 from reservoir_agents.benchmark.env_setup import FIXED_ENV, EnvLike, env_setup_of
 from reservoir_agents.benchmark.pickling import pickle_call, run_pickled_call
-from reservoir_agents.benchmark.player import Player
+from reservoir_agents.benchmark.player import Player, training_of
 from reservoir_agents.benchmark.recorder import StepListener
 from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
-from reservoir_agents.benchmark.result import Result, joined
+from reservoir_agents.benchmark.result import Result, as_one_row, joined
 from reservoir_agents.benchmark.routes.selection import compile_kernels, play_runs, route_of
 from reservoir_agents.benchmark.seeds import run_seed
 from reservoir_agents.benchmark.workers import (
@@ -104,7 +103,7 @@ def evaluate(
     player = rehearse(built, setup, plan.seeds)
     warn_of_findings(name, player)
     result = play_plan(player, plan, progress or (lambda steps: None))
-    return replace(result, agent=name)
+    return as_one_row(name, [result], training_of(built))
 
 
 def play_plan(player: Player, plan: RunPlan, on_steps: StepListener) -> Result:

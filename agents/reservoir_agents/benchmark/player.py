@@ -11,7 +11,7 @@ from reservoir_agents.policies.agent import PolicyAgent
 from reservoir_agents.policies.eval_mode import eval_mode
 from reservoir_agents.policies.generators import RandomSource, global_sources, states_kept
 from reservoir_agents.policies.held_state import HeldState
-from reservoir_agents.protocol import AnyAgent
+from reservoir_agents.protocol import AnyAgent, Training, Traits
 from reservoir_gym._support.user_warnings import is_our_module
 
 if TYPE_CHECKING:
@@ -67,6 +67,11 @@ def modules_of(agent: AnyAgent) -> list["nn.Module"]:
     has_networks = "torch" in sys.modules or "flax.nnx" in sys.modules
     is_users = not is_our_module(type(agent).__module__)
     return HeldState([agent]).modules if has_networks and is_users else []
+
+
+def training_of(agent: AnyAgent) -> Training | None:
+    """Return what can be told of an agent's training. Any network counts as trained."""
+    return Traits.of(agent).training_record or (Training() if modules_of(agent) else None)
 
 
 def shared_generators(held: HeldState, setup: EnvSetup) -> list[RandomSource]:

@@ -2,12 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Annotated, Any, get_args, get_origin
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import numpy as np
 
 from reservoir_agents.benchmark.recommendation import Goal, checked_goal
-from reservoir_agents.benchmark.statistics import Estimate, estimate, rests_on_few, with_margin
+from reservoir_agents.benchmark.statistics import (
+    Estimate,
+    estimate,
+    rests_on_few,
+    with_margin,
+    with_training_variance,
+)
+from reservoir_agents.protocol import Training, with_training
 from reservoir_gym._support import checks
 from reservoir_gym._support.safe_text import encodable
 from reservoir_gym.problem.instance import Instance
@@ -26,7 +33,8 @@ class Result:
     """One agent's runs on one env, as `evaluate` returns them.
 
     Pseudo-regret is the sum, over the pulls, of the best mean less the pulled arm's mean. Each
-    array but `steps` has one row for each run.
+    array but `steps` has one row for each run. In the result of a `Method`, a run's values are
+    means over the method's agents.
 
     Attributes:
         agent: The agent's name or label.
@@ -45,6 +53,9 @@ class Result:
             a built-in agent.
         simple_regret: The best possible mean, less the true mean of the arm that `LiveRun.best`
             would recommend among those held at the end. Runs stored before it was kept lack it.
+        members: For a method of several training seeds, each seed's own result. Otherwise empty.
+        training: What is known of the agent's training, as its `on`, `steps` and
+            `hidden_information`. None if it is not known to have had any.
 
     Example:
         >>> from reservoir_agents import evaluate
@@ -70,12 +81,16 @@ class Result:
     slots: Annotated[np.ndarray | None, "max_arms"] = None
     played: str = ""
     simple_regret: np.ndarray | None = None
+    members: tuple["Result", ...] = ()
+    training: Training | None = None
 
     def __repr__(self) -> str:
-        regret = with_margin(estimate(self.final_regret))
+        regret = with_margin(Estimate(self.mean, *self.interval))
         if self.fragile:
             regret += " (fragile)"
         runs = f"{len(self.seeds):,} runs of {self.steps[-1]:,} steps"
+        if self.members:
+            runs = f"{len(self.members)} training seeds, {runs}"
         played = f", played: {self.played}" if self.played else ""
         return encodable(
             f"Result({self.agent!r}: pseudo-regret {regret}, {runs}, knows {self.knows}{played})"
@@ -93,8 +108,8 @@ class Result:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95% confidence interval of `mean`, by Student's t."""
-        _, low, high = estimate(self.final_regret)
+        """The 95% confidence interval of `mean`, by Student's t: over runs, and any `members`."""
+        _, low, high = mean_regret(self)
         return low, high
 
     @property
@@ -120,7 +135,8 @@ class Result:
             goal: "earn" pairs the final pseudo-regrets, and "best" the simple regrets.
 
         Returns:
-            This agent's regret less the other's. Below 0, this agent is the better.
+            This agent's regret less the other's. Below 0, this agent is the better. The interval
+            allows for the training seeds of each side that has several.
 
         Raises:
             ValueError: If the other result has other seeds, or is on another problem.
@@ -137,10 +153,10 @@ class Result:
             if ours != theirs:
                 why = f": this has {ours}, and that has {theirs}"
                 raise checks.refusal("other", other, "a result on the same problem", why)
-        return estimate(
-            regret_for(self, checked_goal(goal)) - regret_for(other, checked_goal(goal))
-        )
+        return paired_difference(self, other, checked_goal(goal))
 
+
+AnyResult = TypeVar("AnyResult", bound=Result)
 
 # Each figure of a `Result`, with its field in the bandit's record. Routes and studies follow this.
 FIGURES = {
@@ -157,6 +173,42 @@ def regret_for(result: Result, goal: Goal) -> np.ndarray:
         return result.final_regret
     unknown = np.full(len(result.seeds), np.nan)
     return unknown if result.simple_regret is None else result.simple_regret
+
+
+def by_seed(result: Result, goal: Goal = "earn") -> np.ndarray:
+    """Return each training seed's mean regret. A lone agent is one seed."""
+    return np.array([regret_for(each, goal).mean() for each in result.members or [result]])
+
+
+def mean_regret(result: Result, goal: Goal = "earn") -> Estimate:
+    """Return the mean regret, with an interval over the runs and any training seeds."""
+    return with_training_variance(estimate(regret_for(result, goal)), by_seed(result, goal))
+
+
+def paired_difference(result: Result, other: Result, goal: Goal) -> Estimate:
+    """Return one mean regret less another on the same runs, with an interval like `mean_regret`."""
+    over_runs = estimate(regret_for(result, goal) - regret_for(other, goal))
+    return with_training_variance(over_runs, by_seed(result, goal), by_seed(other, goal))
+
+
+def as_one_row(label: str, members: Sequence[AnyResult], training: Training | None) -> AnyResult:
+    """Make a method's result from those of its agents on the same runs, or label a lone agent's."""
+    knows = dict.fromkeys(with_training(member.knows, training) for member in members)
+    row = replace(members[0], agent=label, knows=" or ".join(knows), training=training)
+    if len(members) == 1:
+        return row
+    means: dict[str, Any] = {
+        name: np.mean([getattr(member, name) for member in members], axis=0)
+        for name in PER_RUN
+        if name != "seeds"
+    }
+    return replace(
+        row,
+        **means,
+        members=tuple(members),
+        max_arms=max(member.max_arms for member in members),
+        played=" | ".join(dict.fromkeys(member.played for member in members if member.played)),
+    )
 
 
 def joined(parts: Sequence[Result]) -> Result:

@@ -42,6 +42,39 @@ def estimate(values: np.ndarray) -> Estimate:
     return Estimate(mean, mean - half_width, mean + half_width)
 
 
+def with_training_variance(over_runs: Estimate, *by_seed: np.ndarray) -> Estimate:
+    """Widen an interval over runs, so that it also allows for the luck of training.
+
+    The margins are added in quadrature, each with its own Student's t (Banerjee's interval). With
+    three seeds that holds the truth often enough, which a percentile bootstrap does not.
+
+    Args:
+        over_runs: The estimate for these very agents.
+        *by_seed: For each method in the estimate, each training seed's value on all the runs. A
+            lone agent adds nothing, since nothing is known of its spread.
+    """
+    of_seeds = [float(margin(values)) for values in by_seed if len(values) > 1]
+    if not of_seeds:
+        return over_runs
+    half_width = math.hypot(over_runs.high - over_runs.mean, *of_seeds)
+    return Estimate(over_runs.mean, over_runs.mean - half_width, over_runs.mean + half_width)
+
+
+def interquartile_mean(scores: np.ndarray) -> float:
+    """Return the mean of the middle half of all scores, as rliable's `aggregate_iqm` does."""
+    from scipy.stats import trim_mean  # slow to import
+
+    return float(trim_mean(scores, 0.25, axis=None))
+
+
+def probability_of_improvement(scores: np.ndarray, reference: np.ndarray) -> float:
+    """Return how often a training seed scores above one of the reference's, as rliable does.
+
+    Both arrays are indexed by [training seed], or by [training seed, scenario]. A tie counts half.
+    """
+    return float((np.sign(scores[:, None] - reference[None, :]).mean() + 1) / 2)
+
+
 def rests_on_few(values: np.ndarray, stake: float) -> bool:
     """Tell whether a few runs, seen or unseen, decide the mean regret.
 
@@ -69,6 +102,11 @@ def number(value: float, decimals: int | None = None) -> str:
     if decimals is None:
         decimals = _decimals_for(value)
     return f"{value:z,.{decimals}f}"
+
+
+def number_or_blank(value: float, decimals: int | None = None) -> str:
+    """Write a number for a table, or nothing if it is NaN."""
+    return "" if math.isnan(value) else number(value, decimals)
 
 
 def with_margin(value: Estimate, decimals: int | None = None, signed: bool = False) -> str:

@@ -10,21 +10,28 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reservoir_agents.benchmark.env_setup import FIXED_ENV, EnvLike, EnvSetup, env_setup_of
-from reservoir_agents.benchmark.evaluation import RunPlan, play_plan
+from reservoir_agents.benchmark.env_setup import (
+    FIXED_ENV,
+    EnvLike,
+    EnvSetup,
+    env_setup_of,
+    env_setup_with_slots,
+)
+from reservoir_agents.benchmark.evaluation import RunPlan
 from reservoir_agents.benchmark.failures import AgentError
 from reservoir_agents.benchmark.recommendation import Goal, checked_goal
-from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
 from reservoir_agents.benchmark.result import Result
 from reservoir_agents.benchmark.statistics import number
 from reservoir_agents.comparison import plots
+from reservoir_agents.comparison.entrants import built_entrants
 from reservoir_agents.comparison.summary import comparison_table, describe_env, summarise
 from reservoir_agents.comparison.tables import Cell, Table
+from reservoir_agents.comparison.terms import members_note
 from reservoir_agents.policies.outputs import OutputKind
 from reservoir_agents.protocol import CannotPlay
-from reservoir_agents.registry.building import AgentSpec, AgentSpecs, labelled, make_agent, name_of
+from reservoir_agents.registry.building import AgentSpec, labelled, name_of
 from reservoir_agents.registry.built_in import AGENTS, opponents_for
-from reservoir_agents.registry.play_options import with_play_options
+from reservoir_agents.registry.methods import MethodSpec, MethodSpecs
 from reservoir_gym._support import checks
 from reservoir_gym._support.axes import given_or_new_axes
 from reservoir_gym.problem.instance import Instance
@@ -112,9 +119,7 @@ class Comparison(Mapping[str, Result]):
             The axes that were drawn on.
         """
         ax = given_or_new_axes(ax)
-        curves = {
-            label: plots.Curve.of(result.steps, result.curves) for label, result in self.items()
-        }
+        curves = {label: plots.Curve.of_result(result) for label, result in self.items()}
         if highlight is None:
             shown = plots.usual_highlights(curves) | set(self._asked_for)
         else:
@@ -132,11 +137,12 @@ class Comparison(Mapping[str, Result]):
         """
         caption = f"{self.title}. Lower is better; ± is a 95% interval."
         table = comparison_table(summarise(self.results, self.against, self.goal), caption)
-        notes = [*table.notes, *self.notes]
+        members = [note for result in self.values() for note in members_note(result)]
+        notes = [*table.notes, *members, *self.notes]
         if self.goal == "earn" and (floor := self.floor) is not None:
             bound = f"No agent that learns from rewards can expect less than {number(floor)}."
             notes.insert(0, bound)
-        return replace(table, notes=notes)
+        return replace(table, notes=notes, asides=[*table.asides, *members])
 
     def __repr__(self) -> str:
         return self.shown().text()
@@ -146,7 +152,7 @@ class Comparison(Mapping[str, Result]):
 
 
 def compare(
-    agents: AgentSpecs = (),
+    agents: MethodSpecs = (),
     env: EnvLike = FIXED_ENV,
     env_kwargs: Mapping[str, object] | None = None,
     runs: int = 1000,
@@ -165,7 +171,9 @@ def compare(
 
     Args:
         agents: One agent, a list of agents, or a dict of agents by label. An agent is anything that
-            `make_agent` takes. The default is the built-in agents that suit the env.
+            `make_agent` takes. A label may also stand for several agents, one for each training
+            seed: a list, a glob or a `Method`. The default is the built-in agents that suit the
+            env.
         env: An env id, an env, or a function that makes one, as for `evaluate`.
         env_kwargs: The env's arguments.
         runs: The number of episodes for each agent, at most 10^6.
@@ -206,7 +214,7 @@ def compare(
     setup = env_setup_of(env, env_kwargs)
     plan = RunPlan.checked(runs, seed, workers)
     goal = checked_goal(goal)
-    requested = labelled(agents)
+    requested: dict[str, MethodSpec] = labelled(agents)
     add_baselines = checks.boolean("baselines", baselines) or not requested
     reference = _add_reference(requested, against)
     specs = dict(requested)
@@ -220,32 +228,33 @@ def compare(
             raise error
         failed(label, error)
 
-    # Every agent is built and rehearsed before any is scored, so that a mistake wastes no time.
-    built = {label: make_agent(spec) for label, spec in specs.items()}
-    players = {}
-    notes = []
-    for label, agent in with_play_options(built, greedy, outputs).items():
-        try:
-            players[label] = rehearse(agent, setup, plan.seeds)
-            warn_of_findings(label, players[label])
-        except AgentError as error:
+    def handle(label: str, error: AgentError | CannotPlay) -> None:
+        if isinstance(error, CannotPlay) and label not in requested:
+            notes.append(f"{label} is left out: {error}")
+        else:
             report_failure(label, error)
-        except CannotPlay as error:
-            if label in requested:
+
+    # Every agent is built and rehearsed before any is scored, so that a mistake wastes no time.
+    notes: list[str] = []
+    contestants = {}
+    for label, entrant in built_entrants(specs, greedy, outputs).items():
+        own_setup = env_setup_with_slots(env, env_kwargs, setup, entrant.slots)
+        try:
+            contestants[label] = (entrant, entrant.rehearsed(own_setup, plan))
+        except (AgentError, CannotPlay) as error:
+            if isinstance(error, CannotPlay) and label in requested:
                 raise CannotPlay(f"{label}: {error}") from None
-            notes.append(_left_out_note(label, error))
+            handle(label, error)
 
     results = {}
-    counter = _StepCounter(len(players) * len(plan.seeds) * setup.problem.horizon, progress)
-    for label, player in players.items():
+    agent_count = sum(len(players) for _, players in contestants.values())
+    counter = _StepCounter(agent_count * len(plan.seeds) * setup.problem.horizon, progress)
+    for label, (entrant, players) in contestants.items():
         try:
-            result = play_plan(player, plan, partial(counter.add, label))
-            results[label] = replace(result, agent=label)
+            result = entrant.played(players, plan, partial(counter.add, label))
+            results[label] = replace(result, slots_asked=setup.problem.max_arms)
         except (AgentError, CannotPlay) as error:
-            if isinstance(error, CannotPlay) and label not in requested:
-                notes.append(_left_out_note(label, error))
-            else:
-                report_failure(label, error)
+            handle(label, error)
 
     if goal == "earn" and "alg2" in results and results.keys() & AGENTS.keys() <= _WEAK_AGENTS:
         notes.append(_WEAK_ALG2_NOTE)
@@ -278,11 +287,7 @@ class _StepCounter:
             self._progress(label, self._done, self._total)
 
 
-def _left_out_note(label: str, error: CannotPlay) -> str:
-    return f"{label} is left out: {error}"
-
-
-def _add_reference(requested: dict[str, AgentSpec], against: AgentSpec) -> str:
+def _add_reference(requested: dict[str, MethodSpec], against: AgentSpec) -> str:
     """Return the label of `against`, after adding it to `requested` if it is not there."""
     for label, spec in requested.items():
         if against is spec or (isinstance(against, str) and label in (against, name_of(against))):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import numpy as np
 
+from reservoir_agents.benchmark.result import Result
 from reservoir_agents.benchmark.statistics import margin
 from reservoir_agents.registry.built_in import AGENTS
 from reservoir_gym._support import checks, file_formats
@@ -42,6 +43,15 @@ class Curve(NamedTuple):
     def of(cls, steps: np.ndarray, runs: np.ndarray) -> Curve:
         """Average `runs`, which is indexed by [run, step]."""
         return cls(steps, runs.mean(axis=0), margin(runs))
+
+    @classmethod
+    def of_result(cls, result: Result) -> Curve:
+        """Return the pseudo-regret over time. A method's band allows for its training seeds."""
+        curve = cls.of(result.steps, result.curves)
+        if not result.members:
+            return curve
+        by_seed = np.array([member.curves.mean(axis=0) for member in result.members])
+        return curve._replace(margin=np.hypot(curve.margin, margin(by_seed)))
 
 
 class Floor(NamedTuple):

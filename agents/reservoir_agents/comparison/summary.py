@@ -9,9 +9,26 @@ import numpy as np
 
 from reservoir_agents.benchmark.env_setup import EnvSetup, env_id, id_of
 from reservoir_agents.benchmark.recommendation import Goal
-from reservoir_agents.benchmark.result import Result, regret_for
-from reservoir_agents.benchmark.statistics import UNKNOWN, Estimate, estimate, number, with_margin
+from reservoir_agents.benchmark.result import (
+    Result,
+    by_seed,
+    mean_regret,
+    paired_difference,
+    regret_for,
+)
+from reservoir_agents.benchmark.statistics import (
+    UNKNOWN,
+    Estimate,
+    estimate,
+    interquartile_mean,
+    number,
+    number_or_blank,
+    probability_of_improvement,
+    with_margin,
+    with_training_variance,
+)
 from reservoir_agents.comparison.tables import Cell, Table
+from reservoir_agents.comparison.terms import TERMS_NOTE, Terms, notes_on_seeds
 from reservoir_agents.policies.wrapped.layers import active_wrappers
 from reservoir_gym._support import checks
 from reservoir_gym.populations.population import Population
@@ -44,6 +61,10 @@ class Summary(NamedTuple):
         played: How a user's agent was played. It is empty for a built-in agent.
         simple_regret: The mean simple regret, with its interval.
         goal: Which regret the rows are ranked and paired by.
+        iqm: The interquartile mean of its training seeds' regrets. NaN for a lone agent.
+        probability_of_improvement: The chance that one of its training seeds has less regret than
+            one of the reference's. NaN for a lone agent.
+        terms: Its training, seeds and slots.
     """
 
     agent: str
@@ -63,6 +84,9 @@ class Summary(NamedTuple):
     played: str
     simple_regret: Estimate
     goal: Goal
+    iqm: float
+    probability_of_improvement: float
+    terms: Terms
 
     def record(self) -> dict[str, Cell]:
         """Return the row as a flat dict for JSON and CSV, with None for what is unknown."""
@@ -71,6 +95,8 @@ class Summary(NamedTuple):
             if isinstance(value, Estimate):
                 for part, figure in value._asdict().items():
                     flat[f"{name}_{part}"] = _none_if_nan(figure)
+            elif isinstance(value, Terms):
+                flat |= value.columns()
             else:
                 flat[_RECORD_KEYS.get(name, name)] = _none_if_nan(value)
         return flat
@@ -82,34 +108,45 @@ def _none_if_nan(value: Cell) -> Cell:
 
 def summarise(results: Mapping[str, Result], against: str, goal: Goal = "earn") -> list[Summary]:
     """Summarise results that share their seeds, best first, paired with the label `against`."""
-    summaries = []
-    for label, result in results.items():
-        regret = result.final_regret
-        difference = UNKNOWN
-        if against in results and label != against:
-            difference = estimate(regret_for(result, goal) - regret_for(results[against], goal))
-        summaries.append(
-            Summary(
-                agent=label,
-                knows=result.knows,
-                runs=len(regret),
-                pseudo_regret=estimate(regret),
-                median=float(np.median(regret)),
-                percentile_95=float(np.percentile(regret, 95)),
-                arms_drawn=float(result.arms_drawn.mean()),
-                invalid_actions=float(result.invalid_actions.mean()),
-                against=against,
-                difference=difference,
-                mean_reward=estimate(result.tops - regret / result.steps[-1]),
-                fragile=result.fragile,
-                slots=result.max_arms or None,
-                slots_asked=result.slots_asked,
-                played=result.played,
-                simple_regret=estimate(regret_for(result, "best")),
-                goal=goal,
-            )
-        )
+    summaries = [
+        _summary(label, result, against, None if label == against else results.get(against), goal)
+        for label, result in results.items()
+    ]
     return sorted(summaries, key=lambda summary: regret_for(results[summary.agent], goal).mean())
+
+
+def _summary(
+    label: str, result: Result, against: str, reference: Result | None, goal: Goal
+) -> Summary:
+    regret_of_each = np.concatenate([each.final_regret for each in result.members or [result]])
+    horizon = result.steps[-1]
+    mean_reward = estimate(result.tops - result.final_regret / horizon)
+    seeds = by_seed(result, goal)
+    improvement = math.nan
+    if result.members and reference:
+        improvement = probability_of_improvement(-seeds, -by_seed(reference, goal))
+    return Summary(
+        agent=label,
+        knows=result.knows,
+        runs=len(result.final_regret),
+        pseudo_regret=mean_regret(result),
+        median=float(np.median(regret_of_each)),
+        percentile_95=float(np.percentile(regret_of_each, 95)),
+        arms_drawn=float(result.arms_drawn.mean()),
+        invalid_actions=float(result.invalid_actions.mean()),
+        against=against,
+        difference=paired_difference(result, reference, goal) if reference else UNKNOWN,
+        mean_reward=with_training_variance(mean_reward, by_seed(result) / horizon),
+        fragile=result.fragile,
+        slots=result.max_arms or None,
+        slots_asked=result.slots_asked,
+        played=result.played,
+        simple_regret=mean_regret(result, "best"),
+        goal=goal,
+        iqm=interquartile_mean(seeds) if result.members else math.nan,
+        probability_of_improvement=improvement,
+        terms=Terms.of(result, is_built_in=not result.played),
+    )
 
 
 def reward_decimals(best_reward: float) -> int:
@@ -119,36 +156,67 @@ def reward_decimals(best_reward: float) -> int:
 
 def comparison_table(summaries: list[Summary], caption: str) -> Table:
     """Lay out summaries as a table, without the columns that would say nothing."""
+    has_methods = any(row.terms.training_seeds > 1 for row in summaries)
+    shows_terms = has_methods or any(row.terms.are_stated for row in summaries)
+    figures = _figure_columns(summaries, has_methods)
+    rows = [
+        {
+            "agent": row.agent,
+            **(row.terms.cells() if shows_terms else {"knows": row.knows}),
+            **{name: cell(row) for name, cell in figures.items()},
+        }
+        for row in summaries
+    ]
+    notes = [_FRAGILE_NOTE] if any(row.fragile for row in summaries) else []
+    notes += notes_on_seeds([row.terms for row in summaries])
+    notes += [TERMS_NOTE] if shows_terms else []
+    notes += [] if shows_terms else _notes_on_slots(summaries)
+    asides = [played_note(row.agent, row.played) for row in summaries if row.played]
+    return Table(
+        caption,
+        header=list(rows[0]),
+        rows=[list(row.values()) for row in rows],
+        text_columns=3 if shows_terms else 2,
+        notes=[*notes, *asides],
+        asides=asides,
+    )
+
+
+def _figure_columns(
+    summaries: list[Summary], has_methods: bool
+) -> dict[str, Callable[[Summary], str]]:
     rewards = [row.mean_reward.mean for row in summaries]
     decimals = reward_decimals(max(rewards))
+    goal_decimals = _SIMPLE_DECIMALS if summaries[0].goal == "best" else None
+    paired = f"paired, less {summaries[0].against}"
     columns: dict[str, Callable[[Summary], str]] = {
-        "agent": lambda row: row.agent,
-        "knows": lambda row: row.knows,
         "mean pseudo-regret": _regret_cell,
+        "IQM": lambda row: number_or_blank(row.iqm, goal_decimals),
         "reward a step": lambda row: number(row.mean_reward.mean, decimals),
         "median": lambda row: number(row.median),
         "95th pct": lambda row: number(row.percentile_95),
         "arms drawn": lambda row: number(row.arms_drawn, 1),
-        f"paired, less {summaries[0].against}": _difference_cell,
+        paired: _difference_cell,
+        "P(better)": lambda row: number_or_blank(row.probability_of_improvement, 2),
         "invalid actions": lambda row: number(row.invalid_actions),
     }
     if summaries[0].goal == "best":
+        kept = ("IQM", paired, "P(better)", "mean pseudo-regret", *_OPTIONAL_COLUMNS)
         columns = {
-            **{name: columns[name] for name in ("agent", "knows")},
             "mean simple regret": lambda row: with_margin(row.simple_regret, _SIMPLE_DECIMALS),
-            f"paired, less {summaries[0].against}": _difference_cell,
-            **{name: columns[name] for name in ("mean pseudo-regret", *_OPTIONAL_COLUMNS)},
+            **{name: columns[name] for name in kept},
         }
+    if not has_methods:
+        del columns["IQM"], columns["P(better)"]
     if math.isnan(rewards[0]):
         del columns["reward a step"]
     if not any(row.invalid_actions for row in summaries):
         del columns["invalid actions"]
-    rows = [[cell(row) for cell in columns.values()] for row in summaries]
-    return Table(caption, list(columns), rows, text_columns=2, notes=_notes(summaries))
+    return columns
 
 
 def _regret_cell(row: Summary) -> str:
-    regret = with_margin(row.pseudo_regret)
+    regret = row.terms.marked(with_margin(row.pseudo_regret))
     return f"‡ {regret}" if row.fragile else regret
 
 
@@ -160,16 +228,12 @@ def _difference_cell(row: Summary) -> str:
     return with_margin(row.difference, signed=True)
 
 
-def _notes(summaries: list[Summary]) -> list[str]:
-    notes = []
-    if any(row.fragile for row in summaries):
-        notes.append(_FRAGILE_NOTE)
-    for row in summaries:
-        if row.slots and row.slots_asked and row.slots != row.slots_asked:
-            notes.append(f"{row.agent} was given the slots that it needs: max_arms={row.slots}")
-        if row.played:
-            notes.append(played_note(row.agent, row.played))
-    return notes
+def _notes_on_slots(summaries: list[Summary]) -> list[str]:
+    return [
+        f"{row.agent} was given the slots that it needs: max_arms={row.slots}"
+        for row in summaries
+        if row.slots and row.slots_asked and row.slots != row.slots_asked
+    ]
 
 
 def played_note(label: str, played: str) -> str:

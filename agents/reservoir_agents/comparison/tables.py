@@ -8,7 +8,7 @@ import html
 import io
 import itertools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -17,7 +17,7 @@ import rich.table
 from rich.console import Console, Group
 from rich.text import Text
 
-from reservoir_agents.comparison.latex import latex_table
+from reservoir_agents.comparison.latex import escaped, latex_table
 from reservoir_gym._support.safe_text import encodable, escape_controls
 
 CSV_VERSION = 1
@@ -38,6 +38,7 @@ class Table:
         rows: The cells, row by row.
         text_columns: How many leading columns are aligned left. The rest are aligned right.
         notes: The lines under the table.
+        asides: Those of the notes that a paper has no room for. In LaTeX they are comments.
     """
 
     caption: str
@@ -45,6 +46,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     text_columns: int = 1
     notes: Sequence[str] = ()
+    asides: Collection[str] = ()
 
     def text(self) -> str:
         """Return the table as plain text."""
@@ -85,9 +87,12 @@ class Table:
 
     def latex(self) -> list[str]:
         """Return the table as LaTeX floats: one, or several if it does not fit on a page."""
-        caption = escape_controls(" ".join([self.caption, *self.notes]))
+        in_caption = [note for note in self.notes if note not in self.asides]
+        caption = escape_controls(" ".join([self.caption, *in_caption]))
         lines = [list(map(escape_controls, line)) for line in (self.header, *self.rows)]
-        return latex_table(caption, lines, self.text_columns)
+        floats = latex_table(caption, lines, self.text_columns)
+        comments = [f"% {escaped(escape_controls(aside))}\n" for aside in self.asides]
+        return [*floats[:-1], "".join([floats[-1], *comments])]
 
     def html(self) -> str:
         """Return the table as a fragment of HTML."""

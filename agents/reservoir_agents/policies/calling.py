@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import re
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
@@ -12,6 +13,7 @@ import numpy as np
 
 from reservoir_agents.policies.batches import Observations, map_arrays, rows_of
 from reservoir_agents.policies.outputs import BadOutput, OutputKind, as_numpy, wrong_shape
+from reservoir_gym.core.observation import PER_SLOT, TOTALS, observation_size
 
 if TYPE_CHECKING:
     from torch import nn
@@ -144,9 +146,33 @@ def find_call_form(
     bad_outputs = (error for error in errors if isinstance(error, BadOutput))
     telling = (error for error in errors if not isinstance(error, TypeError | AttributeError))
     chosen = next(itertools.chain(bad_outputs, telling, errors))
-    if any(function is module for module in modules) and not isinstance(chosen, BadOutput):
+    if hint := _hint_on_slots(chosen, modules, observations, slots=masks.shape[1] - 1):
+        chosen.add_note(hint)
+    elif any(function is module for module in modules) and not isinstance(chosen, BadOutput):
         chosen.add_note(_WRAP_IT)
     raise chosen
+
+
+def _hint_on_slots(
+    error: Exception, modules: Sequence["nn.Module"], observations: Observations, slots: int
+) -> str | None:
+    """Tell if a network failed because it was built for another number of slots."""
+    size = observation_size(slots)
+    if getattr(observations, "shape", (0,))[-1] != size:
+        return None
+    # An error about shapes names both the size that was given and the one that was wanted.
+    numbers = [int(number) for number in re.findall("[0-9]+", str(error))]
+    others = {n for n in numbers if n != size and n > TOTALS and n % PER_SLOT == TOTALS}
+    inputs = [layer.in_features for layer in modules if hasattr(layer, "in_features")]
+    if inputs:
+        others &= set(inputs)
+    if size not in numbers or size in inputs or not others:
+        return None
+    wanted = (max(others) - TOTALS) // PER_SLOT
+    return (
+        f"It seems to be built for {wanted} slots, and the env has {slots}. Give it those with "
+        f"Method(agent, slots={wanted}) or --slots {wanted}; in evaluate, set max_arms={wanted}"
+    )
 
 
 def _signature_of(function: Callable[..., object]) -> inspect.Signature | None:

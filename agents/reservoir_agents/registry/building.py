@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial, reduce
 from importlib import import_module
 from types import MethodType
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeGuard, TypeVar
 
 from reservoir_agents._support.extras import MissingExtra, require_extra
 from reservoir_agents.policies.calling import accepts, could_be_policy, hides_its_parameters
@@ -26,6 +26,8 @@ from reservoir_agents.registry.specs import (
 )
 from reservoir_gym._support import checks
 
+T = TypeVar("T")
+
 _WHAT_AN_AGENT_IS = (
     "something with the methods reset, act and observe, or reset_batch, act_batch and "
     "observe_batch; or a function of (observations) or of (observations, masks)"
@@ -42,8 +44,6 @@ class Model(Protocol):
 
 AgentSpec: TypeAlias = str | os.PathLike[str] | AnyAgent | Model | Callable[..., object]
 """Anything that `make_agent` takes."""
-AgentSpecs: TypeAlias = AgentSpec | Sequence[AgentSpec] | Mapping[str, AgentSpec]
-"""One agent, a list of them, or a dict of them by label."""
 
 
 class _OurBuilder(partial[Agent]):
@@ -111,14 +111,17 @@ def name_of(spec: object) -> str:
     return getattr(named, "__name__", type(named).__name__)
 
 
-def labelled(agents: AgentSpecs, taken: Iterable[str] = ()) -> dict[str, AgentSpec]:
+def is_list_of_agents(given: object) -> TypeGuard[Sequence[Any]]:
+    """Tell a list of agents from one agent. An `nn.Sequential` is a sequence, and one agent."""
+    return checks.is_sequence(given) and not callable(given)
+
+
+def labelled(agents: T | Sequence[T] | Mapping[str, T], taken: Iterable[str] = ()) -> dict[str, T]:
     """Return agents by label. Namesakes in a list are numbered, past the labels already taken."""
     if isinstance(agents, Mapping):
         return {checks.label("an agent's label", label): spec for label, spec in agents.items()}
-    specs: Sequence[Any] = [agents]
-    if checks.is_sequence(agents) and not callable(agents):  # an nn.Sequential is both
-        specs = agents
-    by_label: dict[str, AgentSpec] = {}
+    specs: Sequence[Any] = agents if is_list_of_agents(agents) else [agents]
+    by_label: dict[str, T] = {}
     for spec in specs:
         name = checks.label("each of agents", name_of(spec))
         numbered = (f"{name} #{number}" for number in itertools.count(2))

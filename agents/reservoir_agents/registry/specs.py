@@ -62,6 +62,20 @@ def model_file(text: str) -> FileSpec | None:
     return None if built_in_spec(text) else _file_spec(text)
 
 
+def names_one_agent(text: str) -> bool:
+    """Tell whether a text is a built-in name, a `module:name`, or the path of an existing model."""
+    model = model_file(text)
+    if model is not None:
+        return model.path.is_file()
+    return bool(built_in_spec(text) or _import_spec(text))
+
+
+def split_model_options(text: str) -> tuple[str, str]:
+    """Split a model's path from the options that follow its suffix."""
+    with_suffix = _MODEL_WITH_OPTIONS.fullmatch(text)
+    return (with_suffix[1], with_suffix[2] or "") if with_suffix else (text, "")
+
+
 def parse_options(text: str) -> dict[str, object]:
     """Read "name=value,flag". Numbers stay text, which every agent's own checks can read."""
     options: dict[str, object] = {}
@@ -78,14 +92,12 @@ def _is_module(name: str) -> bool:
 
 
 def _file_spec(text: str) -> FileSpec | None:
-    with_suffix = _MODEL_WITH_OPTIONS.fullmatch(text)
-    path = with_suffix[1] if with_suffix else text
-    options = (with_suffix[2] or "") if with_suffix else ""
+    path, options = split_model_options(text)
     # SB3 adds ".zip" when it saves, and training leaves "best.zip" in its folder.
     for candidate in (path, f"{path}.zip", os.path.join(path, "best.zip")):
         if os.path.isfile(os.path.expanduser(candidate)):
             return FileSpec(Path(candidate).expanduser(), options)
-    return FileSpec(Path(path), options) if with_suffix else None
+    return FileSpec(Path(path), options) if _MODEL_WITH_OPTIONS.fullmatch(text) else None
 
 
 def _import_spec(text: str) -> ImportSpec | None:

@@ -26,7 +26,7 @@ from reservoir_agents.baselines.generalist.weights import (
 from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent, History
 from reservoir_agents.baselines.shared.random_stream import RANDOM_STREAM, next_uniform
 from reservoir_agents.numerics.dense import lone_layer
-from reservoir_agents.protocol import Knowledge
+from reservoir_agents.protocol import Knowledge, Training, training_words
 from reservoir_gym import NEW_ARM
 from reservoir_gym.core.jit import inlined, kernel, spliced
 from reservoir_gym.core.records import Record, record_dtype, single_record
@@ -166,7 +166,8 @@ class Generalist(CompiledAgent):
     """
 
     knows = frozenset({"horizon"})
-    told = "trained on WideReservoirBandit-v0"
+    training_record = Training(on="WideReservoirBandit-v0", hidden_information=True)
+    told = training_words(training_record)
     choose = staticmethod(choose)
     learn = staticmethod(learn)
     restart = staticmethod(restart)

@@ -20,7 +20,7 @@ from reservoir_agents.policies.slot_network.exported import ExportedPolicy
 from reservoir_agents.policies.wrapped.copying import EnvCopier
 from reservoir_agents.policies.wrapped.interface import EnvInterface
 from reservoir_agents.policies.wrapped.layers import active_wrappers, changes_only_rewards
-from reservoir_agents.protocol import AnyAgent, is_batch_agent
+from reservoir_agents.protocol import AnyAgent, CannotPlay, is_batch_agent
 from reservoir_gym._support.user_warnings import is_our_module, warn
 from reservoir_gym.envs.single import ReservoirBanditEnv
 from reservoir_gym.envs.wrapper_stack import wrapper_stack
@@ -30,15 +30,22 @@ _STEPS_FOR_EACH_REHEARSED = 20  # so that a costly agent with few runs is rehear
 _RUNS = 3
 
 
-def rehearse(agent: AnyAgent, setup: EnvSetup, seeds: Sequence[int]) -> Player:
+def rehearse(
+    agent: AnyAgent, setup: EnvSetup, seeds: Sequence[int], slots: int | None = None
+) -> Player:
     """Find how an agent must be played in the runs with these seeds, by trying the first few.
+
+    `slots` are those that its method states, which must be those that it plays with.
 
     Raises:
         CannotPlay: If the agent refuses the env, or cannot be played rightly in any way.
         AgentError: If it fails in the rehearsal.
     """
     player = _fitted(agent, setup)
-    Recorder(player, seeds[:1]).start_run(0)  # it may refuse the instance, or need too many slots
+    # It may refuse the instance, or need too many slots.
+    batch, _ = Recorder(player, seeds[:1]).start_run(0)
+    if slots not in (None, batch.problem.max_arms):
+        raise CannotPlay(f"it plays with {batch.problem.max_arms:,} slots, and not slots={slots}")
     if is_ours(agent):
         return player
     if steps_by_its_kernels(agent):

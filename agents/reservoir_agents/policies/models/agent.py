@@ -19,9 +19,9 @@ from reservoir_agents.policies.models.normalizer import Normalizer
 from reservoir_agents.policies.models.training_env import TrainingEnv, same_env_remedy
 from reservoir_agents.policies.models.vec_wrappers import VecNormalized
 from reservoir_agents.policies.outputs import as_numpy, checked_actions
-from reservoir_agents.policies.slot_network.exported import ExportedPolicy, training_words
+from reservoir_agents.policies.slot_network.exported import ExportedPolicy, recorded_training
 from reservoir_agents.policies.wrapped.interface import EnvInterface
-from reservoir_agents.protocol import CannotPlay, Knowledge
+from reservoir_agents.protocol import CannotPlay, Knowledge, Training, training_words
 from reservoir_gym._support import checks
 from reservoir_gym.core.observation import observation_size
 
@@ -62,7 +62,7 @@ class SB3Agent(PolicyAgent):
             attributes = vars(model) if hasattr(model, "policy") else {}
         self.policy = getattr(self.model, "policy", self.model)
         self.about = attributes.get(ABOUT, {})
-        self.told = training_words(self.about)
+        self.told = training_words(recorded_training(self.about))
         self._training_env = TrainingEnv.of(attributes)
         normalizer = normalizer or attributes.get("_vec_normalize_env")
         self._normalizer = None if normalizer is None else Normalizer(normalizer)
@@ -82,6 +82,12 @@ class SB3Agent(PolicyAgent):
     def holders(self) -> list[object]:
         """The model and its policy."""
         return [self.model, self.policy]
+
+    @property
+    def training_record(self) -> Training:
+        """What the model records of its training. It may have gone on after `train` had ended."""
+        recorded = recorded_training(self.about)
+        return recorded._replace(steps=max(recorded.steps or 0, self._training_env.steps) or None)
 
     @property
     def _takes_masks(self) -> bool:

@@ -21,10 +21,12 @@ from reservoir_agents.policies.slot_network.compiled import (
     group_size,
 )
 from reservoir_agents.policies.slot_network.features import ARM_FEATURES, CONTEXT_FEATURES
+from reservoir_agents.protocol import Training, training_words
 from reservoir_gym._support import file_formats
 from reservoir_gym.core.observation import observation_size
 
 FORMAT = file_formats.Format("reservoir-gym policy", 1)
+_RECIPE_SEES_HIDDEN_INFORMATION = {"guided": True, "slot-ppo": False, "mlp": True}
 
 
 def layer_shapes(arm_width: int, context_width: int) -> dict[str, tuple[int, int]]:
@@ -57,7 +59,7 @@ class ExportedPolicy(PolicyAgent):
         super().__init__(greedy)
         self.weights = dict(weights)
         self.about = dict(about)
-        self.told = training_words(self.about)
+        self.told = training_words(self.training_record)
 
     @classmethod
     def load(cls, path: Traversable, greedy: bool = False) -> Self:
@@ -69,6 +71,11 @@ class ExportedPolicy(PolicyAgent):
     def save(self, path: Path) -> None:
         """Write the weights and the record of the training as an .npz file."""
         FORMAT.write_arrays(path, {"about": self.about}, self.weights)
+
+    @property
+    def training_record(self) -> Training:
+        """What its file records of its training."""
+        return recorded_training(self.about)
 
     @cached_property
     def network(self) -> Network:
@@ -135,15 +142,22 @@ def _check_shapes(path: Traversable, weights: Mapping[str, np.ndarray]) -> None:
             )
 
 
-def training_words(about: Mapping[str, object]) -> str:
-    """Say what a policy was trained on, for a table's "knows" column, given its training record."""
+def recorded_training(about: Mapping[str, object]) -> Training:
+    """Read what `train` has recorded in a model. Other trainers record nothing."""
     settings = about.get("settings")
     if not isinstance(settings, Mapping) or "env" not in settings:
-        return PolicyAgent.told
-    changed_arguments = set(settings.get("env_kwargs", ())) - {"max_arms"}
-    if changed_arguments:
-        return f"trained on a variant of {settings['env']}"
-    return f"trained on {settings['env']}"
+        return Training()
+    env = settings["env"]
+    arguments = settings.get("env_kwargs", {})
+    if arguments.keys() - {"max_arms", "horizon"}:
+        env = f"a variant of {env}"
+    elif "horizon" in arguments:
+        env = f"{env} at horizon {arguments['horizon']}"
+    return Training(
+        on=env,
+        steps=settings.get("steps"),
+        hidden_information=_RECIPE_SEES_HIDDEN_INFORMATION.get(settings.get("recipe", "")),
+    )
 
 
 def shipped(name: str, greedy: bool = False) -> ExportedPolicy:

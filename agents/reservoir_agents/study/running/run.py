@@ -13,7 +13,7 @@ from reservoir_agents.benchmark.env_setup import env_setup_of
 from reservoir_agents.benchmark.routes.selection import route_of
 from reservoir_agents.benchmark.workers import MAX_WORKERS, usable_cores
 from reservoir_agents.policies.outputs import OutputKind
-from reservoir_agents.registry.building import AgentSpec, AgentSpecs, labelled
+from reservoir_agents.registry.building import AgentSpec, labelled
 from reservoir_agents.registry.play_options import with_play_options
 from reservoir_agents.study.running.cluster import cluster_runner
 from reservoir_agents.study.running.rehearsals import Rehearsals
@@ -33,9 +33,9 @@ def run_study(
     study: str | os.PathLike[str] | Mapping[str, object],
     out: str | os.PathLike[str],
     *,
-    agents: AgentSpecs = (),
+    agents: object = (),
     runs: int | None = None,
-    opponents: AgentSpecs | None = None,
+    opponents: object | None = None,
     quick: bool = False,
     outputs: OutputKind | None = None,
     workers: int | None = None,

@@ -1,0 +1,83 @@
+"""The rows of a comparison before they are played: each label's agents, built, with their terms."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from reservoir_agents.benchmark.env_setup import EnvSetup
+from reservoir_agents.benchmark.evaluation import RunPlan, play_plan
+from reservoir_agents.benchmark.player import Player, training_of
+from reservoir_agents.benchmark.recorder import StepListener
+from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
+from reservoir_agents.benchmark.result import Result, as_one_row
+from reservoir_agents.policies.outputs import OutputKind
+from reservoir_agents.protocol import AnyAgent, Training
+from reservoir_agents.registry.building import make_agent
+from reservoir_agents.registry.methods import (
+    MethodSpec,
+    Roster,
+    check_distinct_labels,
+    roster_of,
+    training_of_method,
+)
+from reservoir_agents.registry.play_options import with_play_options
+from reservoir_gym._support import checks
+
+
+class Entrant(NamedTuple):
+    """One agent, or the agents of one method.
+
+    Attributes:
+        label: The label of its row.
+        agents: Each agent, by a label of its own.
+        slots: The slots that it asks for, or None for the env's own.
+        training: What is stated or recorded of its training.
+    """
+
+    label: str
+    agents: dict[str, AnyAgent]
+    slots: int | None
+    training: Training | None
+
+    def rehearsed(self, setup: EnvSetup, plan: RunPlan) -> dict[str, Player]:
+        """Find how each agent must be played, and warn of what is amiss."""
+        players = {}
+        for label, agent in self.agents.items():
+            players[label] = rehearse(agent, setup, plan.seeds, self.slots)
+            warn_of_findings(label, players[label])
+        return players
+
+    def played(
+        self, players: Mapping[str, Player], plan: RunPlan, on_steps: StepListener
+    ) -> Result:
+        """Play what `rehearsed` has returned, and join the results into one."""
+        members = [
+            replace(play_plan(player, plan, on_steps), agent=label)
+            for label, player in players.items()
+        ]
+        return as_one_row(self.label, members, self.training)
+
+
+def built_entrants(
+    specs: Mapping[str, MethodSpec], greedy: bool, outputs: OutputKind | None
+) -> dict[str, Entrant]:
+    """Build the agents that each label stands for, with the options of `compare`."""
+    rosters = {label: _roster_for_compare(label, spec) for label, spec in specs.items()}
+    check_distinct_labels(rosters.items())
+    members = [member for roster in rosters.values() for member in roster.members]
+    built = with_play_options({x.label: make_agent(x.spec) for x in members}, greedy, outputs)
+    entrants = {}
+    for label, roster in rosters.items():
+        agents = {member.label: built[member.label] for member in roster.members}
+        training = training_of_method(label, roster.training, map(training_of, agents.values()))
+        entrants[label] = Entrant(label, agents, roster.slots, training)
+    return entrants
+
+
+def _roster_for_compare(label: str, spec: MethodSpec) -> Roster:
+    roster = roster_of(label, spec)
+    assert roster is not None  # only a dict by track has none, and that needs a study
+    if roster.members[0].steps is not None:
+        allowed = "free of checkpoints, since only a study draws a learning curve"
+        raise checks.refusal(f"method {label!r}", spec, allowed)
+    return roster
