@@ -249,6 +249,13 @@ def training_words(training: Training) -> str:
     return f"{_TRAINED_ON}{training.on}" if training.on else _ITS_TRAINING
 
 
+def training_in(knows: str) -> Training | None:
+    """Read back what `training_words` has added to the things that an agent knows, if anything."""
+    if without_training(knows) == knows:
+        return None
+    return Training(on=knows.partition(_TRAINED_ON)[2] or None)
+
+
 def without_training(knows: str) -> str:
     """Take `training_words` out of the things that an agent knows. They come after all facts."""
     return knows.partition(f", {_TRAINED_ON}")[0].replace(f", {_ITS_TRAINING}", "")

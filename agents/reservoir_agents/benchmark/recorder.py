@@ -1,7 +1,7 @@
 """What every route does with a run: set it up for the agent, and record how it went."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -113,6 +113,7 @@ class Recorder:
     def result(self, name: str) -> Result:
         """Return all runs, once they have ended."""
         bandits = self.final_states.bandits
+        figures: dict[str, Any] = {name: _as_64_bits(bandits[x]) for name, x in FIGURES.items()}
         return Result(
             agent=name,
             knows=self.traits.words,
@@ -124,7 +125,7 @@ class Recorder:
             simple_regret=self.final_states.simple_regrets,
             max_arms=int(bandits["max_arms"].max()),
             slots_asked=self.problem.max_arms,
-            **{figure: _as_64_bits(bandits[field]) for figure, field in FIGURES.items()},
+            **figures,
         )
 
     def _instances(self) -> list[Instance]:

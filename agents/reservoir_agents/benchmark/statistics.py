@@ -1,6 +1,7 @@
 """Means and their intervals, and how they are written."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,10 @@ class Estimate(NamedTuple):
     low: float
     high: float
 
+    def _columns(self, name: str) -> dict[str, float]:
+        """Return the three numbers as columns of plain data, such as "score_low"."""
+        return {f"{name}_{part}": value for part, value in self._asdict().items()}
+
 
 UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
@@ -40,6 +45,21 @@ def estimate(values: np.ndarray) -> Estimate:
     mean = float(values.mean())
     half_width = float(margin(values))
     return Estimate(mean, mean - half_width, mean + half_width)
+
+
+def sum_by_run(samples: Sequence[np.ndarray]) -> np.ndarray:
+    """Return a value for each run, whose mean and interval are those of the samples' summed means.
+
+    The samples share their runs' seeds, as far as each goes. So each run's errors are added up
+    before they are squared.
+    """
+    if len(samples) == 1:
+        return samples[0]
+    most_runs = max(map(len, samples))
+    total = np.full(most_runs, sum(sample.mean() for sample in samples))
+    for sample in samples:
+        total[: len(sample)] += (sample - sample.mean()) * most_runs / len(sample)
+    return total
 
 
 def with_training_variance(over_runs: Estimate, *by_seed: np.ndarray) -> Estimate:

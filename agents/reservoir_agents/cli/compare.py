@@ -8,6 +8,7 @@ import tyro
 
 from reservoir_agents._support import folders
 from reservoir_agents.cli import exit_codes
+from reservoir_agents.cli.agent_words import TermFlags, agents_by_label
 from reservoir_agents.cli.compiling import LATE_OPPONENTS, announce_and_hasten_compiling
 from reservoir_agents.cli.console import ProgressBar, note, print_table
 from reservoir_agents.cli.env_flags import EnvFlags
@@ -31,7 +32,9 @@ class Compare:
     agents: Annotated[
         tyro.conf.Positional[tuple[str, ...]], tyro.conf.arg(metavar="[AGENT ...]")
     ] = ()
-    """A name such as alg1:delta=0.3, a module:name, or a saved model. If none: the baselines."""
+    """A name such as alg1:delta=0.3, a module:name, or a saved model. If none: the baselines.
+    LABEL=AGENT gives one a label. For one row of several training seeds, write LABEL=AGENT,AGENT or
+    a quoted glob, such as 'ppo=runs/*/best.zip'."""
     baselines: bool = False
     """Run the baselines beside the agents named."""
     against: str = "alg2"
@@ -54,6 +57,7 @@ class Compare:
     """Also write the table and each run's regret as JSON; - for standard output."""
     csv: OutputFile = None
     """Also write the table as CSV; - for standard output."""
+    terms: tyro.conf.OmitArgPrefixes[TermFlags] = field(default_factory=TermFlags)
     env: tyro.conf.OmitArgPrefixes[EnvFlags] = field(default_factory=EnvFlags)
 
     def run(self) -> int:
@@ -68,7 +72,7 @@ class Compare:
         ahead = LATE_OPPONENTS if self.baselines or not self.agents else ()
         with announce_and_hasten_compiling(ahead), ProgressBar() as bar:
             comparison = compare(
-                self.agents,
+                self.terms.applied_to(agents_by_label(self.agents)),
                 self.env.id,
                 self.env.kwargs(),
                 runs=self.runs,  # type: ignore[arg-type]

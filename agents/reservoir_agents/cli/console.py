@@ -1,13 +1,15 @@
 """The terminal. Results go to standard output; progress and notes go to standard error."""
 
 import sys
+import time
 from contextlib import ExitStack
 
 from rich import progress
 from rich.console import Console
+from rich.text import Text
 
 from reservoir_agents.comparison.tables import UNWRAPPED_WIDTH, Table
-from reservoir_gym._support.progress import redirect_progress
+from reservoir_gym._support.progress import SECONDS_PER_LINE, redirect_progress, time_left_in_words
 from reservoir_gym._support.safe_text import escape_controls
 
 
@@ -22,11 +24,20 @@ def print_table(table: Table) -> None:
     console.print(table.terminal())
 
 
+class _TimeLeftColumn(progress.TimeRemainingColumn):
+    """Shows the work's own estimate of the time left, if it has one, in place of rich's."""
+
+    def render(self, task: progress.Task) -> Text:
+        words = task.fields.get("time_left")
+        return Text(words, style="progress.remaining") if words else super().render(task)
+
+
 class ProgressBar(progress.Progress):
     """A progress bar, as a context manager.
 
     While it is open, it also shows the library's own progress, such as that of planning. Where
-    there is no terminal, as in a log, it writes a line at each tenth of the work.
+    there is no terminal, as in a log, it writes a line at each tenth of the work. If it is told
+    the time left, it shows that, and writes a line at least twice a minute.
     """
 
     def __init__(self) -> None:
@@ -35,7 +46,7 @@ class ProgressBar(progress.Progress):
             progress.TextColumn("{task.description}", markup=False),  # labels are users' text
             progress.BarColumn(),
             progress.TaskProgressColumn(),
-            progress.TimeRemainingColumn(),
+            _TimeLeftColumn(),
             progress.TimeElapsedColumn(),
             console=console,
             transient=True,
@@ -43,6 +54,8 @@ class ProgressBar(progress.Progress):
         )
         self._task = self.add_task("starting", total=None)
         self._tenths_logged = 0
+        self._logged_at = time.monotonic()
+        self._time_left = ""
         self._redirection = ExitStack()
 
     def start(self) -> None:
@@ -61,9 +74,18 @@ class ProgressBar(progress.Progress):
         """Report that `done` of `total` units of work are done."""
         self._move_bar(label, done, total)
         tenths = 10 * done // total if total else 0
-        if self.disable and tenths > self._tenths_logged:
+        is_due = bool(self._time_left) and time.monotonic() - self._logged_at > SECONDS_PER_LINE
+        if self.disable and (tenths > self._tenths_logged or is_due):
             self._tenths_logged = tenths
-            note(f"{10 * tenths:3d}%  {label}")
+            self._logged_at = time.monotonic()
+            percent = 100 * done // total if is_due and total else 10 * tenths
+            time_left = f", {self._time_left}" if self._time_left and done < total else ""
+            note(f"{percent:3d}%  {label}{time_left}")
+
+    def set_time_left(self, seconds: float) -> None:
+        """Show this estimate of the time left from now on."""
+        self._time_left = time_left_in_words(seconds)
+        self.update(self._task, time_left=self._time_left)
 
     def _move_bar(self, label: str, done: int, total: int) -> None:
         self.update(self._task, description=escape_controls(label), completed=done, total=total)

@@ -7,7 +7,7 @@ from itertools import chain
 
 from reservoir_gym._support import checks
 
-_REPEATABLE_FLAGS = ("--agents", "--successes")
+_REPEATABLE_FLAGS = ("--agents", "--successes", "--tracks")
 
 
 def merge_repeated_flags(words: list[str]) -> list[str]:

@@ -137,7 +137,9 @@ class Comparison(Mapping[str, Result]):
         """
         caption = f"{self.title}. Lower is better; ± is a 95% interval."
         table = comparison_table(summarise(self.results, self.against, self.goal), caption)
-        members = [note for result in self.values() for note in members_note(result)]
+        members = []
+        for label, result in self.items():
+            members += members_note(label, [member.agent for member in result.members])
         notes = [*table.notes, *members, *self.notes]
         if self.goal == "earn" and (floor := self.floor) is not None:
             bound = f"No agent that learns from rewards can expect less than {number(floor)}."

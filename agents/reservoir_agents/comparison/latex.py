@@ -32,6 +32,7 @@ _SYMBOLS = {
     "†": r"$\dagger$",
     "‡": r"$\ddagger$",
     "§": r"\S{}",
+    "¶": r"\P{}",
     "ß": r"\ss{}",
     "ø": r"\o{}",
     "Ø": r"\O{}",
@@ -84,13 +85,16 @@ def escaped(text: str) -> str:
     return "{}".join("".join(map(_escaped_character, part)) for part in parts)
 
 
-def latex_table(caption: str, lines: Sequence[Sequence[str]], text_columns: int) -> list[str]:
+def latex_table(
+    caption: str, lines: Sequence[Sequence[str]], text_columns: int, label: str = ""
+) -> list[str]:
     """Write a table as one float, or as several if it is too large for a page.
 
     Args:
         caption: The caption, as plain text.
         lines: The header and then the rows, as plain text.
         text_columns: How many leading columns are aligned left, and repeated in every float.
+        label: The name by which a document refers to the first float, if any.
     """
     header, *rows = lines
     # A table with no rows, or with no columns of numbers, still gets one float.
@@ -105,7 +109,7 @@ def latex_table(caption: str, lines: Sequence[Sequence[str]], text_columns: int)
             numbers = slice(first_column, first_column + _NUMBER_COLUMNS_PER_PAGE)
             cells = [[*line[:text_columns], *line[numbers]] for line in page]
             own_caption = f"{caption} (Continued.)" if floats else caption
-            floats.append(_float(own_caption, cells, text_columns))
+            floats.append(_float(own_caption, cells, text_columns, "" if floats else label))
     return floats
 
 
@@ -116,13 +120,20 @@ def latex_file(floats: Sequence[str]) -> str:
     return f"{_PREAMBLE}\n" + "\\clearpage\n".join(groups)
 
 
-def _float(caption: str, cells: Sequence[Sequence[str]], text_columns: int) -> str:
-    header, *rows = (" & ".join(map(escaped, line)) + r" \\" for line in cells)
+def _cell(text: str) -> str:
+    """Escape a cell. It keeps its indent, and a negative number gets a true minus sign."""
+    indent = r"\quad " if text.startswith(" ") else ""
+    return indent + escaped(re.sub(r"^(\W )*-(?=\d)", lambda x: f"{x[0][:-1]}−", text.lstrip(" ")))
+
+
+def _float(caption: str, cells: Sequence[Sequence[str]], text_columns: int, label: str) -> str:
+    header, *rows = (" & ".join(map(_cell, line)) + r" \\" for line in cells)
     alignment = "".join("l" if column < text_columns else "r" for column in range(len(cells[0])))
     lines = [
         r"\begin{table}[htbp]",
         r"\centering\small",
         rf"\caption{{{escaped(caption)}}}",
+        *([rf"\label{{{label}}}"] if label else []),
         r"\begin{adjustbox}{max width=\linewidth}",
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",

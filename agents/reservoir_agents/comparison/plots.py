@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypedDict
 import numpy as np
 
 from reservoir_agents.benchmark.result import Result
-from reservoir_agents.benchmark.statistics import margin
+from reservoir_agents.benchmark.statistics import Estimate, margin
 from reservoir_agents.registry.built_in import AGENTS
 from reservoir_gym._support import checks, file_formats
 from reservoir_gym._support.axes import FIGURE_SIZE
@@ -43,6 +43,12 @@ class Curve(NamedTuple):
     def of(cls, steps: np.ndarray, runs: np.ndarray) -> Curve:
         """Average `runs`, which is indexed by [run, step]."""
         return cls(steps, runs.mean(axis=0), margin(runs))
+
+    @classmethod
+    def through(cls, points: Mapping[int, Estimate]) -> Curve:
+        """Join estimates, each of which stands under its place on the x axis."""
+        mean, _, high = np.array(list(points.values())).T
+        return cls(np.array(list(points)), mean, high - mean)
 
     @classmethod
     def of_result(cls, result: Result) -> Curve:
@@ -83,8 +89,13 @@ def new_figure(width: float = FIGURE_SIZE[0], height: float = FIGURE_SIZE[1]) ->
     return Figure(figsize=(width, height), dpi=130, layout="constrained")
 
 
-def side_legend(axes: Axes) -> None:
-    """Put a legend of all labelled lines to the right of the axes."""
+def set_title(axes: Axes, title: str) -> None:
+    """Give axes a title that may hold a user's words."""
+    axes.set_title(plot_label(title, _LONGEST_TITLE), fontsize=10)
+
+
+def side_legend(axes: Axes, remarks: Mapping[str, str] | None = None) -> None:
+    """Put a legend of all labelled lines to the right of the axes, with any remarks by label."""
     unnamed = ("_child", "_nolegend_")
     lines = [line for line in axes.lines if not str(line.get_label()).startswith(unnamed)]
     blanks = [" "] * len(lines)  # matplotlib would hide a label that starts with "_"
@@ -92,7 +103,9 @@ def side_legend(axes: Axes) -> None:
         lines, blanks, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9
     )
     for text, line in zip(legend.get_texts(), lines, strict=True):
-        text.set_text(plot_label(str(line.get_label()), _LONGEST_LABEL))
+        label = str(line.get_label())
+        remark = f"\n{remarks[label]}" if remarks and label in remarks else ""
+        text.set_text(plot_label(label, _LONGEST_LABEL) + remark)
 
 
 def draw_curves(
@@ -100,6 +113,7 @@ def draw_curves(
     curves: Mapping[str, Curve],
     marker: str | None = None,
     markersize: float | None = None,
+    is_logarithmic: bool = True,
 ) -> None:
     """Draw each agent's curve with its 95% band, from the highest final value to the lowest."""
     user_agents = 0
@@ -117,7 +131,9 @@ def draw_curves(
             markersize=markersize,
             **style,
         )
-        low = np.maximum(curve.mean - curve.margin, curve.mean / 10)  # a log axis has no zero
+        low = curve.mean - curve.margin
+        if is_logarithmic:  # a log axis has no zero
+            low = np.maximum(low, curve.mean / 10)
         high = curve.mean + curve.margin
         axes.fill_between(curve.steps, low, high, color=style["color"], alpha=0.18, linewidth=0)
     axes.grid(alpha=0.25)
@@ -145,7 +161,7 @@ def draw_regret(
     any_regret = any(curve.mean[-1] > 0 for curve in curves.values())
     axes.set(xscale="log", yscale="log" if any_regret else "linear", xlabel="step")
     axes.set_ylabel("mean pseudo-regret, with 95% bands")
-    axes.set_title(plot_label(title, _LONGEST_TITLE), fontsize=10)
+    set_title(axes, title)
     side_legend(axes)
 
 

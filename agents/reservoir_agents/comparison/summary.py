@@ -93,8 +93,7 @@ class Summary(NamedTuple):
         flat: dict[str, Cell] = {}
         for name, value in self._asdict().items():
             if isinstance(value, Estimate):
-                for part, figure in value._asdict().items():
-                    flat[f"{name}_{part}"] = _none_if_nan(figure)
+                flat |= {key: _none_if_nan(each) for key, each in value._columns(name).items()}
             elif isinstance(value, Terms):
                 flat |= value.columns()
             else:

@@ -85,12 +85,15 @@ class Table:
         paragraphs = [_markdown_text(self.caption), "\n".join(lines), *notes]
         return "\n\n".join(paragraphs) + "\n"
 
-    def latex(self) -> list[str]:
-        """Return the table as LaTeX floats: one, or several if it does not fit on a page."""
+    def latex(self, label: str = "") -> list[str]:
+        """Return the table as LaTeX floats: one, or several if it does not fit on a page.
+
+        A document can refer to the first by `label`, if one is given.
+        """
         in_caption = [note for note in self.notes if note not in self.asides]
         caption = escape_controls(" ".join([self.caption, *in_caption]))
         lines = [list(map(escape_controls, line)) for line in (self.header, *self.rows)]
-        floats = latex_table(caption, lines, self.text_columns)
+        floats = latex_table(caption, lines, self.text_columns, label)
         comments = [f"% {escaped(escape_controls(aside))}\n" for aside in self.asides]
         return [*floats[:-1], "".join([floats[-1], *comments])]
 

@@ -1,5 +1,6 @@
 """The terms on which an agent competes, as cells of a table: its training, seeds and slots."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from reservoir_agents.benchmark.result import Result
@@ -106,7 +107,7 @@ def notes_on_seeds(rows: list[Terms]) -> list[str]:
     return notes
 
 
-def members_note(result: Result) -> list[str]:
+def members_note(label: str, agents: Sequence[str]) -> list[str]:
     """Name the agents behind a method's row, so that a glob that caught too much shows."""
-    names = ", ".join(member.agent for member in result.members)
-    return [f"{result.agent} is the mean of: {names}"] if result.members else []
+    names = [agent.removeprefix(f"{label} (").removesuffix(")") for agent in agents]
+    return [f"{label} stands for: {', '.join(names)}"] if list(agents) not in ([], [label]) else []

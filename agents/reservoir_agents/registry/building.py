@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial, reduce
 from importlib import import_module
 from types import MethodType
-from typing import Any, Protocol, TypeAlias, TypeGuard, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeGuard
 
 from reservoir_agents._support.extras import MissingExtra, require_extra
 from reservoir_agents.policies.calling import accepts, could_be_policy, hides_its_parameters
@@ -25,8 +25,6 @@ from reservoir_agents.registry.specs import (
     parse_spec,
 )
 from reservoir_gym._support import checks
-
-T = TypeVar("T")
 
 _WHAT_AN_AGENT_IS = (
     "something with the methods reset, act and observe, or reset_batch, act_batch and "
@@ -116,12 +114,12 @@ def is_list_of_agents(given: object) -> TypeGuard[Sequence[Any]]:
     return checks.is_sequence(given) and not callable(given)
 
 
-def labelled(agents: T | Sequence[T] | Mapping[str, T], taken: Iterable[str] = ()) -> dict[str, T]:
+def labelled(agents: object, taken: Iterable[str] = ()) -> dict[str, Any]:
     """Return agents by label. Namesakes in a list are numbered, past the labels already taken."""
     if isinstance(agents, Mapping):
         return {checks.label("an agent's label", label): spec for label, spec in agents.items()}
     specs: Sequence[Any] = agents if is_list_of_agents(agents) else [agents]
-    by_label: dict[str, T] = {}
+    by_label: dict[str, object] = {}
     for spec in specs:
         name = checks.label("each of agents", name_of(spec))
         numbered = (f"{name} #{number}" for number in itertools.count(2))

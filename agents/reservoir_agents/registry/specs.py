@@ -70,6 +70,12 @@ def names_one_agent(text: str) -> bool:
     return bool(built_in_spec(text) or _import_spec(text))
 
 
+def has_options(text: str) -> bool:
+    """Tell whether the text of an agent goes on with options."""
+    spec = built_in_spec(text) or _file_spec(text) or _import_spec(text)
+    return bool(spec and spec.options)
+
+
 def split_model_options(text: str) -> tuple[str, str]:
     """Split a model's path from the options that follow its suffix."""
     with_suffix = _MODEL_WITH_OPTIONS.fullmatch(text)

@@ -8,12 +8,8 @@ from typing import NamedTuple
 
 from reservoir_agents.benchmark.statistics import Estimate, number
 from reservoir_agents.comparison.tables import html_text
-from reservoir_agents.study.report.leaderboard import (
-    OVERALL_DECIMALS,
-    describe_scale,
-    ranking,
-    scenario_score_text,
-)
+from reservoir_agents.study.report.leaderboard import ranking, scenario_score_text
+from reservoir_agents.study.report.wording import SCORE_DECIMALS, describe_scale
 from reservoir_agents.study.scoring.results import StudyResults
 
 OVERVIEW_STYLE = """
@@ -115,7 +111,7 @@ def _bar_cells(score: Estimate | None) -> str:
     track = f'<div class=bar style="width: {mean:.2f}%"></div>'
     if not math.isnan(score.low):
         track += f'<div class=whisker style="left: {low:.2f}%; width: {high - low:.2f}%"></div>'
-    value = number(score.mean, OVERALL_DECIMALS)
+    value = number(score.mean, SCORE_DECIMALS)
     return f"<td class=track>{track}</td><td class=value>{value}</td>"
 
 

@@ -15,7 +15,7 @@ from reservoir_agents._support.extras import require_extra
 from reservoir_agents.benchmark.pickling import pickle_call
 from reservoir_agents.benchmark.workers import WorkerDied
 from reservoir_agents.study.running import cluster_worker
-from reservoir_agents.study.running.tasks import FinishedTasks, Outcome, Runner, Task
+from reservoir_agents.study.running.tasks import AnyWork, FinishedTasks, Outcome, Runner, Work
 from reservoir_agents.study.running.user_modules import sources_of
 from reservoir_agents.study.store.folder import Cell
 from reservoir_gym import __version__
@@ -63,9 +63,11 @@ class _ClusterRunner:
         # Dask's own `wait` needs a default client, which is the host program's to set.
         self._task_ended = threading.Event()
 
-    def __call__(self, tasks: Iterable[Task], may_be_small: bool = False) -> FinishedTasks:
+    def __call__(
+        self, tasks: Iterable[AnyWork], may_be_small: bool = False
+    ) -> FinishedTasks[AnyWork]:
         unsent = iter(tasks)
-        running: dict[Future, Task] = {}
+        running: dict[Future, AnyWork] = {}
         attempts: Counter[tuple[Cell, int]] = Counter()
         while True:
             for task in itertools.islice(unsent, _MAX_QUEUED_TASKS - len(running)):
@@ -88,7 +90,7 @@ class _ClusterRunner:
                     reason = "each worker that took them died: pre-empted, or out of memory"
                     yield task, task.failure(reason)
 
-    def _submit(self, task: Task) -> "Future":
+    def _submit(self, task: Work) -> "Future":
         modules: set[str] = set()
         pickled_call = pickle_call(task.play, modules=modules)
         call = cluster_worker.PlayWhenUnpickled(pickled_call, self._sources_of(frozenset(modules)))
@@ -112,7 +114,7 @@ class _ClusterRunner:
             had_workers = has_workers
 
 
-def _outcome_of(task: Task, future: "Future") -> Outcome | None:
+def _outcome_of(task: Work, future: "Future") -> Outcome | None:
     """Return what became of a finished task, or None if the workers that took it died."""
     from distributed import KilledWorker
 

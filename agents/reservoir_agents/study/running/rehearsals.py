@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from reservoir_agents.benchmark.env_setup import EnvSetup, env_setup_of
+from reservoir_agents.benchmark.env_setup import EnvSetup, env_setup_of, env_setup_with_slots
 from reservoir_agents.benchmark.player import Player
 from reservoir_agents.benchmark.rehearsal.casting import is_ours, rehearse
 from reservoir_agents.benchmark.seeds import run_seed
@@ -23,38 +23,49 @@ class Rehearsals:
         self._agents = agents
         self._seed = seed
         self._note = note
-        self._tasks: dict[Cell, Task] = {}
+        self._tasks: dict[tuple[Cell, int | None], Task] = {}
         self._noted: set[str] = set()
 
-    def task(self, cell: Cell, scenario: Scenario, setup: EnvSetup, runs: Sequence[int]) -> Task:
-        """Make the task for some runs of a cell."""
-        if cell not in self._tasks:
-            self._tasks[cell] = self._rehearsed(cell, scenario, setup)
-        return self._tasks[cell]._replace(runs=runs)
+    def task(
+        self,
+        cell: Cell,
+        scenario: Scenario,
+        setup: EnvSetup,
+        slots: int | None,
+        runs: Sequence[int],
+    ) -> Task:
+        """Make the task for some runs of a cell, with the slots that its agent asks for."""
+        if (cell, slots) not in self._tasks:
+            own_setup = env_setup_with_slots(scenario.env, scenario.env_kwargs, setup, slots)
+            self._tasks[cell, slots] = self._rehearsed(cell, scenario, own_setup, slots)
+        return self._tasks[cell, slots]._replace(runs=runs)
 
     def hopeless(self, plan: Plan) -> list[Setback]:
-        """Return the failures of each of the user's agents that can play none of the scenarios."""
+        """Return the failures of each of the user's agents that can play none of its scenarios."""
         failures = []
-        for label, (agent, _) in self._agents.items():
-            if not is_ours(agent):
+        for label, each in self._agents.items():
+            if not is_ours(each.agent):
                 failures += self._failures_if_all_fail(label, plan)
         return failures
 
     def _failures_if_all_fail(self, label: str, plan: Plan) -> list[Setback]:
         failures = []
-        for name, scenario in plan.scenarios.items():
+        for name, slots in self._agents[label].slots.items():
+            scenario = plan.scenarios[name]
             setup = env_setup_of(scenario.env, scenario.env_kwargs)
-            setback = self.task(Cell(name, label), scenario, setup, ()).setback
+            setback = self.task(Cell(name, label), scenario, setup, slots, ()).setback
             if setback is None:
                 return []
             failures.append(setback._replace(refused=False))
         return failures
 
-    def _rehearsed(self, cell: Cell, scenario: Scenario, setup: EnvSetup) -> Task:
+    def _rehearsed(
+        self, cell: Cell, scenario: Scenario, setup: EnvSetup, slots: int | None
+    ) -> Task:
         agent = self._agents[cell.agent].agent
         runs = range(min(scenario.runs, _RUNS_CONSIDERED))
         try:
-            player = rehearse(agent, setup, [run_seed(self._seed, run) for run in runs])
+            player = rehearse(agent, setup, [run_seed(self._seed, run) for run in runs], slots)
         except Exception as error:
             setback = setback_of(error, cell, runs)
             return Task(cell, runs, Player(agent, setup), self._seed, setback)

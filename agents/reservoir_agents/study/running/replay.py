@@ -1,19 +1,20 @@
 """Whether an agent still plays as in its stored runs: a few are played again, and compared."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from reservoir_agents.benchmark.env_setup import FIXED_ENV, RANDOM_ENV, env_setup_of
+from reservoir_agents.benchmark.rehearsal.casting import is_ours
 from reservoir_agents.benchmark.routes.selection import route_of
 from reservoir_agents.benchmark.statistics import margin
 from reservoir_agents.study.running.rehearsals import Rehearsals
 from reservoir_agents.study.running.tasks import Outcome, Runner, Task
 from reservoir_agents.study.spec.agents import StudyAgent, is_built_in
-from reservoir_agents.study.spec.plan import Scenario
+from reservoir_agents.study.spec.plan import Plan, Scenario
 from reservoir_agents.study.store.chunks import StoredResult, read_cell
-from reservoir_agents.study.store.folder import Chunk, Setback, Store
+from reservoir_agents.study.store.folder import Cell, Chunk, Setback, Store
 from reservoir_agents.study.store.resuming import check_same_problem
 from reservoir_gym._support import checks
 
@@ -21,6 +22,9 @@ from reservoir_gym._support import checks
 _STEPS_PER_REPLAY = 10**7
 _FIRST_REPLAY_RUNS = (3, 8)
 _CLOSER_REPLAY_RUNS = (8, 64)  # once a run of the first replay has differed
+# The horizons that are replayed for all agents with nothing left to play: some seconds' worth.
+_IDLE_STEPS = 25_000
+_REHEARSAL_STEPS = 2000  # what a rehearsal costs, in the same terms
 
 _COMPARED_ARRAYS = ("curves", "realised_regret", "arms_drawn")
 _RELATIVE_TOLERANCE = 1e-9
@@ -41,6 +45,7 @@ class _Verdict(NamedTuple):
 
 def outdated_agents(
     store: Store,
+    plan: Plan,
     agents: Mapping[str, StudyAgent],
     rehearsals: Rehearsals,
     run: Runner,
@@ -53,6 +58,7 @@ def outdated_agents(
 
     Args:
         store: The study's folder.
+        plan: What the study asks for.
         agents: The agents that are about to play, by label.
         rehearsals: How each of them must be played.
         run: Where the replays are played.
@@ -68,7 +74,9 @@ def outdated_agents(
     outdated = _agents_with_a_new_identity(store, agents, may_change=failed)
     unrepeatable: set[str] = set()
 
-    first_replays = _first_replays(store, agents.keys() - outdated, rehearsals, note)
+    unchanged = {label: each for label, each in agents.items() if label not in outdated}
+    cells = _cells_to_replay(store, plan, unchanged, note)
+    first_replays = _first_replays(store, cells, rehearsals, note)
     replays = {replay.task.cell: replay for replay in first_replays}
     tasks = [replay.task for replay in replays.values()]
     for task, outcome in list(run(tasks, may_be_small=True)):
@@ -104,15 +112,60 @@ def _agents_with_a_new_identity(
     store: Store, agents: Mapping[str, StudyAgent], may_change: set[str]
 ) -> set[str]:
     changed = set()
-    for label in agents.keys() & {cell.agent for cell in store.used_cells()}:
-        before = store.agents[label]["identity"]
-        now = agents[label].identity
-        if any(before.get(key, value) != value for key, value in now.items()):
-            if label not in may_change:
-                change = f"it was {before}, and is now {now}"
-                raise store.change_error(f"agent {label!r}", change, is_agent=True)
-            changed.add(label)
+    for cell in store.used_cells():
+        if cell.agent in agents and (change := _stated_change(store, cell, agents[cell.agent])):
+            if cell.agent not in may_change:
+                raise store.change_error(f"agent {cell.agent!r}", change, is_agent=True)
+            changed.add(cell.agent)
     return changed
+
+
+def _stated_change(store: Store, cell: Cell, agent: StudyAgent) -> str | None:
+    """Describe a change to a cell's agent that shows without playing it, if there is one."""
+    before = store.agents[cell.agent]["identity"]
+    if any(before.get(key, value) != value for key, value in agent.identity.items()):
+        return f"it was {before}, and is now {agent.identity}"
+    slots_before = store.slots(cell)
+    slots_now = agent.slots.get(cell.scenario, slots_before)
+    of_env = (store.scenarios[cell.scenario].problem or {}).get("max_arms")
+    if (slots_before or of_env) != (slots_now or of_env):
+        return f"it asked for {slots_before or of_env} slots, and now for {slots_now or of_env}"
+    return None
+
+
+def _cells_to_replay(
+    store: Store, plan: Plan, agents: Mapping[str, StudyAgent], note: Callable[[str], None]
+) -> list[Cell]:
+    """Choose among these agents' cells that have runs.
+
+    An agent that is about to add runs is replayed in all, since old and new runs must never mix.
+    That holds for scenarios that the plan has dropped too, since their runs count in the scores.
+    The user's other agents share a budget, which goes to their shortest scenarios.
+    """
+    used = [cell for cell in store.used_cells() if cell.agent in agents]
+    idle = [
+        label
+        for label, each in agents.items()
+        if not is_ours(each.agent)
+        and all(store.has_runs(Cell(name, label), plan.scenarios[name].runs) for name in each.slots)
+    ]
+    skipped: set[Cell] = set()
+    for label in idle:
+        horizons = {cell: _horizon(store, cell) for cell in used if cell.agent == label}
+        cells = sorted(horizons, key=horizons.__getitem__)
+        costs = np.cumsum([horizons[cell] + _REHEARSAL_STEPS for cell in cells])
+        skipped.update(cells[max(1, int((costs <= _IDLE_STEPS / len(idle)).sum())) :])
+    if skipped:
+        note(
+            "agents with nothing left to play were checked for changes only in their shortest "
+            "scenarios"
+        )
+    return [cell for cell in used if cell not in skipped]
+
+
+def _horizon(store: Store, cell: Cell) -> int:
+    """Return a cell's horizon, or 0 in a folder of version 1, which did not note it."""
+    return cast(int, (store.scenarios[cell.scenario].problem or {}).get("horizon", 0))
 
 
 def _problem_is_verified(scenario: Scenario) -> bool:
@@ -121,13 +174,9 @@ def _problem_is_verified(scenario: Scenario) -> bool:
 
 
 def _first_replays(
-    store: Store, agents: set[str], rehearsals: Rehearsals, note: Callable[[str], None]
+    store: Store, cells: list[Cell], rehearsals: Rehearsals, note: Callable[[str], None]
 ) -> Iterator[_Replay]:
-    """Yield a short replay for each cell in which one of these agents has runs.
-
-    Scenarios that the plan has dropped are replayed too, since their runs count in the scores.
-    """
-    cells = [cell for cell in store.used_cells() if cell.agent in agents]
+    """Yield a short replay for each of these cells."""
     for label in dict.fromkeys(cell.scenario for cell in cells):
         scenario = store.scenarios[label]
         try:
@@ -143,7 +192,8 @@ def _first_replays(
             # A damaged chunk is reported later, when its runs are found to be missing.
             if stored := read_cell(store, cell, damaged=lambda path: None):
                 runs = _extreme_and_spread_runs(stored, count)
-                yield _Replay(rehearsals.task(cell, scenario, setup, runs), stored)
+                task = rehearsals.task(cell, scenario, setup, store.slots(cell), runs)
+                yield _Replay(task, stored)
 
 
 def _runs_to_replay(horizon: int, bounds: tuple[int, int]) -> int:

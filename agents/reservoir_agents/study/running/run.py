@@ -2,45 +2,44 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
-import numpy as np
-
 from reservoir_agents._support import folders
-from reservoir_agents.benchmark.env_setup import env_setup_of
-from reservoir_agents.benchmark.routes.selection import route_of
 from reservoir_agents.benchmark.workers import MAX_WORKERS, usable_cores
 from reservoir_agents.policies.outputs import OutputKind
-from reservoir_agents.registry.building import AgentSpec, labelled
-from reservoir_agents.registry.play_options import with_play_options
+from reservoir_agents.registry.building import labelled
+from reservoir_agents.registry.methods import MethodSpec, MethodSpecs
+from reservoir_agents.study.running.backlog import Backlog, ProgressListener
 from reservoir_agents.study.running.cluster import cluster_runner
 from reservoir_agents.study.running.rehearsals import Rehearsals
 from reservoir_agents.study.running.replay import outdated_agents
-from reservoir_agents.study.running.tasks import Runner, Task, local_runner
+from reservoir_agents.study.running.tasks import Runner, local_runner
 from reservoir_agents.study.scoring.results import StudyResults, load_study
-from reservoir_agents.study.spec.agents import StudyAgent, build_study_agent, importing_from
-from reservoir_agents.study.spec.plan import Plan, check_total_runs, read_plan
-from reservoir_agents.study.store.folder import Cell, Setback, Store
+from reservoir_agents.study.spec.agents import importing_from
+from reservoir_agents.study.spec.lineups import Field, build_field
+from reservoir_agents.study.spec.plan import Plan, read_plan
+from reservoir_agents.study.store.folder import Setback, Store
 from reservoir_agents.study.store.resuming import record_problems, resumed_plan
 from reservoir_gym._support import checks
-
-_MAX_RUNS_PER_CHUNK = 1000
+from reservoir_gym._support.progress import time_left_logger
 
 
 def run_study(
     study: str | os.PathLike[str] | Mapping[str, object],
     out: str | os.PathLike[str],
     *,
-    agents: object = (),
+    agents: MethodSpecs = (),
     runs: int | None = None,
-    opponents: object | None = None,
+    tracks: str | Sequence[str] | None = None,
+    opponents: MethodSpecs | None = None,
     quick: bool = False,
     outputs: OutputKind | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    time_left: Callable[[float], None] | None = None,
     note: Callable[[str], None] = warnings.warn,
 ) -> StudyResults:
     """Play each agent of a study in each of its scenarios, and store the runs in a folder.
@@ -54,15 +53,19 @@ def run_study(
         study: A TOML file, the name of a built-in suite, or a dict with a study file's keys.
         out: The study's folder. It is made if need be.
         agents: Agents to add to the study's own: one, a list, or a dict by label. Each is anything
-            that `make_agent` takes.
+            that `make_agent` takes. A label may also stand for a `Method`, or for what that takes,
+            such as a list with one agent for each training seed.
         runs: The number of runs in every scenario, in place of the study's own numbers.
-        opponents: Agents to play in place of the study's own.
+        tracks: The names of the tracks to play, in a study that has tracks. By default, all.
+        opponents: Agents to play in place of the study's own. ALG2 stays in each track.
         quick: Play a tenth of each scenario's runs, for a first look. Its scores are marked so.
         outputs: What each function among the agents returns, as for `evaluate`, in place of the
             study's own key of that name.
         workers: The number of local processes. By default, one for each core.
         scheduler: The address of a Dask scheduler, to run on its workers in place of local ones.
         progress: Called after each chunk of runs, with the steps done and the steps in all.
+        time_left: Called after each chunk of runs, with an estimate of the seconds left. Without
+            it, the time left is logged at the level INFO, about twice a minute.
         note: Called with a line of text for each event that does not stop the study, such as a
             damaged chunk or a lost worker.
 
@@ -85,36 +88,67 @@ def run_study(
         40
     """
     plan = read_plan(study, runs, checks.boolean("quick", quick))
+    if tracks is not None:
+        plan = plan.with_tracks(tracks)
     if opponents is not None:
         plan = plan.with_agents(labelled(opponents), [*labelled(agents)])
     folder = Path(out)
     runner = _choose_runner(workers, scheduler, note)
-    if not isinstance(agents, Mapping):
-        agents = labelled(agents, taken=plan.agents)
+    added: dict[str, MethodSpec] = labelled(agents, taken=plan.agents)
     with importing_from(plan.folder):
-        players = _build_agents(plan, labelled(agents), outputs or plan.outputs)
+        playing = build_field(plan, added, outputs or plan.outputs)
         with folders.locked(folder), _advice_on_disk_errors(), runner as run:
             store = Store.for_plan(folder, plan)
-            plan = resumed_plan(store, plan)
-            rehearsals = Rehearsals(players, plan.seed, note)
-            hopeless = rehearsals.hopeless(plan)
-            outdated = outdated_agents(store, players, rehearsals, run, note)
-            store.add_plan(plan, players, outdated)
-            record_problems(store, plan.scenarios)
-            _note_earlier_runs(store, plan, note)
+            resumed = resumed_plan(store, plan)
+            playing = playing.relabelled(dict(zip(plan.scenarios, resumed.scenarios, strict=True)))
+            rehearsals = Rehearsals(playing.agents, resumed.seed, note)
+            hopeless = rehearsals.hopeless(resumed)
+            outdated = outdated_agents(store, resumed, playing.agents, rehearsals, run, note)
+            _note_replaced_agents(store, playing, note)
+            store.add_plan(resumed, playing, outdated)
+            record_problems(store, resumed.scenarios)
+            _note_earlier_runs(store, resumed, note)
             if hopeless:
                 _stop_for(hopeless, store, note)
             else:
-                tasks = list(_missing_tasks(store, plan, players, rehearsals, note))
-                _play_and_store(store, tasks, run, progress)
+                backlog = Backlog(store, resumed, playing.agents, rehearsals, note)
+                backlog.play_and_store(run, _listener(progress, time_left or time_left_logger()))
     return load_study(folder)
+
+
+def _listener(
+    progress: Callable[[int, int], None] | None, time_left: Callable[[float], None]
+) -> ProgressListener:
+    def listen(done: int, total: int, seconds_left: float | None) -> None:
+        if seconds_left is not None:
+            time_left(seconds_left)
+        if progress is not None:
+            progress(done, total)
+
+    return listen
+
+
+def _note_replaced_agents(store: Store, playing: Field, note: Callable[[str], None]) -> None:
+    """Name the agents with stored runs that a label has stood for, and now does not."""
+    used = set(store.used_cells())
+    for label, lineups in playing.lineups.items():
+        replaced = [
+            repr(agent)
+            for scenario, before in store.lineups.get(label, {}).items()
+            for agent in before.all_agents
+            if agent not in lineups.get(scenario, before).all_agents and (scenario, agent) in used
+        ]
+        if replaced:
+            names = ", ".join(dict.fromkeys(replaced))
+            note(f"the row {label!r} no longer counts {names}. Those runs stay in the folder")
 
 
 def _note_earlier_runs(store: Store, plan: Plan, note: Callable[[str], None]) -> None:
     """Say what the scores will rest on, besides this plan and these packages."""
     if len(store.versions) > 1:
         note(f"{store.folder} holds runs from several package versions: see its study.json")
-    if dropped := [repr(label) for label in store.scenarios if label not in plan.scenarios]:
+    known = {*plan.scenarios, *plan.left_out}
+    if dropped := [repr(label) for label in store.scenarios if label not in known]:
         note(
             f"the scores also count scenarios of {store.folder} that the study no longer has: "
             f"{', '.join(dropped)}. To leave them out, use another folder"
@@ -151,83 +185,3 @@ def _advice_on_disk_errors() -> Iterator[None]:
             raise
         advice = f"{error.strerror}. Finished chunks are kept: mend this and run again"
         raise OSError(error.errno, advice, error.filename) from error
-
-
-def _build_agents(
-    plan: Plan, added: Mapping[str, AgentSpec], outputs: str | None
-) -> dict[str, StudyAgent]:
-    for label in added:
-        if label in plan.agents:
-            raise checks.refusal("an added agent's label", label, "none of the study's own labels")
-    labels = [*plan.agents, *added]
-    if not labels:
-        raise checks.refusal("agents", [], "at least one agent")
-    if plan.against is not None:
-        checks.choice("against", plan.against, labels)
-    check_total_runs(plan.scenarios, len(labels))
-    own = {label: build_study_agent(spec, plan.folder) for label, spec in plan.agents.items()}
-    built = own | {label: build_study_agent(spec, Path()) for label, spec in added.items()}
-    told = with_play_options({label: each.agent for label, each in built.items()}, outputs=outputs)
-    return {label: each._replace(agent=told[label]) for label, each in built.items()}
-
-
-def _missing_tasks(
-    store: Store,
-    plan: Plan,
-    agents: Iterable[str],
-    rehearsals: Rehearsals,
-    note: Callable[[str], None],
-) -> Iterator[Task]:
-    def set_aside(path: Path) -> None:
-        note(f"{path} is cut off or damaged: it is set aside, and its runs are computed again")
-        path.replace(path.with_suffix(".damaged"))
-
-    for scenario_label, scenario in plan.scenarios.items():
-        setup = env_setup_of(scenario.env, scenario.env_kwargs)
-        for agent_label in agents:
-            cell = Cell(scenario_label, agent_label)
-            is_missing = np.ones(scenario.runs, bool)
-            for runs, _ in store.chunks(cell, set_aside):
-                is_missing[runs.start : runs.stop] = False
-            if missing := np.flatnonzero(is_missing).tolist():
-                task = rehearsals.task(cell, scenario, setup, missing)
-                for runs in _split_into_chunks(missing, _runs_per_chunk(task)):
-                    yield task._replace(runs=runs)
-
-
-def _runs_per_chunk(task: Task) -> int:
-    """Return some seconds' worth of runs, whatever the workers, so a resumed study cuts alike."""
-    steps = route_of(task.player).steps_per_chunk
-    return max(1, min(steps // task.horizon, _MAX_RUNS_PER_CHUNK))
-
-
-def _split_into_chunks(runs: Iterable[int], size: int) -> list[range]:
-    """Group rising run numbers into consecutive stretches, cut at each multiple of `size`."""
-    chunks: list[range] = []
-    for run in runs:
-        if chunks and run == chunks[-1].stop and run % size != 0:
-            chunks[-1] = range(chunks[-1].start, run + 1)
-        else:
-            chunks.append(range(run, run + 1))
-    return chunks
-
-
-def _play_and_store(
-    store: Store, tasks: list[Task], run: Runner, progress: Callable[[int, int], None] | None
-) -> None:
-    """Play the tasks, and give up the rest of a cell at its first setback."""
-    steps_done = 0
-    total_steps = sum(task.steps for task in tasks)
-    given_up: set[Cell] = set()
-    still_wanted = (task for task in tasks if task.cell not in given_up)
-    for task, outcome in run(still_wanted, may_be_small=len(tasks) <= 1):
-        if not isinstance(outcome, Setback):
-            store.write(task.cell, task.runs[0], outcome)
-            steps_done += task.steps
-        elif task.cell not in given_up:
-            given_up.add(task.cell)
-            store.setbacks.append(outcome)
-            store.save()
-            total_steps = sum(each.steps for each in tasks if each.cell not in given_up)
-        if progress is not None:
-            progress(min(steps_done, total_steps), total_steps)

@@ -1,13 +1,16 @@
 """A study's unit of work, and running such units on this machine."""
 
 import itertools
+import math
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
 import cloudpickle
+import numpy as np
 
 from reservoir_agents.benchmark.failures import AgentError, describe_failure
 from reservoir_agents.benchmark.pickling import pickle_call, run_pickled_call
@@ -22,7 +25,35 @@ from reservoir_agents.study.store.folder import Cell, Chunk, Setback
 _CHUNKS_WORTH_A_POOL = 3
 _QUEUED_PER_WORKER = 2
 
+_CALL_IN_RUNS = 100  # a call of a network costs about as much as this many more runs in its batch
+
+SECONDS = "seconds"  # the array of an outcome that holds how long it took
 Outcome: TypeAlias = Chunk | Setback
+
+
+class Work(Protocol):
+    """What a runner needs of a task."""
+
+    @property
+    def cell(self) -> Cell:
+        """The labels of its scenario and its agent."""
+
+    @property
+    def runs(self) -> Sequence[int]:
+        """The runs' numbers."""
+
+    @property
+    def size_in_chunks(self) -> float:
+        """The amount of work, where a full chunk takes some seconds."""
+
+    def play(self) -> Outcome:
+        """Do the work. An error is returned, and not raised."""
+
+    def failure(self, reason: str) -> Setback:
+        """Return the setback for a failure that no single run is known to have caused."""
+
+
+AnyWork = TypeVar("AnyWork", bound=Work)
 
 
 class Task(NamedTuple):
@@ -55,43 +86,54 @@ class Task(NamedTuple):
     @property
     def size_in_chunks(self) -> float:
         """The amount of work, where a full chunk takes some seconds."""
-        return self.steps / route_of(self.player).steps_per_chunk
+        route = route_of(self.player)
+        batches = math.ceil(len(self.runs) / route.runs_at_once) if route.runs_at_once else 0
+        return (self.steps + batches * _CALL_IN_RUNS * self.horizon) / route.steps_per_chunk
 
     def play(self) -> Outcome:
         """Play the runs. An agent's refusal or error is returned, and not raised."""
         if self.setback:
             return self.setback
+        started = time.perf_counter()
         seeds = [run_seed(self.seed, run) for run in self.runs]
         try:
-            return chunk_of(play_runs(self.player, seeds))
+            return timed(chunk_of(play_runs(self.player, seeds)), started)
         except Exception as error:
             return setback_of(error, self.cell, self.runs)
 
     def failure(self, reason: str) -> Setback:
         """Return the setback for a failure that no single run is known to have caused."""
-        return _failure(self.cell, self.runs, reason)
+        return failure_in(self.cell, self.runs, reason)
+
+
+def timed(chunk: Chunk, started: float) -> Chunk:
+    """Add `SECONDS` to an outcome, counted from this reading of `time.perf_counter`."""
+    return chunk | {SECONDS: np.array(time.perf_counter() - started)}
 
 
 def setback_of(error: Exception, cell: Cell, runs: Sequence[int]) -> Setback:
     """Return the refusal or the failure that an error in these runs amounts to."""
     if isinstance(error, CannotPlay | AgentError):
         return Setback(*cell, refused=isinstance(error, CannotPlay), message=str(error))
-    return _failure(cell, runs, describe_failure(error))
+    return failure_in(cell, runs, describe_failure(error))
 
 
-def _failure(cell: Cell, runs: Sequence[int], reason: str) -> Setback:
+def failure_in(cell: Cell, runs: Sequence[int], reason: str) -> Setback:
+    """Return the failure of some runs of a cell."""
     return Setback(
         *cell, refused=False, message=f"failed in runs {runs[0]} to {runs[-1]}: {reason}"
     )
 
 
-FinishedTasks: TypeAlias = Iterator[tuple[Task, Outcome]]
+FinishedTasks: TypeAlias = Iterator[tuple[AnyWork, Outcome]]
 
 
 class Runner(Protocol):
     """A place where tasks are played: local processes, or a cluster."""
 
-    def __call__(self, tasks: Iterable[Task], may_be_small: bool = False) -> FinishedTasks:
+    def __call__(
+        self, tasks: Iterable[AnyWork], may_be_small: bool = False
+    ) -> FinishedTasks[AnyWork]:
         """Play tasks, and yield each with its outcome as it finishes.
 
         Args:
@@ -113,7 +155,7 @@ def local_runner(workers: int) -> Iterator[Runner]:
         def pool() -> Executor:
             return stack.enter_context(process_pool(process_count()))
 
-        def run(tasks: Iterable[Task], may_be_small: bool = False) -> FinishedTasks:
+        def run(tasks: Iterable[AnyWork], may_be_small: bool = False) -> FinishedTasks[AnyWork]:
             if may_be_small:
                 tasks = list(tasks)
                 if not _is_worth_a_pool(tasks):
@@ -125,17 +167,19 @@ def local_runner(workers: int) -> Iterator[Runner]:
         yield run
 
 
-def _is_worth_a_pool(tasks: list[Task]) -> bool:
+def _is_worth_a_pool(tasks: Sequence[Work]) -> bool:
     return len(tasks) > 1 and sum(task.size_in_chunks for task in tasks) >= _CHUNKS_WORTH_A_POOL
 
 
-def _run_here(tasks: Iterable[Task]) -> FinishedTasks:
+def _run_here(tasks: Iterable[AnyWork]) -> FinishedTasks[AnyWork]:
     return ((task, task.play()) for task in tasks)
 
 
-def _run_in_pool(pool: Executor, tasks: Iterable[Task], max_queued: int) -> FinishedTasks:
+def _run_in_pool(
+    pool: Executor, tasks: Iterable[AnyWork], max_queued: int
+) -> FinishedTasks[AnyWork]:
     unsent = iter(tasks)
-    running: dict[Future[bytes], Task] = {}
+    running: dict[Future[bytes], AnyWork] = {}
     while True:
         for task in itertools.islice(unsent, max_queued - len(running)):
             running[pool.submit(run_pickled_call, pickle_call(task.play))] = task

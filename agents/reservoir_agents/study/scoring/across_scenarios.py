@@ -7,6 +7,8 @@ import numpy as np
 
 from reservoir_agents.benchmark.statistics import Estimate, estimate
 from reservoir_agents.study.scoring.results import StudyResults
+from reservoir_agents.study.spec.study_file import suite_least_regrets
+from reservoir_agents.study.store.folder import Cell, Store
 
 
 class Duel(NamedTuple):
@@ -40,25 +42,44 @@ def duel(results: StudyResults, agent: str, other: str) -> Duel | None:
 
 
 def worst_ratio(results: StudyResults, agent: str) -> WorstRatio | None:
-    """Find where an agent's regret is the greatest multiple of the best untold agent's.
+    """Find where an agent's regret is the greatest multiple of the scenario's least.
 
-    An untold agent is one that is not told the instance. Scenarios that the agent did not play are
-    left out, also those that it refused. None if no scenario is left.
+    Scenarios that the agent did not play are left out, also those that it refused. None if no
+    scenario is left.
     """
     ratios = []
-    for scenario in results.store.scenarios:
-        means = {label: result.mean for label, result in results.played(scenario).items()}
-        untold = [
-            mean for label, mean in means.items() if not results.store.is_told_the_instance(label)
-        ]
-        if agent not in means or not untold:
-            continue
-        least = min(untold)
-        if least:
-            ratios.append(WorstRatio(means[agent] / least, scenario))
-        elif means[agent]:  # if neither has any regret, there is no ratio
+    least_regrets = fixed_least_regrets(results.store) or least_untold_regrets(results)
+    for scenario, least in least_regrets.items():
+        regret = _mean_regret(results, scenario, agent)
+        if regret is not None and least:
+            ratios.append(WorstRatio(regret / least, scenario))
+        elif regret:  # if neither has any regret, there is no ratio
             ratios.append(WorstRatio(math.inf, scenario))
     return max(ratios, default=None)
+
+
+def least_untold_regrets(results: StudyResults) -> dict[str, float]:
+    """Return each scenario's least mean regret among the agents that are not told the instance."""
+    store = results.store
+    untold = [label for label in store.lineups if not store.is_told_the_instance(label)]
+    least = {}
+    for scenario in store.scenarios:
+        regrets = [_mean_regret(results, scenario, label) for label in untold]
+        if known := [regret for regret in regrets if regret is not None]:
+            least[scenario] = min(known)
+    return least
+
+
+def fixed_least_regrets(store: Store) -> dict[str, float] | None:
+    """Return the least regrets that come with the study's suite, if it is a suite that has them."""
+    least = suite_least_regrets(store.name)
+    return least if least and store.is_of_suite(store.name) else None
+
+
+def _mean_regret(results: StudyResults, scenario: str, label: str) -> float | None:
+    agents = results._finished_agents(scenario, label)
+    means = [results.finished[Cell(scenario, agent)].mean for agent in agents]
+    return float(np.mean(means)) if means else None
 
 
 def _scores(results: StudyResults, agent: str) -> np.ndarray:

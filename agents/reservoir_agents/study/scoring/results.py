@@ -10,8 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_agents.benchmark.result import FIGURES, regret_for
-from reservoir_agents.benchmark.statistics import Estimate, estimate
+from reservoir_agents.benchmark.result import FIGURES, as_one_row, regret_for
+from reservoir_agents.benchmark.statistics import (
+    Estimate,
+    estimate,
+    sum_by_run,
+    with_training_variance,
+)
+from reservoir_agents.protocol import with_training
 from reservoir_agents.study.scoring.bootstrap import resampled_estimate, resampled_scores
 from reservoir_agents.study.store.chunks import StoredResult, read_cell
 from reservoir_agents.study.store.folder import Cell, Setback, Store
@@ -19,11 +25,15 @@ from reservoir_gym._support.user_warnings import warn
 from reservoir_gym.populations.population import Population
 
 
-class _ScoredCells(NamedTuple):
-    """What an agent's overall score is a mean of."""
+class _Scored(NamedTuple):
+    """What a score is a mean of."""
 
-    cells: list[Cell]
-    scenario_count: int  # with the refused scenarios, which count as 0
+    agents: dict[str, tuple[str, ...]]  # by scenario, the label of each training seed's agent
+    refused: list[str]  # these scenarios count as 0
+
+    @property
+    def scenario_count(self) -> int:
+        return len(self.agents) + len(self.refused)
 
 
 @dataclass(frozen=True)
@@ -33,10 +43,14 @@ class StudyResults:
     A score is 0 for always-new and 1 for the oracle. In between it is linear in mean pseudo-regret,
     or in the logarithm of that if the study has `score = "log"`.
 
+    Wherever an agent's label is asked for, that of a method will do. Its intervals then allow for
+    its training seeds as well as for the runs.
+
     Attributes:
         store: The study's configuration: its `name`, `seed`, `scenarios`, `agents` and so on.
         cells: Each agent's runs in each scenario, by the labels `(scenario, agent)`. A pair that is
-            unfinished is here too, unless it has no runs.
+            unfinished is here too, unless it has no runs. Each agent of a method has a label of
+            its own.
 
     Example:
         >>> from reservoir_agents.study import run_study
@@ -88,16 +102,20 @@ class StudyResults:
         return lines
 
     def played(self, scenario: str) -> dict[str, StoredResult]:
-        """Return the runs of the agents that finished a scenario.
+        """Return the runs of the agents and methods that finished a scenario.
 
         Args:
             scenario: The scenario's label.
 
         Returns:
-            Each such agent's runs, by its label.
+            The runs of each, by its label. A method's are means over its `members`.
         """
-        finished = self.finished.items()
-        return {cell.agent: result for cell, result in finished if cell.scenario == scenario}
+        rows = {}
+        for label, lineups in self.store.lineups.items():
+            if agents := self._finished_agents(scenario, label):
+                members = [self.finished[Cell(scenario, agent)] for agent in agents]
+                rows[label] = as_one_row(label, members, lineups[scenario].training)
+        return rows
 
     def table(self) -> list[dict[str, object]]:
         """Return all runs as a tidy table, such as `pandas.DataFrame` takes.
@@ -105,7 +123,8 @@ class StudyResults:
         Returns:
             A dict for each run, with its `scenario`, `agent`, `knows`, `env`, each env argument
             that some scenario sets, `horizon`, `run`, `seed`, `pseudo_regret`, `realised_regret`,
-            `arms_drawn`, `invalid_actions`, `slots`, `simple_regret` and `played`.
+            `arms_drawn`, `invalid_actions`, `slots`, `simple_regret` and `played`. `method` is the
+            label of the agent's row, and `checkpoint` its training steps if it is a checkpoint.
             What is unset or unknown is None.
         """
         return list(self.rows())
@@ -118,17 +137,21 @@ class StudyResults:
         """
         scenarios = self.store.scenarios
         arguments = dict.fromkeys(key for each in scenarios.values() for key in each.env_kwargs)
+        places = _places_in_lineups(self.store)
         for cell, result in self.cells.items():
             scenario = scenarios[cell.scenario]
-            shared = {**cell._asdict(), "knows": result.knows, "env": scenario.env}
+            method, checkpoint = places[cell]
+            knows = with_training(result.knows, self.store.lineups[method][cell.scenario].training)
+            shared = {**cell._asdict(), "knows": knows, "env": scenario.env}
             for argument in arguments:
                 shared[argument] = _table_value(scenario.env_kwargs.get(argument))
             shared["horizon"] = int(result.steps[-1])
+            last = {"played": result.played, "method": method, "checkpoint": checkpoint}
             for figures in _figures_of_each_run(result):
-                yield shared | figures | {"played": result.played}
+                yield shared | figures | last
 
     def scenario_score(self, scenario: str, agent: str) -> Estimate | None:
-        """Return an agent's score in one scenario.
+        """Return an agent's score in one scenario, or on one track.
 
         Args:
             scenario: The scenario's label.
@@ -138,13 +161,8 @@ class StudyResults:
             The score with its 95% interval, or None unless the agent finished the scenario. It is
             NaN if the scenario has no scale, as when the oracle is no better than always-new.
         """
-        cell = Cell(scenario, agent)
-        if cell not in self.finished:
-            return None
-        result = self.finished[cell]
-        if self.store.score == "linear":
-            return estimate(result.scores())
-        return resampled_estimate(self._resampled[cell], len(result.runs))
+        scored = self._scored(agent, scenario)
+        return scored and self._estimate(scored)
 
     def score(self, agent: str) -> Estimate | None:
         """Return an agent's overall score: the mean of its scores in the scenarios.
@@ -158,59 +176,155 @@ class StudyResults:
             The score with its 95% interval. None if the agent failed in a scenario, has not
             finished one, or has a score in none.
         """
-        scored = self._scored_cells(agent)
-        if scored is None:
-            return None
-        if self.store.score == "log":
-            return resampled_estimate(self._resampled_overall(scored), self._most_runs)
-        return self._linear_overall(scored)
+        scored = self._scored(agent)
+        return scored and self._estimate(scored)
 
-    def score_difference(self, agent: str, other: str) -> Estimate | None:
-        """Return one agent's overall score less another's, paired by resampling whole runs.
+    def score_difference(
+        self, agent: str, other: str, scenario: str | None = None
+    ) -> Estimate | None:
+        """Return one agent's score less another's, paired run by run.
 
         Args:
             agent: The label of the first agent.
             other: The label of the agent whose score is subtracted.
+            scenario: The label of a scenario or track. By default the scores are the overall ones.
 
         Returns:
-            The difference with its 95% interval, or None if either agent has no `score`.
+            The difference with its 95% interval, or None if either agent has no such score.
         """
-        first = self._scored_cells(agent)
-        second = self._scored_cells(other)
+        first = self._scored(agent, scenario)
+        second = self._scored(other, scenario)
         if first is None or second is None:
             return None
-        differences = self._resampled_overall(first) - self._resampled_overall(second)
-        return resampled_estimate(differences, self._most_runs)
+        if scenario is not None and self.store.score == "linear":
+            over_runs = estimate(self._per_run(first) - self._per_run(second))
+        else:
+            differences = self._resampled_mean(first) - self._resampled_mean(second)
+            over_runs = resampled_estimate(differences, self._most_runs(first))
+        by_seed = [] if first == second else [*self._by_seed(first), *self._by_seed(second)]
+        return with_training_variance(over_runs, *by_seed)
 
-    def _scored_cells(self, agent: str) -> _ScoredCells | None:
-        refused = {refusal.scenario for refusal in self.refusals if refusal.agent == agent}
-        cells = [Cell(label, agent) for label in self.store.scenarios if label not in refused]
-        if any(cell not in self.finished for cell in cells):
+    def seed_scores(self, agent: str, scenario: str | None = None) -> np.ndarray | None:
+        """Return each training seed's score in each scenario, as the matrix that rliable takes.
+
+        Args:
+            agent: The label of a method. A lone agent counts as one seed.
+            scenario: The label of one scenario or track. By default there is a column for each
+                that counts in `score`, with any that the agent refused as 0.
+
+        Returns:
+            The scores by [training seed, scenario]. None if the agent has no such score, or has
+            more seeds in one scenario than in another.
+        """
+        scored = self._scored(agent, scenario)
+        if scored is None or len(counts := set(map(len, scored.agents.values()))) > 1:
             return None
-        without_scale = {
-            cell.scenario for cell, scores in self._resampled.items() if np.isnan(scores[0])
+        columns = dict.fromkeys(scored.refused, np.zeros(counts.pop()))
+        columns |= {label: self._scores_of(label, each) for label, each in scored.agents.items()}
+        return np.column_stack([columns[x] for x in self.store.scenarios if x in columns])
+
+    def learning_curve(self, agent: str, scenario: str) -> dict[int, Estimate]:
+        """Return a method's score at each of its checkpoints.
+
+        Args:
+            agent: The method's label.
+            scenario: The label of the scenario or track.
+
+        Returns:
+            The score with its 95% interval, by training steps. Unfinished checkpoints are left out.
+        """
+        lineup = self.store.lineup(scenario, agent)
+        return {
+            steps: self._estimate(_Scored({scenario: agents}, refused=[]))
+            for steps, agents in (lineup.checkpoints if lineup else ())
+            if all(Cell(scenario, each) in self.finished for each in agents)
         }
-        cells = [cell for cell in cells if cell.scenario not in without_scale]
-        if not cells:
+
+    def _setback(self, scenario: str, label: str) -> Setback | None:
+        """Return why a row lacks a scenario: a failure of one of its agents, or else a refusal."""
+        lineup = self.store.lineup(scenario, label)
+        for setback in (*self.failures, *self.refusals):
+            if lineup and setback.scenario == scenario and setback.agent in lineup.agents:
+                return setback
+        return None
+
+    def _why_unscored(self, scenario: str, label: str) -> str:
+        """Say in a word why a row has no score in a scenario."""
+        if setback := self._setback(scenario, label):
+            return "refuses" if setback.refused else "failed"
+        return "unfinished"
+
+    def _refused_by(self, label: str) -> list[str]:
+        """Return the scenarios that a row has refused."""
+        setbacks = (self._setback(scenario, label) for scenario in self.store.scenarios)
+        return [setback.scenario for setback in setbacks if setback and setback.refused]
+
+    def _finished_agents(self, scenario: str, label: str) -> tuple[str, ...]:
+        """Return a row's agents in a scenario if all have finished it, and otherwise none."""
+        lineup = self.store.lineup(scenario, label)
+        if lineup and all(Cell(scenario, agent) in self.finished for agent in lineup.agents):
+            return lineup.agents
+        return ()
+
+    def _scored(self, label: str, scenario: str | None = None) -> _Scored | None:
+        if scenario is not None:
+            finished = self._finished_agents(scenario, label)
+            return _Scored({scenario: finished}, refused=[]) if finished else None
+        refused = self._refused_by(label)
+        played = [each for each in self.store.scenarios if each not in refused]
+        agents = {each: self._finished_agents(each, label) for each in played}
+        if not all(agents.values()):
             return None
-        return _ScoredCells(cells, len(cells) + len(refused - without_scale))
+        agents = {each: agents[each] for each in played if each not in self._without_scale}
+        refused = [each for each in refused if each not in self._without_scale]
+        return _Scored(agents, refused) if agents else None
 
-    def _linear_overall(self, scored: _ScoredCells) -> Estimate:
-        by_scenario = [self.finished[cell].scores() for cell in scored.cells]
-        # Scenarios share seeds, so each run's errors are added up before they are squared.
-        most_runs = max(map(len, by_scenario))
-        per_run = np.full(most_runs, sum(scores.mean() for scores in by_scenario))
-        for scores in by_scenario:
-            per_run[: len(scores)] += (scores - scores.mean()) * most_runs / len(scores)
-        return estimate(per_run / scored.scenario_count)
+    def _estimate(self, scored: _Scored) -> Estimate:
+        if self.store.score == "log":
+            over_runs = resampled_estimate(self._resampled_mean(scored), self._most_runs(scored))
+        else:
+            over_runs = estimate(self._per_run(scored))
+        return with_training_variance(over_runs, *self._by_seed(scored))
 
-    def _resampled_overall(self, scored: _ScoredCells) -> np.ndarray:
-        by_scenario = [self._resampled[cell] for cell in scored.cells]
+    def _per_run(self, scored: _Scored) -> np.ndarray:
+        """Return a value for each run, whose mean is the linear score."""
+        by_scenario = [
+            np.mean([self.finished[Cell(scenario, agent)].scores() for agent in agents], axis=0)
+            for scenario, agents in scored.agents.items()
+        ]
+        return sum_by_run(by_scenario) / scored.scenario_count
+
+    def _resampled_mean(self, scored: _Scored) -> np.ndarray:
+        by_scenario = [
+            np.mean([self._resampled[Cell(scenario, agent)] for agent in agents], axis=0)
+            for scenario, agents in scored.agents.items()
+        ]
         return np.sum(by_scenario, axis=0) / scored.scenario_count
 
-    @property
-    def _most_runs(self) -> int:
-        return max(scenario.runs for scenario in self.store.scenarios.values())
+    def _by_seed(self, scored: _Scored) -> list[np.ndarray]:
+        """Return what each training seed adds to a score, for each set of agents in it.
+
+        Agents that play several scenarios bring the luck of one training to all of them.
+        """
+        totals: dict[tuple[str, ...], np.ndarray] = {}
+        for scenario, agents in scored.agents.items():
+            if len(agents) > 1:
+                share = self._scores_of(scenario, agents) / scored.scenario_count
+                totals[agents] = totals.get(agents, 0) + share
+        return list(totals.values())
+
+    def _scores_of(self, scenario: str, agents: tuple[str, ...]) -> np.ndarray:
+        cells = [Cell(scenario, agent) for agent in agents]
+        if self.store.score == "log":
+            return np.array([self._resampled[cell][0] for cell in cells])
+        return np.array([self.finished[cell].scores().mean() for cell in cells])
+
+    def _most_runs(self, scored: _Scored) -> int:
+        return max(self.store.scenarios[scenario].runs for scenario in scored.agents)
+
+    @cached_property
+    def _without_scale(self) -> set[str]:
+        return {cell.scenario for cell, scores in self._resampled.items() if np.isnan(scores[0])}
 
     @cached_property
     def _resampled(self) -> dict[Cell, np.ndarray]:
@@ -219,6 +333,16 @@ class StudyResults:
             cell: resampled_scores(result, self.store.score, run_counts)
             for cell, result in self.finished.items()
         }
+
+
+def _places_in_lineups(store: Store) -> dict[Cell, tuple[str, int | None]]:
+    """Return the cells that count, each with the label of its row and its checkpoint's steps."""
+    places: dict[Cell, tuple[str, int | None]] = {}
+    for label, lineups in store.lineups.items():
+        for scenario, lineup in lineups.items():
+            for steps, agents in lineup.checkpoints or [(None, lineup.agents)]:
+                places |= {Cell(scenario, agent): (label, steps) for agent in agents}
+    return places
 
 
 def _table_value(argument: object) -> object:
@@ -265,7 +389,7 @@ def load_study(folder: str | os.PathLike[str]) -> StudyResults:
 
     store = Store.open(Path(folder))
     cells = {}
-    for cell in store.cells():
+    for cell in filter(_places_in_lineups(store).__contains__, store.cells()):
         result = read_cell(
             store, cell, warn_of_damage, run_limit=store.scenarios[cell.scenario].runs
         )

@@ -30,10 +30,17 @@ Identity = TypedDict(
 
 
 class StudyAgent(NamedTuple):
-    """An agent that is ready to play, with its identity."""
+    """An agent that is ready to play.
+
+    Attributes:
+        agent: The agent.
+        identity: What it was built from.
+        slots: For each scenario that it plays, the slots that it asks for, or None for the env's.
+    """
 
     agent: AnyAgent
     identity: Identity
+    slots: dict[str, int | None]
 
 
 def is_built_in(identity: Identity) -> bool:
@@ -43,17 +50,17 @@ def is_built_in(identity: Identity) -> bool:
 
 
 def build_study_agent(spec: AgentSpec, folder: Path) -> StudyAgent:
-    """Build an agent from anything that `make_agent` takes, seeking model files in `folder` too."""
+    """Build an agent that plays no scenario yet, seeking its model file in `folder` too."""
     if not isinstance(spec, str | os.PathLike):
-        return StudyAgent(make_agent(spec), {})
+        return StudyAgent(make_agent(spec), {}, {})
     name = _prefer_model_in(folder, name_of(spec))
     agent = make_agent(name)
     model = model_file(name)
     if model is None:
-        return StudyAgent(agent, {"spec": name.replace(" ", "")})
+        return StudyAgent(agent, {"spec": name.replace(" ", "")}, {})
     path, options = model
     digest = hashlib.sha256(path.read_bytes()).hexdigest()[:_DIGEST_LENGTH]
-    return StudyAgent(agent, {"model file": digest, "options": options})
+    return StudyAgent(agent, {"model file": digest, "options": options}, {})
 
 
 def _prefer_model_in(folder: Path, name: str) -> str:

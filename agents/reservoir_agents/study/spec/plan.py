@@ -6,6 +6,7 @@ import os
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,8 @@ from reservoir_agents.benchmark.env_kwargs_json import env_kwargs_as_json, norma
 from reservoir_agents.benchmark.env_setup import FIXED_ENV, env_id, env_setup_of
 from reservoir_agents.benchmark.evaluation import MAX_RUNS
 from reservoir_agents.policies.outputs import OutputKind, checked_output_kind
-from reservoir_agents.registry.building import AgentSpec, labelled
+from reservoir_agents.registry.building import labelled
+from reservoir_agents.registry.methods import MethodSpec
 from reservoir_agents.study.spec.agents import importing_from
 from reservoir_agents.study.spec.fingerprint import problem_summary
 from reservoir_agents.study.spec.study_file import built_in_suites, read_study_file
@@ -29,6 +31,7 @@ MAX_SCENARIOS = 1000
 MAX_TOTAL_RUNS = 10**7
 _DEFAULT_RUNS = 1000
 _QUICK_RATIO = 10
+_PAPERS_AGENT = "alg2"  # it stands in the table of each track
 
 _ENV_KEYS = [key for key in declared_arguments() if key != "render_mode"]
 _SCENARIO_KEYS = ["env", "runs", *_ENV_KEYS]
@@ -42,6 +45,7 @@ _STUDY_KEYS = [
     "outputs",
     "grid",
     "scenarios",
+    "tracks",
     *_SCENARIO_KEYS,
 ]
 _LIST_VALUED_KEYS = {
@@ -84,10 +88,12 @@ class Plan:
         against: The label of the agent that differences are paired with, if the study names one.
         score: The scale of the scores, one of `SCALES`.
         outputs: What each function among the agents returns, if the study says.
-        agents: Anything that `make_agent` takes, by label.
+        agents: Each agent or method, by label.
         scenarios: The scenarios, by label.
         folder: Where the study's relative paths start.
         quick: Whether a built-in suite, or a study with `quick`, has fewer runs than its own.
+        by_track: Whether the scenarios are tracks, each of which is ranked by itself.
+        left_out: The labels of the study's other tracks, which were not chosen.
     """
 
     name: str
@@ -95,15 +101,33 @@ class Plan:
     against: str | None
     score: str
     outputs: OutputKind | None
-    agents: dict[str, AgentSpec]
+    agents: dict[str, MethodSpec]
     scenarios: dict[str, Scenario]
     folder: Path
     quick: bool = False
+    by_track: bool = False
+    left_out: tuple[str, ...] = ()
 
-    def with_agents(self, agents: dict[str, AgentSpec], added: Collection[str]) -> "Plan":
+    def with_agents(self, agents: dict[str, MethodSpec], added: Collection[str]) -> "Plan":
         """Return the plan with other agents. If its reference is gone, the default takes over."""
+        if self.by_track and _PAPERS_AGENT in self.agents.keys() - added:
+            agents = {_PAPERS_AGENT: self.agents[_PAPERS_AGENT], **agents}
         against = self.against if self.against in {*agents, *added} else None
         return replace(self, agents=agents, against=against)
+
+    def with_tracks(self, tracks: object) -> "Plan":
+        """Return the plan with only these of its tracks: a list of names, or one."""
+        if not self.by_track:
+            raise checks.refusal("tracks", tracks, f"left out, since {self.name} has none")
+        names = [tracks] if isinstance(tracks, str) else tracks
+        if not checks.is_sequence(names) or not len(names):
+            raise checks.refusal("tracks", tracks, f"one or more of {', '.join(self.scenarios)}")
+        chosen = {checks.choice("each of tracks", name, self.scenarios) for name in names}
+        return replace(
+            self,
+            scenarios={label: x for label, x in self.scenarios.items() if label in chosen},
+            left_out=tuple(label for label in self.scenarios if label not in chosen),
+        )
 
 
 def read_plan(
@@ -136,6 +160,12 @@ def read_plan(
     return replace(plan, scenarios=fewer, quick=True)
 
 
+@cache
+def suite_plan(name: str) -> Plan | None:
+    """Return the plan of the built-in suite with exactly this name, if there is one."""
+    return _read(name, None) if name in built_in_suites() else None
+
+
 def _read(study: str | os.PathLike[str] | Mapping[str, object], runs: int | None) -> Plan:
     if isinstance(study, Mapping):
         return _plan_from(study, "study", Path(), runs)
@@ -147,9 +177,8 @@ def _read(study: str | os.PathLike[str] | Mapping[str, object], runs: int | None
     if suite in suites and (suite == os.fspath(study) or not path.is_file()):
         document = tomllib.loads(suites[suite].read_text("utf-8"))
         plan = _plan_from(document, suite, Path(), runs)
-        own_runs = [
-            each.get("runs", document.get("runs")) for each in document["scenarios"].values()
-        ]
+        scenarios = document.get("tracks") or document["scenarios"]
+        own_runs = [each.get("runs", document.get("runs")) for each in scenarios.values()]
         return replace(
             plan,
             quick=runs is not None and min(x.runs for x in plan.scenarios.values()) < max(own_runs),
@@ -167,13 +196,6 @@ def _read(study: str | os.PathLike[str] | Mapping[str, object], runs: int | None
         raise checks.ArgumentError(f"{path}: its lists or tables are nested too deeply") from None
 
 
-def check_total_runs(scenarios: Mapping[str, Scenario], agent_count: int) -> None:
-    """Refuse a study that has more than `MAX_TOTAL_RUNS` runs in all."""
-    total = agent_count * sum(scenario.runs for scenario in scenarios.values())
-    if total > MAX_TOTAL_RUNS:
-        raise checks.refusal("agents × scenarios × runs", total, f"at most {MAX_TOTAL_RUNS:,}")
-
-
 def _plan_from(
     document: Mapping[str, Any], default_name: str, folder: Path, runs: int | None
 ) -> Plan:
@@ -181,6 +203,8 @@ def _plan_from(
     if version != STUDY_FILE_VERSION:
         raise checks.refusal("version", version, f"{STUDY_FILE_VERSION} (or upgrade reservoir-gym)")
     checks.known_keys("a study", document, _STUDY_KEYS)
+    if "tracks" in document and "scenarios" in document:
+        raise checks.ArgumentError("a study has [tracks.NAME] or [scenarios.NAME], but not both")
     scenarios = _scenarios_from(document, folder, runs)
     against = document.get("against")
     return Plan(
@@ -192,6 +216,7 @@ def _plan_from(
         agents=labelled(document.get("agents", [])),
         scenarios=scenarios,
         folder=folder,
+        by_track="tracks" in document,
     )
 
 
@@ -199,7 +224,7 @@ def _scenarios_from(
     document: Mapping[str, object], folder: Path, runs: int | None
 ) -> dict[str, Scenario]:
     shared = {key: value for key, value in document.items() if key in _SCENARIO_KEYS}
-    named = _named_scenarios(document.get("scenarios", {}))
+    named = _named_scenarios(document.get("tracks", document.get("scenarios", {})))
     grid = _grid(document.get("grid", {}))
     count = max(len(named), 1) * math.prod(map(len, grid.values()))
     if count > MAX_SCENARIOS:

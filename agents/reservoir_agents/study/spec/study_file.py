@@ -1,5 +1,6 @@
 """Finding and parsing the TOML of a study: a user's file, or a built-in suite."""
 
+import json
 import tomllib
 from importlib import resources
 from importlib.resources.abc import Traversable
@@ -16,6 +17,14 @@ def built_in_suites() -> dict[str, Traversable]:
     """Return the file of each built-in suite, by the suite's name."""
     files = resources.files(__package__).iterdir()
     return {file.name.removesuffix(".toml"): file for file in files if file.name.endswith(".toml")}
+
+
+def suite_least_regrets(suite: str) -> dict[str, float] | None:
+    """Return what a suite's worst ratios are measured against, by scenario, if it fixes that."""
+    if suite not in built_in_suites():
+        return None
+    file = resources.files(__package__) / f"{suite}-least-regrets.json"
+    return json.loads(file.read_text("utf-8")) if file.is_file() else None
 
 
 def read_study_file(path: Path) -> dict[str, object]:

@@ -21,6 +21,7 @@ from reservoir_gym.theory import always_new_regret, oracle_regret
 
 # An oracle that beats always-new by less than this share leaves no scale to score agents on.
 NEGLIGIBLE_SPAN = 1e-12
+ANCHOR_ARRAYS = ("yardsticks", "stakes", "population_tops")
 _ALWAYS_NEW = 0  # its column in `yardsticks`
 
 
@@ -71,15 +72,25 @@ class StoredResult(Result):
 
 
 def chunk_of(result: Result) -> Chunk:
-    """Return the arrays that a study stores of a result."""
-    horizon = int(result.steps[-1])
-    chunk = {
-        name: np.asarray(getattr(result, name)) for name in ("knows", "played", "steps", *PER_RUN)
+    """Return the arrays that a study stores of a result, beside those of `anchors_of`."""
+    names = ("knows", "played", "steps", *PER_RUN)
+    return {name: np.asarray(getattr(result, name)) for name in names}
+
+
+def anchors_of(instances: list[Instance], horizon: int) -> Chunk:
+    """Return the `ANCHOR_ARRAYS` of some runs, which are the same for all agents."""
+    # One instance is finished before the next, while its population's tables are still cached.
+    figures = {
+        instance: (
+            always_new_regret(instance, horizon),
+            oracle_regret(instance, horizon),
+            horizon * instance.shortfall,
+            instance.top if instance.population else math.nan,
+        )
+        for instance in set(instances)
     }
-    chunk["yardsticks"] = _yardsticks(result.instances, horizon)
-    chunk["population_tops"] = result.tops
-    chunk["stakes"] = np.array([horizon * instance.shortfall for instance in result.instances])
-    return chunk
+    by_run = np.array([figures[instance] for instance in instances])
+    return {"yardsticks": by_run[:, :2], "stakes": by_run[:, 2], "population_tops": by_run[:, 3]}
 
 
 def read_cell(
@@ -103,8 +114,7 @@ def read_cell(
         return None
     rows = rows[wanted]
     arrays: dict[str, Any] = {
-        name: _joined(chunks, name)[rows]
-        for name in (*PER_RUN, "yardsticks", "stakes", "population_tops")
+        name: _joined(chunks, name)[rows] for name in (*PER_RUN, *ANCHOR_ARRAYS)
     }
     scenario = store.scenarios[cell.scenario]
     if (_joined(chunks, "version")[rows] == 1).any():
@@ -132,14 +142,6 @@ def _joined(chunks: list[tuple[range, Chunk]], name: str) -> np.ndarray:
     return np.concatenate([chunk.get(name, np.full(len(runs), math.nan)) for runs, chunk in chunks])
 
 
-def _yardsticks(instances: list[Instance], horizon: int) -> np.ndarray:
-    regrets = {
-        instance: (always_new_regret(instance, horizon), oracle_regret(instance, horizon))
-        for instance in set(instances)
-    }
-    return np.array([regrets[instance] for instance in instances])
-
-
 def _correct_yardsticks(label: str, scenario: Scenario, arrays: Chunk) -> None:
     """Replace the yardsticks of version 1, whose oracle was not optimal beyond two types."""
     env = scenario.env.rpartition(":")[2]  # opening a folder must import nothing that it names
@@ -148,7 +150,7 @@ def _correct_yardsticks(label: str, scenario: Scenario, arrays: Chunk) -> None:
         instances = instances_of(problem, first_keys(arrays["seeds"].tolist()))
         if all(instance.type_count == 2 for instance in instances):
             return
-        corrected = _yardsticks(instances, problem.horizon)
+        corrected = anchors_of(instances, problem.horizon)["yardsticks"]
         stored = arrays["yardsticks"]
         # Always-new's regret was right, so it tells whether the id still poses the same problem.
         if np.allclose(corrected[:, _ALWAYS_NEW], stored[:, _ALWAYS_NEW]):

@@ -6,17 +6,18 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import NamedTuple, Self, TypeAlias, TypedDict
+from typing import Any, NamedTuple, NotRequired, Self, TypeAlias, TypedDict
 
 import numpy as np
 
 from reservoir_agents._support import folders
-from reservoir_agents.protocol import OF_THE_INSTANCE, Traits
-from reservoir_agents.study.spec.agents import Identity, StudyAgent, is_built_in
-from reservoir_agents.study.spec.plan import Plan, Scenario
+from reservoir_agents.protocol import OF_THE_INSTANCE, Traits, training_in
+from reservoir_agents.study.spec.agents import Identity, is_built_in
+from reservoir_agents.study.spec.lineups import Field, Lineup
+from reservoir_agents.study.spec.plan import Plan, Scenario, suite_plan
 from reservoir_gym._support import checks, file_formats
 
-STUDY = file_formats.Format("reservoir-gym study", 2)
+STUDY = file_formats.Format("reservoir-gym study", 3)
 CHUNK = file_formats.Format("reservoir-gym study chunk", 2)
 PROBLEM = file_formats.Format("reservoir-gym study problem", 1)
 _MANIFEST = "study.json"
@@ -59,10 +60,12 @@ class AgentRecord(TypedDict):
     Attributes:
         knows: What the agent is told of the problem, as tables show it.
         identity: The spec or model file that the agent was built from.
+        slots: The slots that it asked for, by each scenario in which it did ask.
     """
 
     knows: str
     identity: Identity
+    slots: NotRequired[dict[str, int]]
 
 
 @dataclass
@@ -75,11 +78,15 @@ class Store:
         seed: The seed that all runs' seeds are derived from.
         against: The label of the agent that differences are paired with, if the study names one.
         scenarios: Each scenario that the folder has been asked for, by label.
-        agents: Each agent that the folder has been asked for, by label.
+        agents: Each agent that the folder has been asked for, by label. A method has several.
         setbacks: The agents' failures and refusals.
         versions: Each set of package versions that has run in the folder.
         score: The scale of the scores, "linear" or "log".
         quick: Whether it was last run as a quick study, or with fewer runs than its suite has.
+        by_track: Whether the scenarios are tracks, each of which is ranked by itself.
+        full_tracks: The tracks that were not quick when they were last run.
+        lineups: For the label of each row in the tables, and each scenario that it has entered,
+            the agents that stand behind it.
     """
 
     folder: Path
@@ -92,6 +99,14 @@ class Store:
     versions: list[dict[str, str]] = field(default_factory=list)
     score: str = "linear"
     quick: bool = False
+    by_track: bool = False
+    full_tracks: list[str] = field(default_factory=list)
+    lineups: dict[str, dict[str, Lineup]] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"full_tracks": [], **state})
+        if "lineups" not in state:
+            self.lineups = _lineups_before_version_3(self.agents, self.scenarios)
 
     @classmethod
     def open(cls, folder: Path) -> Self:
@@ -113,8 +128,11 @@ class Store:
                 versions=stored["versions"],
                 score=stored.get("score", "linear"),
                 quick=stored.get("quick", False),
+                by_track=stored.get("by_track", False),
+                full_tracks=stored.get("full_tracks", []),
+                lineups=_stored_lineups(stored),
             )
-        except (KeyError, TypeError, AttributeError) as error:
+        except (KeyError, TypeError, AttributeError, ValueError) as error:
             raise file_formats.DamagedFile(f"{manifest} is damaged: {error!r}") from None
 
     @classmethod
@@ -126,36 +144,46 @@ class Store:
             raise checks.refusal("out", str(folder), "a study's folder, or a new or empty one")
         return cls(folder, plan.name, plan.seed)
 
-    def add_plan(
-        self, plan: Plan, agents: Mapping[str, StudyAgent], outdated: Collection[str]
-    ) -> None:
+    def add_plan(self, plan: Plan, playing: Field, outdated: Collection[str]) -> None:
         """Record a plan's settings, scenarios and agents in `study.json`.
 
         Args:
             plan: A plan that has been checked against the stored runs.
-            agents: The agents that are about to play, by label.
+            playing: The agents that are about to play, and the rows that they make.
             outdated: The agents that start afresh. Their runs stay on disk, and count no more.
         """
+        agents = playing.agents
         with_runs = {cell.agent for cell in self.used_cells()}
-        for label, (agent, identity) in agents.items():
+        for label, (agent, identity, slots) in agents.items():
             if label in outdated:
                 identity = {**identity, "revision": self._revision(label) + 1}
             elif label in with_runs:
                 identity = self.agents[label]["identity"]
             elif self._revision(label):  # or the runs of an earlier revision would count again
                 identity = {**identity, "revision": self._revision(label)}
+            asked = {name: self.slots(Cell(name, label)) for name in self.scenarios} | slots
             self.agents[label] = {"knows": Traits.of(agent).words, "identity": identity}
+            if any(asked.values()):
+                self.agents[label]["slots"] = {name: n for name, n in asked.items() if n}
+        for label, lineups in playing.lineups.items():
+            self.lineups[label] = self.lineups.get(label, {}) | lineups
 
         self.name = plan.name
         self.seed = plan.seed
         self.against = plan.against
         self.score = plan.score
-        self.quick = plan.quick
+        self.by_track = plan.by_track
+        self.full_tracks = [label for label in self.full_tracks if label in plan.left_out]
+        if plan.by_track and not plan.quick:
+            self.full_tracks += plan.scenarios
+        self.quick = plan.quick or bool(
+            self.scenarios.keys() & set(plan.left_out) - set(self.full_tracks)
+        )
         self.scenarios |= plan.scenarios
         self.setbacks = [  # the cells of this plan get another try
             setback
             for setback in self.setbacks
-            if setback.agent not in agents or setback.scenario not in plan.scenarios
+            if setback.agent not in agents or setback.scenario not in agents[setback.agent].slots
         ]
         versions = folders.package_versions()
         if versions not in self.versions:
@@ -168,6 +196,10 @@ class Store:
         content = asdict(self)
         del content["folder"]
         content["setbacks"] = [setback._asdict() for setback in sorted(self.setbacks)]
+        content["lineups"] = {
+            label: {scenario: lineup.as_json() for scenario, lineup in lineups.items()}
+            for label, lineups in self.lineups.items()
+        }
         file_formats.write_atomically(self.folder / _MANIFEST, STUDY.json(content))
 
     def change_error(self, what: str, how: str, *, is_agent: bool = False) -> checks.ArgumentError:
@@ -180,13 +212,46 @@ class Store:
             f"touched. {remedy}"
         )
 
+    def is_of_suite(self, name: str) -> bool:
+        """Return whether this is a built-in suite's folder: its seed, scale and scenarios."""
+        suite = suite_plan(name)
+        if suite is None or (suite.seed, suite.score) != (self.seed, self.score):
+            return False
+        own = {label: scenario.settings for label, scenario in suite.scenarios.items()}
+        return all(own.get(label) == each.settings for label, each in self.scenarios.items())
+
+    def is_quick(self, scenario: str) -> bool:
+        """Return whether a scenario's scores are from fewer runs than its own."""
+        return self.quick and scenario not in self.full_tracks
+
+    def lineup(self, scenario: str, label: str) -> Lineup | None:
+        """Return the agents behind a row in a scenario, or None if it has not entered that.
+
+        One of a method's agents, by its own label, makes a lineup by itself.
+        """
+        if label in self.lineups:
+            return self.lineups[label].get(scenario)
+        return Lineup((label,))
+
+    def agents_of(self, label: str) -> list[str]:
+        """Return the labels of all agents behind a row, in any scenario."""
+        lineups = self.lineups[label].values() if label in self.lineups else [Lineup((label,))]
+        return list(dict.fromkeys(agent for lineup in lineups for agent in lineup.all_agents))
+
+    def slots(self, cell: Cell) -> int | None:
+        """Return the slots that an agent asked for in a scenario, or None for the env's own."""
+        record = self.agents.get(cell.agent)
+        return record.get("slots", {}).get(cell.scenario) if record else None
+
     def is_built_in(self, agent: str) -> bool:
-        """Return whether the agent with this label is one of the package's own."""
-        return is_built_in(self.agents[agent]["identity"])
+        """Return whether the row with this label is one of the package's own agents."""
+        first, *others = self.agents_of(agent)
+        return not others and is_built_in(self.agents[first]["identity"])
 
     def is_told_the_instance(self, agent: str) -> bool:
-        """Return whether the agent with this label is told any hidden part of the instance."""
-        return any(fact in OF_THE_INSTANCE for fact in self.agents[agent]["knows"].split(", "))
+        """Return whether the row with this label is told any hidden part of the instance."""
+        knows = (self.agents[each]["knows"].split(", ") for each in self.agents_of(agent))
+        return any(fact in OF_THE_INSTANCE for facts in knows for fact in facts)
 
     def cells(self) -> list[Cell]:
         """Return each pair of a scenario and an agent."""
@@ -195,6 +260,16 @@ class Store:
     def used_cells(self) -> list[Cell]:
         """Return the cells that have stored runs."""
         return [cell for cell in self.cells() if self._chunk_paths(cell)]
+
+    def has_runs(self, cell: Cell, count: int) -> bool:
+        """Tell, by the names of its chunks, whether a cell has its first `count` runs."""
+        if cell.scenario not in self.scenarios or cell.agent not in self.agents:
+            return False
+        reached = 0
+        for runs, _ in self._chunk_paths(cell):
+            if runs.start <= reached:
+                reached = max(reached, runs.stop)
+        return reached >= count
 
     def write(self, cell: Cell, first: int, arrays: Mapping[str, np.ndarray]) -> None:
         """Store a chunk of a cell's consecutive runs, which start at run number `first`."""
@@ -263,6 +338,25 @@ class Store:
         scenario = self.scenarios[label]
         name = _hashed_name(label, scenario.env, scenario.env_kwargs, scenario.problem)
         return self.folder / "problems" / f"{name}.npz"
+
+
+def _stored_lineups(stored: Mapping[str, Any]) -> dict[str, dict[str, Lineup]]:
+    if stored["version"] < 3:
+        return _lineups_before_version_3(stored["agents"], stored["scenarios"])
+    return {
+        label: {scenario: Lineup.from_json(each) for scenario, each in lineups.items()}
+        for label, lineups in stored["lineups"].items()
+    }
+
+
+def _lineups_before_version_3(
+    agents: Mapping[str, AgentRecord], scenarios: Collection[str]
+) -> dict[str, dict[str, Lineup]]:
+    """Each agent was then a row by itself, and only its `knows` told of its training."""
+    return {
+        label: dict.fromkeys(scenarios, Lineup((label,), training_in(record["knows"])))
+        for label, record in agents.items()
+    }
 
 
 def _chunk_header(cell: Cell, runs: range) -> dict[str, object]:
