@@ -42,6 +42,7 @@ class _Reservoir(NamedTuple):
 
     means: np.ndarray
     base_cdf: np.ndarray
+    log_base_cdf: np.ndarray
     top: float
     of_population: bool
     c: float
@@ -68,9 +69,11 @@ def base_cdf_of(atoms: Atoms, alpha: Alpha) -> np.ndarray:
 def best_stopping(population: Population, alpha: Alpha, horizon: int) -> Stopping:
     """Solve the oracle's stopping problem for arms from `population`, which depletes by `alpha`."""
     atoms = population.atoms
+    base_cdf = base_cdf_of(atoms, alpha)
     reservoir = _Reservoir(
         means=atoms.means,
-        base_cdf=base_cdf_of(atoms, alpha),
+        base_cdf=base_cdf,
+        log_base_cdf=np.log(np.maximum(base_cdf, _TINY)),
         top=population.top,
         of_population=alpha.of_population,
         c=alpha.c,
@@ -105,6 +108,7 @@ def _solve(
     all_missed = 1.0
     upper_level = 0.0
     lower_level = math.inf
+    lower_is_filled = False
     for step in range(1, horizon + 1):
         left = horizon - step + 1
         level = alpha_at(reservoir.c, reservoir.decay, reservoir.schedule, step)
@@ -112,7 +116,10 @@ def _solve(
             upper_level = level
             lower_level = level / _KNOT_RATIO
             _fill_knot(reservoir, upper_level, upper)
+            lower_is_filled = False
+        elif level < upper_level and not lower_is_filled:  # a quickly falling level needs none
             _fill_knot(reservoir, lower_level, lower)
+            lower_is_filled = True
         share = 0.0  # of the way from the upper knot to the lower
         if upper_level > lower_level:
             share = (upper_level - level) / (upper_level - lower_level)
@@ -150,7 +157,7 @@ def _fill_knot(reservoir: _Reservoir, level: float, knot: _Knot) -> None:
     means = reservoir.means
     for j in range(len(means) - 2, -1, -1):
         if reservoir.of_population:
-            knot.chance_above[j] = -math.expm1(level * math.log(max(reservoir.base_cdf[j], _TINY)))
+            knot.chance_above[j] = -math.expm1(level * reservoir.log_base_cdf[j])
         else:
             knot.chance_above[j] = 1.0 - (1.0 - level) * reservoir.base_cdf[j]
         knot.excess[j] = knot.excess[j + 1] + (means[j + 1] - means[j]) * knot.chance_above[j]
