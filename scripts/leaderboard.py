@@ -1,132 +1,93 @@
-"""Write the README's leaderboard from a study of `standard-v2`.
+"""Add entries to the leaderboard, which the README and the docs' front page show.
 
-The study's figures are kept in docs/leaderboard.json, from which a test makes the same table.
+The entries are kept in docs/entries/, from which a test makes the same tables.
 """
 
-import json
 import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TypedDict
 
 import tyro
 
-from reservoir_agents.benchmark.statistics import Estimate, estimate, with_margin
 from reservoir_agents.comparison.tables import Table
-from reservoir_agents.study import StudyResults, load_study
-from reservoir_agents.study.report.leaderboard import ranking
-from reservoir_agents.study.scoring.across_scenarios import duel, worst_ratio
+from reservoir_agents.study.report.entry_file import Submission, read_entry, suite
+from reservoir_agents.study.report.tracks import entries_table, ranked
+from reservoir_gym._support import checks, file_formats
 
-_ROOT = Path(__file__).parent.parent
-FIGURES = _ROOT / "docs" / "leaderboard.json"
-README = _ROOT / "README.md"
-RESULTS = _ROOT / "docs" / "results.md"
-_BLOCK = re.compile(r"(?<=<!-- leaderboard -->\n).*?(?=<!-- end of leaderboard -->)", re.DOTALL)
-_SCENARIOS = ("paper", "tiny-gap", "uniform")
-_README_SCENARIOS = ("paper",)
-_TOP = 3
-_ALWAYS_SHOWN = ("alg1", "alg2", "alg2-tuned", "oracle")
-_REFERENCE = "generalist-v2"
+ROOT = Path(__file__).parent.parent
+_ENTRIES = Path("docs", "entries")
+_LONGEST_FILE_STEM = 60
 
 
-class Row(TypedDict):
-    """One agent's figures. An estimate is its mean and the two ends of its interval."""
-
-    agent: str
-    knows: str
-    is_told: bool
-    refuses_some: bool
-    score: list[float]
-    worst_ratio: float
-    duel: str
-    regrets: dict[str, list[float]]
+def stored_entries(root: Path) -> dict[Path, Submission]:
+    """Read each entry that the leaderboard has."""
+    return {path: read_entry(path) for path in sorted((root / _ENTRIES).glob("*.json"))}
 
 
-def rows_of(results: StudyResults) -> list[Row]:
-    """Read a finished study, best agent first."""
-    rows = []
-    for agent, score in ranking(results).items():
-        worst = worst_ratio(results, agent)
-        if results.store.name != "standard-v2" or results.store.quick or not (score and worst):
-            raise SystemExit("error: the study must be standard-v2, finished with all its runs")
-        played = {name: results.cells.get((name, agent)) for name in _SCENARIOS}  # type: ignore[call-overload]
-        outcome = duel(results, agent, _REFERENCE)
-        rows.append(
-            Row(
-                agent=agent,
-                knows=results.store.agents[agent]["knows"],
-                is_told=results.store.is_told_the_instance(agent),
-                refuses_some=any(refusal.agent == agent for refusal in results.refusals),
-                score=list(score),
-                worst_ratio=worst.ratio,
-                duel=f"{with_margin(outcome.difference, 3, signed=True)}, won {outcome.won}"
-                if outcome
-                else "",
-                regrets={
-                    name: list(estimate(runs.final_regret)) for name, runs in played.items() if runs
-                },
-            )
-        )
-    return rows
-
-
-def short_list(rows: list[Row]) -> list[Row]:
-    """Keep the best few, the paper's agents, and each column's best, told and untold."""
-    shown = {*_ALWAYS_SHOWN, *[row["agent"] for row in rows if not row["is_told"]][:_TOP]}
-    for is_told in (False, True):
-        group = [row for row in rows if row["is_told"] == is_told]
-        shown.add(min(group, key=lambda row: row["worst_ratio"])["agent"])
-        for name in _README_SCENARIOS:
-            regrets = {
-                row["agent"]: row["regrets"][name][0] for row in group if name in row["regrets"]
-            }
-            shown.add(min(regrets, key=regrets.__getitem__))
-    return [row for row in rows if row["agent"] in shown]
-
-
-def as_markdown(rows: list[Row], scenarios: tuple[str, ...], with_duels: bool) -> str:
-    """Lay out the agents that are not told the instance, and then those that are."""
-    header = ["agent", "knows", "score", "worst ratio", *scenarios]
-    lines = []
-    for row in sorted(rows, key=lambda row: row["is_told"]):
-        regrets = row["regrets"]
-        line = [
-            row["agent"] + (" *" if row["is_told"] else ""),
-            row["knows"],
-            with_margin(Estimate(*row["score"]), 3) + (" †" if row["refuses_some"] else ""),
-            f"{row['worst_ratio']:,.1f}",
-            *(
-                with_margin(Estimate(*regrets[x]), 1) if x in regrets else "refuses"
-                for x in scenarios
-            ),
-        ]
-        lines.append([*line, row["duel"]] if with_duels else line)
-    if with_duels:
-        header.append(f"less {_REFERENCE}")
-    notes = [
-        "* It is told the instance, or a part of it. † It refuses some scenarios, which count as 0."
-    ]
-    return Table("", header, lines, text_columns=2, notes=notes).markdown().strip() + "\n"
-
-
-def pages_from(rows: list[Row]) -> dict[Path, str]:
-    """Return the README and the page of results, each with its table made from these rows."""
-    tables = {
-        README: as_markdown(short_list(rows), _README_SCENARIOS, with_duels=False),
-        RESULTS: as_markdown(rows, _SCENARIOS, with_duels=True),
+def pages_from(submissions: Iterable[Submission], root: Path) -> dict[Path, str]:
+    """Return the text of each page that shows the entries."""
+    by_name = {each.name: each for each in submissions}
+    rows = {name: each.entry for name, each in by_name.items()}
+    tracks = list(suite().scenarios)
+    board = entries_table(rows, tracks, caption="")
+    sources = Table(
+        "", ["entry", "source"], [[x, by_name[x].source] for x in ranked(rows, tracks)], 2
+    )
+    tables = {"README.md": board, "docs/index.md": board, "docs/results.md": sources}
+    return {
+        root / name: with_table(root / name, "leaderboard", table) for name, table in tables.items()
     }
-    return {path: _with_table(path.read_text("utf-8"), table) for path, table in tables.items()}
 
 
-def _with_table(page: str, table: str) -> str:
-    return _BLOCK.sub(lambda _: f"\n{table}\n", page)
+def with_table(page: Path, marker: str, table: Table) -> str:
+    """Return a page's text, with a table between the comments that bear this marker."""
+    block = re.compile(f"(?<=<!-- {marker} -->\n).*?(?=<!-- end of {marker} -->)", re.DOTALL)
+    one_note = [" ".join(table.notes)] if table.notes else []
+    text = Table("", table.header, table.rows, table.text_columns, one_note).markdown().strip()
+    return block.sub(lambda _: f"\n{text}\n\n", page.read_text("utf-8"))
 
 
-def main(study: tyro.conf.Positional[Path]) -> None:
-    """`study` is the folder that `reservoir-gym study standard-v2` has filled."""
-    rows = rows_of(load_study(study))
-    FIGURES.write_text(json.dumps(rows, indent=1, ensure_ascii=False) + "\n", "utf-8")
-    for path, text in pages_from(rows).items():
-        path.write_text(text, "utf-8")
+def add_entries(files: Iterable[Path], replace: bool, root: Path) -> None:
+    """Check all the files, and only then copy them in and write the pages."""
+    entries = stored_entries(root)
+    copies = {}
+    for file in files:
+        submission = read_entry(file)
+        if not submission.source.strip():
+            allowed = "given, by reservoir-gym entry --source"
+            raise checks.refusal(f"the source of {file}", submission.source, allowed)
+        path = _path_for(submission.name, entries, root)
+        if path in entries and not replace and path.read_bytes() != file.read_bytes():
+            allowed = "a new one, unless --replace is given"
+            raise checks.refusal(f"the name in {file}", submission.name, allowed)
+        entries[path] = submission
+        copies[path] = file.read_bytes()
+    for path, content in (copies | pages_from(entries.values(), root)).items():
+        file_formats.write_atomically(path, content)
+
+
+def _path_for(name: str, entries: dict[Path, Submission], root: Path) -> Path:
+    """Return the file of the entry with this name, or a free one. A name is no safe path."""
+    for path, submission in entries.items():
+        if submission.name == name:
+            return path
+    stem = re.sub("[^a-z0-9]+", "-", name.lower()).strip("-")[:_LONGEST_FILE_STEM] or "entry"
+    while (path := root / _ENTRIES / f"{stem}.json") in entries:
+        stem += "-2"
+    return path
+
+
+def main(files: tyro.conf.Positional[tuple[Path, ...]] = (), replace: bool = False) -> None:
+    """Add entries to the leaderboard, and write its tables again.
+
+    Args:
+        files: What `reservoir-gym entry` wrote.
+        replace: Let an entry take the place of one with the same name.
+    """
+    try:
+        add_entries(files, replace, ROOT)
+    except (checks.ArgumentError, OSError) as error:
+        raise SystemExit(f"error: {error}") from None
 
 
 if __name__ == "__main__":

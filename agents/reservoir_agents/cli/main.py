@@ -60,6 +60,7 @@ def _parse(arguments: list[str]) -> _Command:
     import tyro
 
     from reservoir_agents.cli.compare import Compare
+    from reservoir_agents.cli.entry import Entry
     from reservoir_agents.cli.export import Export
     from reservoir_agents.cli.fit import Fit
     from reservoir_agents.cli.report import Report
@@ -68,7 +69,7 @@ def _parse(arguments: list[str]) -> _Command:
     from reservoir_agents.cli.study import Study
     from reservoir_agents.cli.train import Train
 
-    commands: list[type[_Command]] = [Compare, Fit, Rule, Train, Export, Study, Report]
+    commands: list[type[_Command]] = [Compare, Fit, Rule, Train, Export, Study, Report, Entry]
     return tyro.extras.subcommand_cli_from_dict(
         {command.__name__.lower(): command for command in commands},
         prog="reservoir-gym",

@@ -118,6 +118,11 @@ def build_field(plan: Plan, added: Mapping[str, MethodSpec], outputs: str | None
     return Field(agents, lineups)
 
 
+def scenarios_entered(label: str, spec: MethodSpec, plan: Plan) -> list[str]:
+    """Return the labels of the plan's scenarios that one of its own methods has agents for."""
+    return list(_rosters(label, spec, plan, plan.folder))
+
+
 def _rosters(label: str, spec: MethodSpec, plan: Plan, folder: Path) -> dict[str, Roster]:
     labels = [*plan.scenarios, *plan.left_out]
     found = {name: roster_of(label, spec, name, labels, folder) for name in plan.scenarios}
