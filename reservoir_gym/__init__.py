@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from reservoir_gym.populations.population import Population
     from reservoir_gym.problem.instance import Instance
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "NEW_ARM",
     "Instance",

@@ -1,4 +1,19 @@
-"""Train `generalist` on WideReservoirBandit-v0. Play the result as generalist:weights=FILE."""
+"""Train `generalist` on WideReservoirBandit-v0. Play the result as generalist:weights=FILE.
+
+It takes about 20 minutes on one core, and needs the `train` extra. It trains by PPO, at horizons
+from 10 to 10^6. The critic and the reward see the hidden instance, but the agent does not. Costs
+are weighted as the log score weights them, with a tilt towards costly types, and towards
+populations whose top a search can come near.
+
+The shipped agent trained on no scenario of the `standard` suites, but is no blind entry in them.
+Validation runs on the uniform population steer the weight of populations against types
+(--uniform-regret). The tilts, and a last shift of the prior towards types (--odds-shift), were
+chosen by `standard-v1` and by the default, the random and the uniform env, on other seeds than
+those reported.
+
+This script does not give the shipped weights bit for bit. A second training with the same seed had
+the regrets 19.7 ± 0.2, 41.3 ± 1.2 and 66.0 ± 0.9 on those three envs. Another seed may do worse.
+"""
 
 import math
 import time

@@ -1,6 +1,8 @@
 """Write the table of `standard-v2` in docs/results.md, from a study of that suite.
 
-The study's figures are kept in docs/standard-v2.json, from which a test makes the same table.
+The study's figures are kept in docs/standard-v2.json, from which a test makes the same table. The
+suite's worst ratios are measured against `standard-v2-least-regrets.json`, which holds what
+`least_untold_regrets` gave for these agents, and never changes.
 """
 
 import json

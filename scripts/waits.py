@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 from typing import NamedTuple
 
 import tyro
@@ -25,8 +26,7 @@ depleting = Instance(population="uniform", decay=0.5)
 _NETWORKS = """
 import gymnasium
 from sb3_contrib import RecurrentPPO
-from torch import nn
-mlp = nn.Sequential(nn.Linear(163, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, 33))
+from mine import mlp
 lstm = RecurrentPPO("MlpLstmPolicy", gymnasium.make("ReservoirBandit-v0"))
 check_agent("learned")  # loads the compiled code
 """
@@ -47,8 +47,19 @@ class Wait(NamedTuple):
     code: str
     set_up: str = ""
     has_empty_cache: bool = False
+    is_second_run: bool = False  # after the same code has run in the same folder
 
 
+_MLP_MODULE = """
+import torch
+from torch import nn
+torch.manual_seed(0)
+mlp = nn.Sequential(nn.Linear(163, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, 33))
+"""
+_LEARNING = (
+    "from reservoir_agents.cli.main import main; "
+    "assert main('study learning-v1 --agents mine:mlp {}'.split()) == 0"
+)
 _COMPARE = "from reservoir_agents.cli.main import main; assert main(['compare']) == 0"
 _ON_ONE_CORE = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); "
 WAITS = {
@@ -64,13 +75,25 @@ WAITS = {
     "planner, 1e6": Wait("evaluate('planner', 'infinite', {'horizon': 1e6}, runs=1)", _LIBRARY),
     "rule, 1e3": Wait("switching_rule(fit, 10**3)", _FIT),
     "rule, 1e7": Wait("switching_rule(fit, 10**7)", _FIT),
+    "learning-v1, wide-100": Wait(_LEARNING.format("--tracks wide-100")),
+    "learning-v1, all tracks": Wait(_LEARNING.format("")),
+    "learning-v1, again": Wait(_LEARNING.format(""), is_second_run=True),
     "suite, quick": Wait(_STUDY.format(True), _LIBRARY + _NETWORKS),
     "suite": Wait(_STUDY.format(False), _LIBRARY + _NETWORKS),
+    "suite, again": Wait(_STUDY.format(False), _LIBRARY + _NETWORKS, is_second_run=True),
 }
 
 
 def seconds(wait: Wait) -> float:
     """Run the code in a new process, in an empty folder, and return how long it took."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "mine.py").write_text(_MLP_MODULE, "utf-8")
+        if wait.is_second_run:
+            _seconds_in(folder, wait)
+        return _seconds_in(folder, wait)
+
+
+def _seconds_in(folder: str, wait: Wait) -> float:
     start = "time.time()" if wait.set_up else time.time()
     lines = [
         "import time",
@@ -79,10 +102,9 @@ def seconds(wait: Wait) -> float:
         wait.code,
         "print(time.time() - start)",
     ]
-    with tempfile.TemporaryDirectory() as folder:
-        cache = {"NUMBA_CACHE_DIR": folder} if wait.has_empty_cache else {}
-        command = [sys.executable, "-c", "\n".join(lines)]
-        done = subprocess.run(command, cwd=folder, env=os.environ | cache, capture_output=True)
+    cache = {"NUMBA_CACHE_DIR": folder} if wait.has_empty_cache else {}
+    command = [sys.executable, "-c", "\n".join(lines)]
+    done = subprocess.run(command, cwd=folder, env=os.environ | cache, capture_output=True)
     if done.returncode:
         raise SystemExit(done.stderr.decode())
     return float(done.stdout.split()[-1])

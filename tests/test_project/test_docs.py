@@ -14,10 +14,12 @@ import pytest
 
 from helpers import ROOT, has_module, needs_torch
 from reservoir_agents.study import run_study
+from reservoir_agents.study.report import entry_file
 from reservoir_agents.study.spec.plan import read_plan
 from reservoir_agents.study.spec.study_file import built_in_suites
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LEARNING = ROOT / "docs" / "learning.md"
 # An example's own sizes would take hours, so these flags replace them.
 SMALL = {
     "compare": {"--runs": 2, "--horizon": 30},
@@ -44,7 +46,7 @@ def answers(folder, request):
 def python_examples():
     for page in PAGES:
         examples = blocks(page, "python")
-        if page.stem == "tutorial":  # it has a test of its own
+        if page.stem in ("tutorial", "learning"):  # each has a test of its own
             continue
         if page.stem == "live":  # its blocks build on each other
             examples = ["".join(examples)]
@@ -107,7 +109,7 @@ def short_suites(monkeypatch):
 
 
 @pytest.mark.usefixtures("short_suites")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [x for x in PAGES if x != LEARNING], ids=lambda page: page.stem)
 def test_the_commands_of_a_page_run_in_order(page, cli, monkeypatch):
     """`pip` and `make` lines are CI's own steps, and `dask` lines are those of test_cluster.py."""
     if page.stem == "training" and not has_module("torch"):
@@ -119,7 +121,11 @@ def test_the_commands_of_a_page_run_in_order(page, cli, monkeypatch):
     Path("sweep.toml").write_text(blocks(ROOT / "docs" / "studies.md", "toml")[0], "utf-8")
     shutil.copytree(ROOT / "docs", "docs")
     monkeypatch.delitem(sys.modules, "my_module", raising=False)
-    for line in "".join(blocks(page, "sh")).splitlines():
+    run_commands("".join(blocks(page, "sh")), cli)
+
+
+def run_commands(text, cli):
+    for line in text.splitlines():
         program, *arguments = shlex.split(line, comments=True)
         if program == "make":
             assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
@@ -132,6 +138,24 @@ def test_the_commands_of_a_page_run_in_order(page, cli, monkeypatch):
             ]
             status, _, err = cli(*kept, *itertools.chain(*small.items()))
             assert status == 0, f"{line}: {err}"
+
+
+@needs_torch
+def test_the_guide_leads_from_a_ppo_to_a_table_and_an_entry(cli, capsys, monkeypatch):
+    monkeypatch.setitem(SMALL, "study", {"--runs": 2, "--workers": 1})
+    monkeypatch.setattr(entry_file, "suite", lambda: read_plan("learning-v1", runs=2))
+    for language, text in re.findall(
+        r"^```(\w+)\n(.*?)^```", LEARNING.read_text("utf-8"), re.M | re.S
+    ):
+        if language == "python":
+            output_of(text, capsys)
+        else:
+            run_commands(text, cli)
+    assert Path("runs/learning-v1-validation/report/learning-curve-1.pdf").exists()
+    assert "ppo & WideReservoirBandit-v0 & 256 & no & 3 & 16 &" in Path(
+        "runs/learning-v1/report/paper.tex"
+    ).read_text("utf-8")
+    assert entry_file.read_entry(Path("ppo.json")).name == "ppo"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -149,6 +173,12 @@ def test_links_lead_somewhere(page):
     [
         pytest.param(
             "train.py", "--steps 1", ["my_policy.npz", "my_policy.zip"], marks=needs_torch
+        ),
+        pytest.param(
+            "ppo_to_table.py",
+            "--steps 4 --seeds 2 --runs 2 --workers 1",
+            ["runs"],
+            marks=needs_torch,
         ),
         ("compare.py", "--runs 3", []),
         pytest.param("recurrent.py", "--steps 1 --runs 2", [], marks=needs_torch),

@@ -3,6 +3,7 @@
 import csv
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,9 @@ from scipy import stats
 from helpers import ROOT
 from reservoir_agents.study import load_study, run_study, write_report
 from reservoir_agents.study.report.overview import overview_html
+from reservoir_agents.study.scoring.across_scenarios import worst_ratio
 from reservoir_agents.study.spec.plan import read_plan
-from reservoir_agents.study.spec.study_file import built_in_suites
+from reservoir_agents.study.spec.study_file import built_in_suites, suite_least_regrets
 
 STUDY = {
     "agents": ["alg2-tuned", "pool-greedy", "informed"],
@@ -52,6 +54,21 @@ def test_wins_the_interval_across_scenarios_and_the_worst_ratio(folder):
     ]
     assert float(rows["alg2-tuned"]["worst_ratio"]) == pytest.approx(max(ratios))
     assert float(rows["pool-greedy"]["worst_ratio"]) == 1 > float(rows["informed"]["worst_ratio"])
+
+
+def test_the_suites_worst_ratio_does_not_depend_on_who_else_plays(folder, monkeypatch):
+    plan = read_plan("standard-v2")
+    two = {name: plan.scenarios[name] for name in ("paper", "dead-arms")}
+    monkeypatch.setattr(
+        "reservoir_agents.study.running.run.read_plan", lambda *_: replace(plan, scenarios=two)
+    )
+    alone = run_study("standard-v2", "out", opponents=["pool-moss"], workers=1)
+    crowded = run_study("standard-v2", "out", opponents=["learned", "generalist-v2"], workers=1)
+    assert worst_ratio(alone, "pool-moss") == worst_ratio(crowded, "pool-moss")
+    assert worst_ratio(alone, "pool-moss").ratio > 1
+    least = suite_least_regrets("standard-v2")
+    assert least.keys() == plan.scenarios.keys()
+    assert least["paper"] == pytest.approx(crowded.cells["paper", "learned"].mean, rel=0.02)
 
 
 def test_other_opponents_and_a_quick_score_that_is_marked_until_it_is_completed(cli):

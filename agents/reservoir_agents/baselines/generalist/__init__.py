@@ -3,6 +3,10 @@
 At each decision it updates its `beliefs`, ranks its `shortlist` of arms, and turns both into
 `features`. The network, with its trained `weights`, then picks one of four moves. A move lasts for
 a burst of pulls of one arm.
+
+Its beliefs weigh 512 reservoirs, the centres of clusters of the wide env's instances: 384 with two
+types and 128 with a population. None has two types more than 0.6 apart, so it may take those for a
+population. On small gaps it never stops drawing, and it lingers on arms that never pay.
 """
 
 import math
