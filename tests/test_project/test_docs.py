@@ -152,7 +152,7 @@ def test_the_guide_leads_from_a_ppo_to_a_table_and_an_entry(cli, capsys, monkeyp
         else:
             run_commands(text, cli)
     assert Path("runs/learning-v1-validation/report/learning-curve-1.pdf").exists()
-    assert "ppo & WideReservoirBandit-v0 & 256 & no & 3 & 16 &" in Path(
+    assert "ppo & wide env & 256 & no & 3 & 16 &" in Path(
         "runs/learning-v1/report/paper.tex"
     ).read_text("utf-8")
     assert entry_file.read_entry(Path("ppo.json")).name == "ppo"

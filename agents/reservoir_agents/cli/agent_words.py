@@ -9,9 +9,10 @@ from typing import Annotated
 from reservoir_agents.benchmark.env_setup import env_id
 from reservoir_agents.cli.flag_types import OptionalCount, optional
 from reservoir_agents.registry.building import labelled
-from reservoir_agents.registry.built_in import AGENTS
+from reservoir_agents.registry.globs import has_matches
 from reservoir_agents.registry.methods import Method, MethodSpec
-from reservoir_agents.registry.specs import has_options
+from reservoir_agents.registry.specs import built_in_spec, has_options
+from reservoir_agents.study.spec.agents import is_built_in
 from reservoir_gym._support import checks
 
 _OPTION = re.compile(r"\s*[\w-]+\s*(=.*)?", re.DOTALL)
@@ -20,7 +21,7 @@ _ANSWERS = {"yes": True, "no": False, "true": True, "false": False}
 
 @dataclass(frozen=True)
 class TermFlags:
-    """The terms on which your agents compete. They hold for each one named but built-in names."""
+    """The terms on which your agents compete. They hold for all but built-in agents."""
 
     slots: OptionalCount = None
     """The slots that they play with, in place of the env's max_arms."""
@@ -32,11 +33,11 @@ class TermFlags:
     """Whether training saw more than observations and rewards."""
 
     def applied_to(self, agents: Mapping[str, MethodSpec]) -> dict[str, MethodSpec]:
-        """Make a `Method` with these terms of each agent that is not a built-in one's bare name."""
+        """Make a `Method` with these terms of each agent that is not built in."""
         stated = [name for name, value in vars(self).items() if value is not None]
         if not stated:
             return dict(agents)
-        own = {label: self._method(spec) for label, spec in agents.items() if label not in AGENTS}
+        own = {label: self._method(spec) for label, spec in agents.items() if _is_own(spec)}
         if not own:
             flag = "--" + stated[0].replace("_", "-")
             allowed = "left out unless an agent of your own is named"
@@ -78,9 +79,14 @@ def agents_by_label(words: Iterable[str], taken: Iterable[str] = ()) -> dict[str
     return added
 
 
+def _is_own(spec: MethodSpec) -> bool:
+    name, options = (isinstance(spec, str) and built_in_spec(spec)) or ("", "")
+    return not is_built_in({"spec": f"{name}:{options}"})
+
+
 def _split_agents(text: str) -> list[str]:
     """Split at each comma, but for those between an agent's options or in a file's name."""
-    if Path(text).is_file():
+    if Path(text).is_file() or has_matches(text, Path()):
         return [text]
     specs: list[str] = []
     for piece in filter(str.strip, text.split(",")):

@@ -19,6 +19,7 @@ from reservoir_agents.registry.methods import (
     check_distinct_labels,
     roster_of,
     training_of_method,
+    warn_of_unequal_steps,
 )
 from reservoir_agents.registry.play_options import with_play_options
 from reservoir_gym._support import checks
@@ -69,7 +70,9 @@ def built_entrants(
     entrants = {}
     for label, roster in rosters.items():
         agents = {member.label: built[member.label] for member in roster.members}
-        training = training_of_method(label, roster.training, map(training_of, agents.values()))
+        records = [training_of(agent) for agent in agents.values()]
+        warn_of_unequal_steps(label, records)
+        training = training_of_method(label, roster.training, records)
         entrants[label] = Entrant(label, agents, roster.slots, training)
     return entrants
 

@@ -134,6 +134,7 @@ def _float(caption: str, cells: Sequence[Sequence[str]], text_columns: int, labe
         r"\centering\small",
         rf"\caption{{{escaped(caption)}}}",
         *([rf"\label{{{label}}}"] if label else []),
+        r"\smallskip",
         r"\begin{adjustbox}{max width=\linewidth}",
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",

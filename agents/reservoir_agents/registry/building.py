@@ -3,9 +3,11 @@
 import inspect
 import itertools
 import os
+import zipfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial, reduce
 from importlib import import_module
+from pathlib import Path
 from types import MethodType
 from typing import Any, Protocol, TypeAlias, TypeGuard
 
@@ -30,6 +32,7 @@ _WHAT_AN_AGENT_IS = (
     "something with the methods reset, act and observe, or reset_batch, act_batch and "
     "observe_batch; or a function of (observations) or of (observations, masks)"
 )
+_TORCH_SUFFIXES = (".pt", ".pth")
 _PLAY_OPTIONS = ("greedy", "outputs")
 
 
@@ -182,11 +185,17 @@ def _look_up(text: str) -> tuple[object, dict[str, object]]:
         case FileSpec(path):
             if not path.is_file():
                 raise checks.refusal("agent", text, "the path of a file that exists")
-            normalizer = options.get("normalizer")
-            if isinstance(normalizer, str) and not os.path.exists(os.path.expanduser(normalizer)):
-                options["normalizer"] = path.parent / normalizer
+            if path.suffix in _TORCH_SUFFIXES and not _is_sb3_zip(path):
+                allowed = "a zip or an .npz. Load a torch file yourself, and pass the network"
+                raise checks.refusal("a model's file", text, allowed)
+            if spec.normalizer:
+                options["normalizer"] = spec.normalizer
             load = ExportedPolicy.load if path.suffix == ".npz" else _sb3_agent
             return _OurBuilder(load, path), options
+
+
+def _is_sb3_zip(path: Path) -> bool:
+    return zipfile.is_zipfile(path) and zipfile.Path(path, "data").exists()
 
 
 def _import(module: str, attribute: str) -> object:

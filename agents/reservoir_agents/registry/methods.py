@@ -9,11 +9,14 @@ from typing import Any, NamedTuple, TypeAlias
 from reservoir_agents.protocol import Training
 from reservoir_agents.registry import globs
 from reservoir_agents.registry.building import AgentSpec, is_list_of_agents, name_of
+from reservoir_agents.registry.specs import model_file, preferring_folder
 from reservoir_gym._support import checks
+from reservoir_gym._support.user_warnings import warn
 from reservoir_gym.problem.arguments import MAX_ARMS
 
 TRACK = "{track}"  # stands for a track's name in the text of an agent
 MAX_AGENTS = 1000  # of one method in one scenario
+_LEAST_SHARE_STATED = 0.9  # of the steps that a model records, since trainers round them up
 
 
 @dataclass(frozen=True)
@@ -132,7 +135,8 @@ def roster_of(
             return None
         prefix = f"{scenario} " if is_by_scenario else ""
         members = _members(label, method.agents, _Context(scenario, prefix, folder))
-        _check_members(members)
+        _check_checkpoints(members)
+        _check_independent(label, members, folder)
     except checks.ArgumentError as error:
         raise checks.ArgumentError(f"method {label!r}: {error}") from None
     stated = Training(method.trained_on, method.training_steps, method.hidden_information)
@@ -154,7 +158,7 @@ def training_of_method(
     """Fill in what a method does not state of its training, from what its agents record of theirs.
 
     Raises:
-        ValueError: If it denies a training, or hidden information, that an agent records.
+        ValueError: If it denies steps or hidden information that an agent records.
     """
     records = [record for record in found if record is not None]
     if not records:
@@ -164,19 +168,31 @@ def training_of_method(
     if stated.hidden_information is False and True in saw_hidden:
         allowed = "True or left out, since the model records that its training saw some"
         raise checks.refusal(f"hidden_information of {label!r}", False, allowed)
-    if stated.steps == 0 and any(record.steps for record in records):
-        allowed = "above 0 or left out, since the model records that it was trained"
-        raise checks.refusal(f"training_steps of {label!r}", 0, allowed)
-    envs = dict.fromkeys(record.on for record in records)
     steps = [record.steps for record in records]
+    most_steps = max(filter(None, steps), default=0)
+    if stated.steps is not None and stated.steps < most_steps * _LEAST_SHARE_STATED:
+        allowed = f"at least the {most_steps:,} that the model records, or left out"
+        raise checks.refusal(f"training_steps of {label!r}", stated.steps, allowed)
+    envs = dict.fromkeys(record.on for record in records)
     recorded = Training(
         on=None if None in envs else " or ".join(filter(None, envs)),
-        steps=None if None in steps else max(filter(None, steps), default=0),
+        steps=None if None in steps else most_steps,
         hidden_information=True in saw_hidden or (None if None in saw_hidden else False),
     )
     return Training._make(
         filled if said is None else said for said, filled in zip(stated, recorded, strict=True)
     )
+
+
+def warn_of_unequal_steps(label: str, found: Iterable[Training | None]) -> None:
+    """Warn if a method's agents may be checkpoints of one training, and not its seeds."""
+    steps = [record.steps for record in found if record and record.steps]
+    if steps and min(steps) < max(steps) * _LEAST_SHARE_STATED:
+        warn(
+            f"method {label!r}: its agents record from {min(steps):,} to {max(steps):,} training "
+            "steps, and each counts as a seed. If some are checkpoints of one training, write "
+            f"{globs.STEPS} in the glob"
+        )
 
 
 class _Context(NamedTuple):
@@ -262,18 +278,35 @@ def _expanded(text: str, context: _Context) -> dict[int | None, list[str]]:
     return {None: [text]}
 
 
-def _check_members(members: list[Member]) -> None:
-    """Refuse what would make a method's interval or its curve mean something else."""
-    checks.whole_number("the number of its agents", len(members), 1, MAX_AGENTS)
-    seen: set[object] = set()
+def _check_independent(label: str, members: list[Member], folder: Path) -> None:
+    """Refuse an agent that stands for two training seeds, which would narrow the interval."""
+    if len(members) == 1:
+        return
+    seen: dict[object, str] = {}
+    normalizers = []
     for member in members:
-        identity = member.label if isinstance(member.spec, str) else id(member.spec)
+        name = name_of(member.spec)
+        identity: object = id(member.spec)
+        if isinstance(member.spec, str):
+            model = model_file(preferring_folder(folder, member.spec))
+            is_file = model is not None and model.path.is_file()
+            identity = (model.digest, model.options, member.steps) if model and is_file else name
+            normalizers += [model.normalizer.resolve()] if model and model.normalizer else []
         if identity in seen:
             raise checks.ArgumentError(
-                f"{name_of(member.spec)!r} stands in it twice, and each agent must come from a "
+                f"{seen[identity]!r} and {name!r} are one agent, and each must come from a "
                 "training of its own. For a checkpoint, copy the network"
             )
-        seen.add(identity)
+        seen[identity] = name
+    if len(set(normalizers)) < len(normalizers):
+        warn(
+            f"method {label!r}: several of its models are given one normalizer. For each one's "
+            "own, give a name that is found beside each model, and not in the current folder"
+        )
+
+
+def _check_checkpoints(members: list[Member]) -> None:
+    checks.whole_number("the number of its agents", len(members), 1, MAX_AGENTS)
     steps = [member.steps for member in members]
     counts = {each: steps.count(each) for each in steps}
     if None in counts and len(counts) > 1:

@@ -1,5 +1,6 @@
 """Reading the text that names an agent: a built-in name, a `module:name`, or a model's path."""
 
+import hashlib
 import os
 import re
 import sys
@@ -11,6 +12,7 @@ from reservoir_agents.registry.built_in import AGENTS
 from reservoir_gym._support import checks
 
 _MODEL_WITH_OPTIONS = re.compile(r"(.*?\.(?:zip|npz))(?::(.*))?", re.DOTALL)
+_DIGEST_LENGTH = 16
 _BOOLEANS = {"true": True, "false": False}
 
 
@@ -27,6 +29,19 @@ class FileSpec(NamedTuple):
     path: Path
     options: str
 
+    @property
+    def digest(self) -> str:
+        """A digest of the file's bytes."""
+        return hashlib.sha256(self.path.read_bytes()).hexdigest()[:_DIGEST_LENGTH]
+
+    @property
+    def normalizer(self) -> Path | None:
+        """The file that the option `normalizer` names: as written, or else beside the model."""
+        name = parse_options(self.options).get("normalizer")
+        if not isinstance(name, str):
+            return None
+        return Path(name) if os.path.exists(os.path.expanduser(name)) else self.path.parent / name
+
 
 class ImportSpec(NamedTuple):
     """The parts of "module:attribute:options"."""
@@ -39,6 +54,10 @@ class ImportSpec(NamedTuple):
 def parse_spec(text: str) -> BuiltInSpec | FileSpec | ImportSpec:
     """Tell which of the three forms a text has, and split it."""
     spec = built_in_spec(text) or _file_spec(text) or _import_spec(text)
+    if spec is None and os.path.isdir(text):
+        raise checks.refusal(
+            "an agent's folder", text, "one with a best.zip: name the model's file"
+        )
     if spec is None:
         allowed = f"one of {', '.join(AGENTS)}, a module:name, or the path of a model"
         hint = checks.suggestion(text.partition(":")[0], AGENTS)
@@ -60,6 +79,15 @@ def built_in_spec(text: str) -> BuiltInSpec | None:
 def model_file(text: str) -> FileSpec | None:
     """Return the file that a text names, which may be missing. None if it names no file."""
     return None if built_in_spec(text) else _file_spec(text)
+
+
+def preferring_folder(folder: Path, text: str) -> str:
+    """Return an agent's text as a path in `folder` if a model file is there, or else as it is."""
+    if text.partition(":")[0] in AGENTS:
+        return text
+    in_folder = str(folder / text)
+    model = model_file(in_folder)
+    return in_folder if model and model.path.is_file() else text
 
 
 def names_one_agent(text: str) -> bool:

@@ -1,6 +1,7 @@
 """A label that stands for several training seeds, in `compare`, and such a row's statistics."""
 
 import json
+import shutil
 from pathlib import Path
 
 import gymnasium as gym
@@ -34,7 +35,8 @@ def draw(observations):
 
 def save_policies(*names):
     for name in names:
-        make_agent("learned").save(Path(name))
+        policy = make_agent("learned")
+        policy.with_attributes(about=policy.about | {"seed": name}).save(Path(name))
 
 
 def test_a_method_is_one_row_with_an_interval_over_seeds_and_runs():
@@ -100,9 +102,8 @@ def test_stated_terms_show_in_the_row():
     assert line.split()[:8] == ["mine", "horizon", "my", "envs", "2.5M", "no", "1", "5"]
     alone = evaluate(draw, FIXED, SHORT | {"max_arms": 5}, runs=5)
     assert comparison["mine"].mean == alone.mean
-    assert (
-        comparison["mine"].difference(comparison["alg2"]).mean
-        == alone.mean - comparison["alg2"].mean
+    assert comparison["mine"].difference(comparison["alg2"]).mean == pytest.approx(
+        alone.mean - comparison["alg2"].mean
     )
 
 
@@ -111,6 +112,8 @@ def test_what_a_model_records_of_its_training_is_shown_and_cannot_be_denied(fold
     assert evaluate("a.npz", FIXED, SHORT, runs=2).training == (FIXED, 10**7, True)
     with pytest.raises(ValueError, match="hidden_information of 'mine' must be True"):
         compare({"mine": Method("a.npz", hidden_information=False)})
+    with pytest.raises(ValueError, match="must be at least the 10,000,000 that the model records"):
+        compare({"mine": Method("a.npz", training_steps=10)})
 
 
 @needs_torch
@@ -146,6 +149,24 @@ def test_checkpoints_are_found_by_their_steps_whatever_other_numbers_a_path_has(
     save_policies(*(f"v5/s{seed}/m_{steps}_7.npz" for seed in (5, 7) for steps in ("05", 700)))
     members = roster_of("ppo", "v5/s*/m_{steps}_7.npz").members
     assert [member.steps for member in members] == [5, 5, 700, 700]
+    members = roster_of("ppo", "v5/s*/*{steps}_7.npz:normalizer={steps}.pkl").members
+    assert members[0].spec == "v5/s5/m_05_7.npz:normalizer=05.pkl"
+    Path("v5/s5/m_700_7.npz").rename("v5/s5/m_701_7.npz")
+    with pytest.raises(ValueError, match=r"s5/m_\{steps\}_7\.npz has none at 700"):
+        roster_of("ppo", "v5/s*/m_{steps}_7.npz")
+
+
+def test_what_would_pass_for_a_further_seed_is_refused_or_warned_of(folder):
+    save_policies("lr [1]/a.npz", "lr [1]/b.npz")
+    Path("stats.pkl").touch()
+    with pytest.warns(UserWarning, match="given one normalizer"):
+        roster_of("ppo", "lr [1]/*.npz:normalizer=stats.pkl")
+    make_agent("learned-random").save(Path("lr [1]/c.npz"))
+    with pytest.warns(UserWarning, match="record from 10,000,000 to 100,000,000 training steps"):
+        compare({"ppo": "lr [1]/*.npz"}, FIXED, SHORT, runs=2)
+    shutil.copy("lr [1]/a.npz", "lr [1]/d.npz")
+    with pytest.raises(ValueError, match=r"a\.npz' and '.*d\.npz' are one agent"):
+        roster_of("ppo", "lr [1]/*.npz")
 
 
 @pytest.mark.parametrize(
@@ -154,8 +175,8 @@ def test_checkpoints_are_found_by_their_steps_whatever_other_numbers_a_path_has(
         ([], "method 'mine': its agents must be at least one agent"),
         (Method([]), "at least one agent"),
         ("nowhere/*.zip", r"a glob must be one that matches.*'nowhere/\*\.zip'"),
-        (["alg1", "ALG1"], "'alg1' stands in it twice"),
-        ([np.argmax] * 2, "'argmax' stands in it twice"),
+        (["alg1", "ALG1"], "'alg1' and 'alg1' are one agent"),
+        ([np.argmax] * 2, "'argmax' and 'argmax' are one agent"),
         ([["alg1"]], "each of its agents must be one agent"),
         ({"wide-100": "alg1"}, "only a study has tracks"),
         ("{track}.zip", "only a study has tracks"),
@@ -197,10 +218,10 @@ def test_the_command_line_tells_a_list_from_options(folder):
 def test_the_command_takes_a_glob_and_terms(cli):
     save_policies("a.npz", "b.npz")
     flags = ["--runs", 3, "--horizon", 9, "--plot", "None", "--json", "-", "--slots", 4]
-    status, out, notes = cli("compare", "mine=*.npz", "random", *flags)
+    status, out, notes = cli("compare", "learned=*.npz", "mine=random", *flags)
     rows = {each["agent"]: each for each in json.loads(out)["agents"]}
-    assert (status, rows["mine"]["training_seeds"]) == (0, 2)
-    assert (rows["mine"]["slots"], rows["random"]["slots"]) == (4, 32)
-    assert "mine stands for: a.npz, b.npz" in notes
+    assert (status, rows["learned"]["training_seeds"]) == (0, 2)
+    assert (rows["learned"]["slots"], rows["mine"]["slots"]) == (4, 32)
+    assert "learned stands for: a.npz, b.npz" in notes
     assert "--slots must be left out" in cli("compare", "random", *flags)[2]
     assert "at least one agent" in cli("compare", "mine=")[2]

@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from helpers import FIXED, WIDE
+from helpers import FIXED, WIDE, needs_torch
 from reservoir_agents import Method, compare, make_agent
+from reservoir_agents._support import folders
 from reservoir_agents.benchmark.seeds import run_seed
 from reservoir_agents.learning.settings import _MAX_SEED
 from reservoir_agents.study import load_study, run_study, write_report
@@ -107,15 +108,20 @@ def test_a_method_has_one_overall_row_in_a_study_with_no_tracks(cli):
 
 
 def test_a_further_seed_or_a_stated_term_plays_nothing_else(folder):
-    for name in ("b", "c"):
-        make_agent("learned").save(Path(f"{name}.npz"))
+    def save(name):
+        policy = make_agent("learned")
+        policy.with_attributes(about=policy.about | {"seed": name}).save(Path(f"{name}.npz"))
+
+    save("b")
+    save("c")
     study({"mine": "*.npz"})
     before = chunks()
-    make_agent("learned-random").save(Path("a.npz"))
+    save("a")
     results = study({"mine": Method("*.npz", trained_on="both")})
     assert before.items() < chunks().items()
     assert len(chunks()) == len(before) + 2
-    assert results.played("long")["mine"].training == ("both", 10**8, True)
+    assert results.played("long")["mine"].training == ("both", 10**7, True)
+    assert study({"mine": "*.npz"}).played("long")["mine"].training.on == "both"
 
     Path("b.npz").unlink()
     with pytest.warns(UserWarning, match=r"no longer counts 'mine \(b\.npz\)'"):
@@ -137,7 +143,7 @@ def test_each_track_may_have_agents_and_slots_of_its_own(folder):
     assert "c" not in results.played("short")
     table = paper_table(results).text()
     assert "a ¶" in table
-    assert "4 / 8" in table
+    assert "4-8" in table
     assert study({"a": by_track}, tracks="long").table() == results.table()
 
 
@@ -219,6 +225,13 @@ def test_a_variant_is_scored_between_its_own_anchors(folder, monkeypatch):
     assert results.score("always-new").mean == pytest.approx(0, abs=0.03)
     assert results.score("oracle").mean == pytest.approx(1, abs=0.03)
 
+    monkeypatch.setattr(folders, "__version__", "0.3.0")
+    with monkeypatch.context() as as_released:
+        as_released.setattr(anchors, "_change_by_variant", lambda setup, seeds: 0)
+        run_study(settings, "old", runs=3, workers=1)
+    with pytest.raises(ValueError, match="as if StickyArms had the bare env's rules"):
+        run_study(settings, "old", runs=4, workers=1)
+
 
 def test_anchors_are_worked_out_once_for_all_agents(folder, monkeypatch):
     counts = []
@@ -253,16 +266,38 @@ def test_a_study_in_a_log_shows_the_time_left(cli):
     )
 
 
-def test_an_idle_agent_is_replayed_within_a_budget_and_a_busy_one_everywhere(folder, monkeypatch):
+@needs_torch
+def test_only_an_idle_network_with_the_same_weights_is_spared_some_replays(folder, monkeypatch):
+    import torch
+
     monkeypatch.setattr("reservoir_agents.study.running.replay._IDLE_STEPS", 1)
     late = [0]
+    net = torch.nn.Linear(1, 1)
 
     def changes_late(observations):
         return np.where(observations[:, -3] > np.log1p(50) / 20, late[0], 0)
 
-    study(changes_late)
+    def with_weights(observations):
+        return changes_late(observations) * net.in_features
+
+    study(changes_late, "plain")
+    study(with_weights)
     late[0] = 1
-    with pytest.warns(UserWarning, match="only in their shortest scenarios"):
-        study(changes_late)
+    with pytest.warns(UserWarning, match="not all played again in 'long'"):
+        study(with_weights)
     with pytest.raises(ValueError, match="scenario 'long' has changed"):
-        study(changes_late, runs=21)
+        study(with_weights, runs=21)
+    with pytest.raises(ValueError, match="scenario 'long' has changed"):
+        study(changes_late, "plain")
+    torch.nn.init.zeros_(net.weight)
+    with pytest.raises(ValueError, match="scenario 'long' has changed"):
+        study(with_weights)
+
+
+@needs_torch
+def test_a_model_may_state_its_own_slots_later(folder):
+    from stable_baselines3 import PPO
+
+    model = PPO("MlpPolicy", gym.make(WIDE, max_arms=4), seed=0)
+    table = study({"ppo": model}).table()
+    assert study({"ppo": Method(model, slots=4)}).table() == table

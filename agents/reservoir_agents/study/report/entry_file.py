@@ -1,7 +1,7 @@
 """A leaderboard entry: one row of a study of the headline suite, as a small JSON file."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,10 +15,12 @@ from reservoir_agents.study.scoring.standings import Entry, SeedStatistics, Stan
 from reservoir_agents.study.spec.lineups import scenarios_entered
 from reservoir_agents.study.spec.plan import Plan, suite_plan
 from reservoir_gym._support import checks, file_formats
+from reservoir_gym._support.user_warnings import warn
 
 FORMAT = file_formats.Format("reservoir-gym entry", 1)
 SUITE = "learning-v1"
 _MAX_BYTES = 2**20
+_SEEDS_ASKED_FOR = 3
 
 
 class Submission(NamedTuple):
@@ -42,8 +44,8 @@ def suite() -> Plan:
     return plan
 
 
-def entry_json(results: StudyResults, label: str, source: str) -> str:
-    """Return the text of the entry file for one row of a study.
+def entry_json(results: StudyResults, label: str, source: str, tracks: Sequence[str] = ()) -> str:
+    """Return the text of the entry file for one row of a study, on these tracks or on all its own.
 
     Raises:
         ValueError: If the study is not the suite in full, or the row has not stated its terms.
@@ -53,9 +55,20 @@ def entry_json(results: StudyResults, label: str, source: str) -> str:
         raise checks.refusal("the study", store.name, f"the built-in suite {SUITE}")
     rows = entries(results)
     label = checks.choice("the label", label, store.lineups)
-    for track in store.lineups[label]:
+    entered = store.lineups[label]
+    chosen = [checks.choice("each of tracks", track, entered) for track in tracks or entered]
+    for track in chosen:
         _check_track(results, label, track)
-        _check_terms(label, rows[label].standings[track].terms)
+        terms = rows[label].standings[track].terms
+        _check_terms(label, terms)
+        if (
+            is_trained(terms.training)
+            and terms.training_seeds < _SEEDS_ASKED_FOR
+            and not terms.is_built_in
+        ):
+            warn(
+                f"{label!r} has fewer than the {_SEEDS_ASKED_FOR} training seeds that are asked for"
+            )
     entry = rows[label]
     return FORMAT.json(
         {
@@ -65,7 +78,7 @@ def entry_json(results: StudyResults, label: str, source: str) -> str:
             "versions": store.versions,
             "is_told_the_instance": entry.is_told_the_instance,
             "has_agents_by_track": entry.has_agents_by_track,
-            "tracks": {track: _standing_json(each) for track, each in entry.standings.items()},
+            "tracks": {track: _standing_json(entry.standings[track]) for track in chosen},
         }
     )
 
@@ -77,7 +90,9 @@ def read_entry(path: Path) -> Submission:
         ValueError: If it is missing or damaged, or comes from a later release.
     """
     if not path.is_file() or path.stat().st_size > _MAX_BYTES:
-        raise checks.refusal("an entry", path, f"a file of at most {_MAX_BYTES:,} bytes")
+        raise checks.refusal(
+            "an entry", path, f"a file that exists, of at most {_MAX_BYTES:,} bytes"
+        )
     stored = FORMAT.read_json(path)
     try:
         checks.choice("suite", stored["suite"], [SUITE])
@@ -112,7 +127,8 @@ def _check_track(results: StudyResults, label: str, track: str) -> None:
         if name not in played:
             raise checks.ArgumentError(
                 f"{name!r} has no score on track {track!r} ({results._why_unscored(track, name)}). "
-                "An entry needs its own, and those of the suite's opponents: run the study again"
+                "An entry needs its own, and those of the suite's opponents: run the study again, "
+                "or leave the track out of --tracks"
             )
 
 

@@ -1,12 +1,15 @@
 """The tables of a study with tracks: one for each track, and the paper's table over all."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
+from reservoir_agents.benchmark.env_setup import FIXED_ENV, RANDOM_ENV, WIDE_ENV
 from reservoir_agents.benchmark.statistics import number_or_blank, with_margin
 from reservoir_agents.comparison.summary import describe_env, played_note
 from reservoir_agents.comparison.tables import Table
 from reservoir_agents.comparison.terms import (
+    LONE_MARK,
     LONE_NOTE,
     TERMS_NOTE,
     members_note,
@@ -21,6 +24,7 @@ _TOLD_NOTE = f"{_TOLD_MARK} is told the instance, or a part of it."
 _BY_TRACK_MARK = "¶"
 _BY_TRACK_NOTE = f"{_BY_TRACK_MARK} has agents of its own for each track."
 _LEAD = "  lead"
+_ENV_NAMES = {WIDE_ENV: "wide env", RANDOM_ENV: "random env", FIXED_ENV: "paper's env"}
 
 
 def track_table(results: StudyResults, track: str, against: str | None = None) -> Table | None:
@@ -80,7 +84,10 @@ def entries_table(rows: Mapping[str, Entry], tracks: Sequence[str], caption: str
         own = [entry.standings.get(track) for track in tracks]
         name = label + f" {_TOLD_MARK}" * entry.is_told_the_instance
         name += f" {_BY_TRACK_MARK}" * entry.has_agents_by_track
-        lines.append([name, *terms.values(), *(_score_cell(x) if x else "" for x in own)])
+        is_lone = all(each.terms.is_lone_and_trained for each in entry.standings.values())
+        name += f" {LONE_MARK}" * is_lone
+        scores = (_score_cell(each, is_marked=not is_lone) if each else "" for each in own)
+        lines.append([name, *terms.values(), *scores])
         if _shows_lead(entry):
             lines.append([_LEAD, *[""] * len(terms), *(_lead_cell(x) if x else "" for x in own)])
     return Table(caption, header, lines, text_columns=2, notes=_entries_notes(rows, tracks))
@@ -105,6 +112,11 @@ def _terms_cells(entry: Entry) -> dict[str, str]:
         values = [each[name] for each in by_track]
         cells[name] = values[0] if len(set(values)) == 1 else " / ".join(values)
     del cells["knows"]
+    slots = sorted({each.terms.slots or 0 for each in entry.standings.values()})
+    if len(slots) > 1:
+        cells["slots"] = f"{slots[0]:,}-{slots[-1]:,}"
+    for env_id, name in _ENV_NAMES.items():
+        cells["trained on"] = re.sub(rf"\b{env_id}", name, cells["trained on"])
     return cells
 
 
@@ -132,10 +144,11 @@ def _entries_notes(rows: Mapping[str, Entry], tracks: Sequence[str]) -> list[str
     return notes
 
 
-def _score_cell(standing: Standing) -> str:
+def _score_cell(standing: Standing, is_marked: bool = True) -> str:
     if math.isnan(standing.score.mean):
         return "no scale"
-    return standing.terms.marked(with_margin(standing.score, SCORE_DECIMALS))
+    score = with_margin(standing.score, SCORE_DECIMALS)
+    return standing.terms.marked(score) if is_marked else score
 
 
 def _lead_cell(standing: Standing) -> str:

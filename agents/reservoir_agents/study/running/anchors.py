@@ -4,6 +4,7 @@ They take longer to work out than most agents take to play, so a study does it o
 """
 
 import time
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,14 +16,16 @@ from reservoir_agents.benchmark.player import Player
 from reservoir_agents.benchmark.routes.selection import play_runs
 from reservoir_agents.benchmark.seeds import first_keys, run_seed
 from reservoir_agents.study.running.tasks import Outcome, failure_in, setback_of, timed
-from reservoir_agents.study.store.chunks import anchors_of
-from reservoir_agents.study.store.folder import Cell, Setback
+from reservoir_agents.study.store.chunks import StoredResult, anchors_of
+from reservoir_agents.study.store.folder import Cell, Setback, Store
 from reservoir_gym.envs.batch import instances_of
 from reservoir_gym.problem.instance import Instance
 
 ANCHORS = "always-new and the oracle"  # stands in the place of an agent's label
 _INSTANCES_PER_CHUNK = 3000  # some seconds of work
 _VARIANT_STEPS_PER_CHUNK = 10**5
+_RELEASES_WITH_BARE_ANCHORS = ("0.1.0", "0.3.0")
+_RUNS_CHECKED = 20
 
 
 class AnchorTask(NamedTuple):
@@ -36,7 +39,7 @@ class AnchorTask(NamedTuple):
     """
 
     scenario: str
-    runs: range
+    runs: Sequence[int]
     setup: EnvSetup
     seed: int
 
@@ -74,6 +77,23 @@ class AnchorTask(NamedTuple):
     def failure(self, reason: str) -> Setback:
         """Return the setback for a failure that no single run is known to have caused."""
         return failure_in(self.cell, self.runs, reason)
+
+
+def check_stored_anchors(
+    store: Store, scenario: str, setup: EnvSetup, stored: StoredResult
+) -> None:
+    """Refuse to add to a variant's runs that an old release scored by the bare env's anchors."""
+    releases = {versions.get("reservoir-gym") for versions in store.versions}
+    if not setup.variant or releases.isdisjoint(_RELEASES_WITH_BARE_ANCHORS):
+        return
+    runs = stored.runs[:_RUNS_CHECKED].tolist()
+    anchors = AnchorTask(scenario, runs, setup.bare(), store.seed).play()
+    if isinstance(anchors, Setback) or not np.allclose(
+        anchors["yardsticks"], stored.yardsticks[: len(runs)]
+    ):
+        name = type(setup.variant).__name__
+        how = f"those were scored as if {name} had the bare env's rules"
+        raise store.change_error(f"the scale of scenario {scenario!r}", how)
 
 
 def _change_by_variant(setup: EnvSetup, seeds: list[int]) -> np.ndarray:

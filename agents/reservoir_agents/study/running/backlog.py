@@ -97,7 +97,9 @@ class Backlog:
             else:
                 time_left.count(task, float(outcome.pop(SECONDS)))
                 if isinstance(task, AnchorTask):
-                    self._anchors[task.scenario].add(task.runs, outcome)
+                    self._anchors[task.scenario].add(
+                        range(task.runs[0], task.runs[-1] + 1), outcome
+                    )
                 else:
                     self._waiting_for_anchors.append((task, outcome))
                 steps_done += self._store_what_is_whole()

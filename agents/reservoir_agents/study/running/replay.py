@@ -6,12 +6,13 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from reservoir_agents.benchmark.env_setup import FIXED_ENV, RANDOM_ENV, env_setup_of
-from reservoir_agents.benchmark.rehearsal.casting import is_ours
 from reservoir_agents.benchmark.routes.selection import route_of
 from reservoir_agents.benchmark.statistics import margin
+from reservoir_agents.policies.agent import PolicyAgent
+from reservoir_agents.study.running.anchors import check_stored_anchors
 from reservoir_agents.study.running.rehearsals import Rehearsals
 from reservoir_agents.study.running.tasks import Outcome, Runner, Task
-from reservoir_agents.study.spec.agents import StudyAgent, is_built_in
+from reservoir_agents.study.spec.agents import StudyAgent, is_built_in, weights_digest
 from reservoir_agents.study.spec.plan import Plan, Scenario
 from reservoir_agents.study.store.chunks import StoredResult, read_cell
 from reservoir_agents.study.store.folder import Cell, Chunk, Setback, Store
@@ -125,11 +126,13 @@ def _stated_change(store: Store, cell: Cell, agent: StudyAgent) -> str | None:
     before = store.agents[cell.agent]["identity"]
     if any(before.get(key, value) != value for key, value in agent.identity.items()):
         return f"it was {before}, and is now {agent.identity}"
-    slots_before = store.slots(cell)
-    slots_now = agent.slots.get(cell.scenario, slots_before)
-    of_env = (store.scenarios[cell.scenario].problem or {}).get("max_arms")
-    if (slots_before or of_env) != (slots_now or of_env):
-        return f"it asked for {slots_before or of_env} slots, and now for {slots_now or of_env}"
+    unasked = (store.scenarios[cell.scenario].problem or {}).get("max_arms")
+    if isinstance(agent.agent, PolicyAgent):  # a model gets the slots of its training
+        unasked = agent.agent.slots or unasked
+    slots_before = store.slots(cell) or unasked
+    slots_now = agent.slots.get(cell.scenario, slots_before) or unasked
+    if slots_before != slots_now:
+        return f"it had {slots_before} slots, and now has {slots_now}"
     return None
 
 
@@ -138,15 +141,16 @@ def _cells_to_replay(
 ) -> list[Cell]:
     """Choose among these agents' cells that have runs.
 
-    An agent that is about to add runs is replayed in all, since old and new runs must never mix.
-    That holds for scenarios that the plan has dropped too, since their runs count in the scores.
-    The user's other agents share a budget, which goes to their shortest scenarios.
+    Scenarios that the plan has dropped are replayed too, since their runs count in the scores. But
+    networks that have the same weights as before, and nothing left to play, share a budget that
+    goes to their shortest scenarios.
     """
     used = [cell for cell in store.used_cells() if cell.agent in agents]
     idle = [
         label
         for label, each in agents.items()
-        if not is_ours(each.agent)
+        if (stored := store.agents.get(label)) is not None
+        and stored.get("weights", "") == weights_digest(each)
         and all(store.has_runs(Cell(name, label), plan.scenarios[name].runs) for name in each.slots)
     ]
     skipped: set[Cell] = set()
@@ -156,10 +160,8 @@ def _cells_to_replay(
         costs = np.cumsum([horizons[cell] + _REHEARSAL_STEPS for cell in cells])
         skipped.update(cells[max(1, int((costs <= _IDLE_STEPS / len(idle)).sum())) :])
     if skipped:
-        note(
-            "agents with nothing left to play were checked for changes only in their shortest "
-            "scenarios"
-        )
+        scenarios = ", ".join(dict.fromkeys(repr(x.scenario) for x in used if x in skipped))
+        note(f"networks whose weights have not changed were not all played again in {scenarios}")
     return [cell for cell in used if cell not in skipped]
 
 
@@ -191,6 +193,7 @@ def _first_replays(
                 continue
             # A damaged chunk is reported later, when its runs are found to be missing.
             if stored := read_cell(store, cell, damaged=lambda path: None):
+                check_stored_anchors(store, label, setup, stored)
                 runs = _extreme_and_spread_runs(stored, count)
                 task = rehearsals.task(cell, scenario, setup, store.slots(cell), runs)
                 yield _Replay(task, stored)

@@ -92,6 +92,8 @@ def run_study(
         plan = plan.with_tracks(tracks)
     if opponents is not None:
         plan = plan.with_agents(labelled(opponents), [*labelled(agents)])
+        if plan.by_track:
+            note("with other opponents, a lead may be over a weaker agent than a track's best")
     folder = Path(out)
     runner = _choose_runner(workers, scheduler, note)
     added: dict[str, MethodSpec] = labelled(agents, taken=plan.agents)

@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypedDict
 
+from reservoir_agents.benchmark.player import modules_of
 from reservoir_agents.protocol import AnyAgent
 from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
 from reservoir_agents.registry.built_in import AGENTS
-from reservoir_agents.registry.specs import model_file
+from reservoir_agents.registry.specs import model_file, preferring_folder
 
-_DIGEST_LENGTH = 16
 _study_folders: set[Path] = set()  # those that this process has imported from
 
 # What can be known of an agent without playing it. An agent given as an object has no entries.
@@ -53,23 +53,26 @@ def build_study_agent(spec: AgentSpec, folder: Path) -> StudyAgent:
     """Build an agent that plays no scenario yet, seeking its model file in `folder` too."""
     if not isinstance(spec, str | os.PathLike):
         return StudyAgent(make_agent(spec), {}, {})
-    name = _prefer_model_in(folder, name_of(spec))
+    name = preferring_folder(folder, name_of(spec))
     agent = make_agent(name)
     model = model_file(name)
     if model is None:
         return StudyAgent(agent, {"spec": name.replace(" ", "")}, {})
-    path, options = model
-    digest = hashlib.sha256(path.read_bytes()).hexdigest()[:_DIGEST_LENGTH]
-    return StudyAgent(agent, {"model file": digest, "options": options}, {})
+    return StudyAgent(agent, {"model file": model.digest, "options": model.options}, {})
 
 
-def _prefer_model_in(folder: Path, name: str) -> str:
-    """Return `name` as a path in `folder` if a model file is there, or else as it is."""
-    if name.partition(":")[0] in AGENTS:
-        return name
-    in_folder = str(folder / name)
-    model = model_file(in_folder)
-    return in_folder if model and model[0].is_file() else name
+def weights_digest(agent: StudyAgent) -> str | None:
+    """Return a digest of an agent's model file or torch weights, or None if it has neither."""
+    if "model file" in agent.identity:
+        return agent.identity["model file"]
+    weights = [each for module in modules_of(agent.agent) for each in module.parameters()]
+    digest = hashlib.sha256()
+    try:
+        for each in weights:
+            digest.update(each.detach().cpu().double().numpy().tobytes())
+    except (ValueError, TypeError, RuntimeError):  # as for a lazy module's, which are not yet made
+        return None
+    return digest.hexdigest() if weights else None
 
 
 @contextmanager

@@ -12,11 +12,13 @@ from reservoir_agents.registry.methods import (
     check_distinct_labels,
     roster_of,
     training_of_method,
+    warn_of_unequal_steps,
 )
 from reservoir_agents.registry.play_options import with_play_options
 from reservoir_agents.study.spec.agents import StudyAgent, build_study_agent
 from reservoir_agents.study.spec.plan import MAX_TOTAL_RUNS, Plan
 from reservoir_gym._support import checks
+from reservoir_gym._support.user_warnings import warn
 
 
 class Lineup(NamedTuple):
@@ -27,16 +29,24 @@ class Lineup(NamedTuple):
         training: What is stated or recorded of their training. None if they are not known to have
             had any.
         checkpoints: For each checkpoint, its training steps and its agents' labels.
+        is_stated: Whether the user stated any of the training.
     """
 
     agents: tuple[str, ...]
     training: Training | None = None
     checkpoints: tuple[tuple[int, tuple[str, ...]], ...] = ()
+    is_stated: bool = False
 
     @property
     def all_agents(self) -> list[str]:
         """The labels of its agents, with those of earlier checkpoints."""
         return [label for _, labels in self.checkpoints for label in labels] or list(self.agents)
+
+    def after(self, earlier: "Lineup | None") -> "Lineup":
+        """Keep what was stated earlier of these same agents, if nothing is stated now."""
+        if earlier and earlier.is_stated and not self.is_stated and earlier.agents == self.agents:
+            return self._replace(training=earlier.training, is_stated=True)
+        return self
 
     def as_json(self) -> dict[str, object]:
         """Return what `study.json` holds of it."""
@@ -44,6 +54,7 @@ class Lineup(NamedTuple):
             "agents": self.agents,
             "training": self.training and self.training._asdict(),
             "checkpoints": dict(self.checkpoints),
+            "is_stated": self.is_stated,
         }
 
     @classmethod
@@ -54,6 +65,7 @@ class Lineup(NamedTuple):
             tuple(stored["agents"]),
             stored["training"] and Training(**stored["training"]),
             tuple((int(steps), tuple(labels)) for steps, labels in checkpoints),
+            stored["is_stated"],
         )
 
 
@@ -142,9 +154,17 @@ def _check_total_runs(plan: Plan, rosters: Mapping[str, Mapping[str, Roster]]) -
 def _lineup(label: str, roster: Roster, records: Mapping[str, Training | None]) -> Lineup:
     last_steps = roster.members[-1].steps
     agents = tuple(member.label for member in roster.members if member.steps == last_steps)
-    training = training_of_method(label, roster.training, (records[each] for each in agents))
+    found = [records[each] for each in agents]
+    warn_of_unequal_steps(label, found)
+    training = training_of_method(label, roster.training, found)
+    is_stated = roster.training is not None
     if last_steps is None:
-        return Lineup(agents, training)
+        return Lineup(agents, training, is_stated=is_stated)
+    if (recorded := found[0] and found[0].steps) and recorded > 2 * last_steps:
+        warn(
+            f"method {label!r}: its last checkpoint is said to be at {last_steps:,} steps, but "
+            f"records {recorded:,}. For training seeds, give a list and not a dict"
+        )
     checkpoints: dict[int, tuple[str, ...]] = {}
     for member in roster.members:
         steps = member.steps or 0
@@ -152,4 +172,4 @@ def _lineup(label: str, roster: Roster, records: Mapping[str, Training | None]) 
     training = training or Training()
     if training.steps is None:
         training = training._replace(steps=last_steps)
-    return Lineup(agents, training, tuple(checkpoints.items()))
+    return Lineup(agents, training, tuple(checkpoints.items()), is_stated)

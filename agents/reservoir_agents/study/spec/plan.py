@@ -123,8 +123,11 @@ class Plan:
         if not checks.is_sequence(names) or not len(names):
             raise checks.refusal("tracks", tracks, f"one or more of {', '.join(self.scenarios)}")
         chosen = {checks.choice("each of tracks", name, self.scenarios) for name in names}
+        suite = suite_plan(self.name)
+        is_whole = suite and all(self.scenarios[x] == suite.scenarios.get(x) for x in chosen)
         return replace(
             self,
+            quick=self.quick and not is_whole,
             scenarios={label: x for label, x in self.scenarios.items() if label in chosen},
             left_out=tuple(label for label in self.scenarios if label not in chosen),
         )

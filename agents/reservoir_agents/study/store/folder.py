@@ -12,7 +12,7 @@ import numpy as np
 
 from reservoir_agents._support import folders
 from reservoir_agents.protocol import OF_THE_INSTANCE, Traits, training_in
-from reservoir_agents.study.spec.agents import Identity, is_built_in
+from reservoir_agents.study.spec.agents import Identity, is_built_in, weights_digest
 from reservoir_agents.study.spec.lineups import Field, Lineup
 from reservoir_agents.study.spec.plan import Plan, Scenario, suite_plan
 from reservoir_gym._support import checks, file_formats
@@ -61,11 +61,13 @@ class AgentRecord(TypedDict):
         knows: What the agent is told of the problem, as tables show it.
         identity: The spec or model file that the agent was built from.
         slots: The slots that it asked for, by each scenario in which it did ask.
+        weights: A digest of its model file or its torch weights, if it has either.
     """
 
     knows: str
     identity: Identity
     slots: NotRequired[dict[str, int]]
+    weights: NotRequired[str]
 
 
 @dataclass
@@ -163,10 +165,13 @@ class Store:
                 identity = {**identity, "revision": self._revision(label)}
             asked = {name: self.slots(Cell(name, label)) for name in self.scenarios} | slots
             self.agents[label] = {"knows": Traits.of(agent).words, "identity": identity}
+            if digest := weights_digest(agents[label]):
+                self.agents[label]["weights"] = digest
             if any(asked.values()):
                 self.agents[label]["slots"] = {name: n for name, n in asked.items() if n}
         for label, lineups in playing.lineups.items():
-            self.lineups[label] = self.lineups.get(label, {}) | lineups
+            earlier = self.lineups.setdefault(label, {})
+            earlier |= {name: lineup.after(earlier.get(name)) for name, lineup in lineups.items()}
 
         self.name = plan.name
         self.seed = plan.seed
@@ -207,6 +212,8 @@ class Store:
         remedy = "Undo the change, or use another folder"
         if is_agent:  # a scenario's old runs would still count in the scores, under its old label
             remedy += ". An agent may also take a new label in place of its old one"
+            if self.by_track:
+                remedy += ". For other agents on each track, write {track} in their path"
         return checks.ArgumentError(
             f"{what} has changed since the runs in {self.folder} were made: {how}. Nothing was "
             f"touched. {remedy}"
