@@ -319,7 +319,7 @@ class Traits(NamedTuple):
         """Return what the agent may know of the episode that has just begun in bandit i."""
         facts: dict[str, object] = {}
         if "horizon" in self.knows:
-            facts["horizon"] = batch.problem.horizon
+            facts["horizon"] = batch.horizon(i)
         if self.needs_instance:
             instance = batch.instance(i)
             self._check_playable(instance)

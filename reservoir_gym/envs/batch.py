@@ -19,6 +19,7 @@ from reservoir_gym.core.stepping import begin
 from reservoir_gym.envs.info import INFO_FIELDS
 from reservoir_gym.envs.instance_records import read_instances, write_instance
 from reservoir_gym.problem.definition import Problem
+from reservoir_gym.problem.horizons import draw_horizons
 from reservoir_gym.problem.instance import NO_SCHEDULE, Instance
 from reservoir_gym.problem.sampling import BuiltInSampler, UserSampler
 from reservoir_gym.rendering.scene import Scene, scene_of
@@ -39,6 +40,7 @@ class Batch(OwnsArrays):
         source: The `SOURCE` record that tells the kernels where instances come from.
         schedule_grows: Whether `extend_schedule` must be called before stepping.
         steps: A live view of each bandit's steps in this episode.
+        horizons: A live view of each bandit's horizon in this episode.
         reported: A live view of the fields that `info` reports, as records.
         columns: The same fields, as one array for each.
         first_observation: A live view of bandit 0's observation.
@@ -68,6 +70,7 @@ class Batch(OwnsArrays):
     def _make_views(self) -> None:
         """Make the live views once, so that no step pays for the indexing."""
         self.steps = self.world.bandits["steps"]
+        self.horizons = self.world.bandits["horizon"]
         self.reported = field_view(self.world.bandits, INFO_FIELDS)
         self.columns = [self.reported[name] for name in INFO_FIELDS]
         self.first_observation = self.view.observations[0]
@@ -90,6 +93,9 @@ class Batch(OwnsArrays):
         if isinstance(sampler := self.problem.source, UserSampler):
             for i, key in zip(indices.tolist(), keys, strict=True):
                 self.load_instance(i, sampler(key))
+        if self.problem.mixed_horizons:
+            drawn = draw_horizons(keys, self.problem.horizons, self.problem.horizon_range)
+            self.horizons[indices] = drawn
         self._begun[indices] = True
         begin(self.world, self.view, self.source, indices, keys)
 
@@ -122,6 +128,10 @@ class Batch(OwnsArrays):
             reached = np.where(bandits["exogenous"], bandits["steps"], bandits["drawn"]).max()
             self.schedule_grows = not schedule.complete
             self.world = self.world._replace(schedule=schedule.cover(int(reached) + steps))
+
+    def horizon(self, i: int) -> int:
+        """Return the horizon of bandit i's episode. Before the first, it is the greatest possible."""
+        return int(self.horizons[i]) if self._begun[i] else self.problem.horizon
 
     def instance(self, i: int) -> Instance:
         """Return the hidden instance of bandit i's episode."""
@@ -183,7 +193,9 @@ def _empty_world(problem: Problem, size: int) -> World:
 
 
 def _empty_view(problem: Problem, size: int) -> View:
-    samples = min(problem.horizon, _TRACE_SAMPLES) if problem.render_mode else 0
+    samples = (
+        min(problem.horizon, _TRACE_SAMPLES, *problem.mixed_horizons) if problem.render_mode else 0
+    )
     view = View(
         observations=np.zeros((size, observation_size(problem.max_arms)), np.float32),
         masks=np.zeros((size, problem.max_arms + 1), np.int8),

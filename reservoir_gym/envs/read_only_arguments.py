@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
+import gymnasium
+import numpy as np
+
 from reservoir_gym._support.user_warnings import is_our_module, warn
 from reservoir_gym.problem.arguments import declared_arguments
 
@@ -34,11 +37,16 @@ class _ReadableArgument:
         self.__doc__ = f"{declared_arguments()[name].meaning}. Read-only."
 
     def __get__(self, env: Any, owner: type | None = None) -> object:
-        return self if env is None else getattr(env.batch.problem, self._name)
+        if env is None:
+            return self
+        if self._name == "horizon" and env.batch.problem.mixed_horizons:
+            horizons = [env.batch.horizon(i) for i in range(len(env.batch.steps))]
+            return horizons[0] if isinstance(env, gymnasium.Env) else np.array(horizons)
+        return getattr(env.batch.problem, self._name)
 
     def __set__(self, env: object, value: object) -> None:
         is_set_up = "batch" in vars(env)
-        if is_set_up and value != self.__get__(env):
+        if is_set_up and not np.array_equal(value, self.__get__(env)):  # type: ignore[arg-type]
             warn_of_assignment(self._name)
 
 

@@ -58,6 +58,8 @@ class SubEnvs:
         keys = self._envs._episode_keys
         if name == "np_random":
             return [keys.shared_generator(i) for i in self._indices]
+        if name == "horizon":
+            return [self._envs.batch.horizon(i) for i in self._indices]
         if name == "np_random_seed":
             return [keys.seed_of(i) for i in self._indices]
         stored = self._envs._sub_env_attributes.get(name, {})

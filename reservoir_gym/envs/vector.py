@@ -249,7 +249,7 @@ class ReservoirBanditVectorEnv(_compat.MakeProblemHook, OwnsArrays, VectorEnv):
             self._restart(np.flatnonzero(self._ended))
 
         steps = self.batch.steps
-        terminated = steps == self.batch.problem.horizon
+        terminated = steps == self.batch.horizons
         truncated = steps == self._step_limit if self._step_limit else np.zeros(self.num_envs, bool)
         self._ended = terminated | truncated
         self._any_ended = bool(np.count_nonzero(self._ended))

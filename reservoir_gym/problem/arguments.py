@@ -11,9 +11,9 @@ import numpy as np
 from reservoir_gym._support import checks
 from reservoir_gym.core.rewards import FAMILIES
 from reservoir_gym.populations.population import Population, PopulationLike
+from reservoir_gym.problem.horizons import MAX_HORIZON, checked_horizon_range, checked_horizons
 from reservoir_gym.problem.schedule import ScheduleLike
 
-MAX_HORIZON = 10**8
 MAX_ARMS = 10**5
 MAX_TYPES = 1000
 RESERVOIRS = ("endogenous", "exogenous")
@@ -87,6 +87,23 @@ class Settings(TypedDict, total=False):
         Argument(
             "What `render` gives: ansi for text, rgb_array for an image, or human for a window",
             check=partial(checks.choice, options=RENDER_MODES),
+        ),
+    ]
+    horizons: Annotated[
+        Numbers,
+        Argument(
+            "For training: a list of horizons, from which each episode draws its own",
+            check=checked_horizons,
+            replaces=("horizon", "horizon_range"),
+        ),
+    ]
+    horizon_range: Annotated[
+        Range,
+        Argument(
+            "For training: the least and the greatest horizon. Each episode draws its own between "
+            "them, uniformly on a logarithmic scale",
+            check=checked_horizon_range,
+            replaces=("horizon",),
         ),
     ]
 
@@ -249,7 +266,7 @@ def given_arguments(owner: str, group: type, arguments: Mapping[str, object]) ->
     given = {name: value for name, value in arguments.items() if value is not None}
     for name in given:
         for other in given.keys() & declared[name].replaces:
-            raise checks.refusal(other, given[other], f"left out when a {name} is given")
+            raise checks.refusal(other, given[other], f"left out when {name} is given")
     return given
 
 

@@ -25,6 +25,8 @@ InstanceSource: TypeAlias = Instance | BuiltInSampler | UserSampler
 class Problem(SimpleNamespace):
     """What an env poses. Each of the `Settings`, such as `horizon`, is an attribute too.
 
+    With mixed horizons, `horizon` is the greatest.
+
     Attributes:
         source: The one instance, or the sampler of each episode's.
         schedule: The user's own α(k), which all episodes share.
@@ -34,6 +36,14 @@ class Problem(SimpleNamespace):
     source: InstanceSource
     schedule: Schedule | None
     given: dict[str, object]
+    # A problem that was pickled before these arguments existed finds them here.
+    horizons: tuple[int, ...] | None = None
+    horizon_range: tuple[int, ...] | None = None
+
+    @property
+    def mixed_horizons(self) -> tuple[int, ...]:
+        """The listed horizons, or the ends of their range. Empty if the horizon is fixed."""
+        return self.horizons or self.horizon_range or ()
 
     def replace(self, **changes: object) -> "Problem":
         """Return a copy with other values for some attributes. They are not checked."""
@@ -64,6 +74,8 @@ def wide_problem(arguments: Mapping[str, object]) -> Problem:
 
 def _problem(given: dict[str, Any], make_source: Callable[..., InstanceSource]) -> Problem:
     settings = checked_arguments(Settings, given)
+    if mixed := settings["horizons"] or settings["horizon_range"]:
+        settings["horizon"] = max(mixed)
     schedule = Schedule(given["schedule"], settings["horizon"]) if "schedule" in given else None
     others: dict[str, object] = {name: given[name] for name in given if name not in settings}
     if schedule is not None:

@@ -76,6 +76,16 @@ def env_id(name: T) -> T | str:
 
 
 def env_setup_of(env: Any, env_kwargs: Mapping[str, object] | None = None) -> EnvSetup:
+    """Return what runs are scored on, given an `EnvLike`. All must have one horizon."""
+    setup = training_setup_of(env, env_kwargs)
+    if setup.problem.mixed_horizons:
+        name = "horizons" if setup.problem.horizons else "horizon_range"
+        allowed = "left out, since runs of several horizons do not compare: give the env a horizon"
+        raise checks.refusal(name, setup.problem.mixed_horizons, allowed)
+    return setup
+
+
+def training_setup_of(env: Any, env_kwargs: Mapping[str, object] | None = None) -> EnvSetup:
     """Check an `EnvLike`, make it if need be, and copy any wrappers that may change the play."""
     if not isinstance(env_kwargs, Mapping | None):
         raise checks.refusal("env_kwargs", env_kwargs, "a dict")

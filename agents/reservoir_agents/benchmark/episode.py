@@ -96,7 +96,7 @@ def run_episode(env: gymnasium.Env, agent: AgentSpec, seed: int | None = None) -
 def _warn_of_fewer_slots(name: str, traits: Traits, batch: Batch) -> None:
     has = batch.problem.max_arms
     with suppress(CannotPlay):  # `evaluate` would refuse the agent, so there is no run to repeat
-        wanted = traits.slots(traits.knowledge(batch), batch.problem.horizon)
+        wanted = traits.slots(traits.knowledge(batch), batch.horizon(0))
         if wanted > has:
             warn(
                 f"agent {name!r} has {has:,} slots here, and evaluate would give it {wanted:,}, "

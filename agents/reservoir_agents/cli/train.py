@@ -27,7 +27,8 @@ class Train:
     out: Annotated[Path, tyro.conf.arg(metavar="DIR")] = Path("runs/policy")
     """The folder for the models, logs and checkpoint."""
     recipe: OptionalName = None
-    """guided (the default and the best), slot-ppo (from rewards alone) or mlp (SB3's own)."""
+    """guided (the default), guided-wide (for many horizons), slot-ppo (from rewards alone) or mlp
+    (SB3's own)."""
     steps: OptionalCount = None
     """Env steps to train for, rounded up to a whole round. Each recipe has a default."""
     seed: OptionalCount = None

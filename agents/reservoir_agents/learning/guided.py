@@ -15,6 +15,7 @@ from reservoir_agents.learning.learner import Learner, Part
 from reservoir_agents.learning.settings import Settings
 from reservoir_agents.learning.slot_policy import SlotPolicy
 from reservoir_agents.learning.teacher import HIDDEN_FEATURES, Advice, advise
+from reservoir_agents.learning.updates import at_actions, gradient_step, minibatches, ppo_objective
 from reservoir_agents.policies.outputs import sample_actions
 from reservoir_agents.policies.slot_network.features import CONTEXT_FEATURES, Features, features_of
 from reservoir_agents.policies.slot_network.torch_module import SlotNetwork
@@ -22,7 +23,6 @@ from reservoir_gym.problem.instance import Instance
 
 _DISCOUNT = 0.999
 _GAE_LAMBDA = 0.92
-_CLIP_RANGE = 0.2
 _ENTROPY_WEIGHT = 0.001
 _MAX_GRADIENT_NORM = 5.0
 
@@ -188,7 +188,7 @@ class Guided(Learner):
         features = features_of(observations)
         advice = advise(batch)
         critic_inputs = np.hstack([features.context, advice.hidden])
-        steps_left = batch.problem.horizon - batch.world.bandits["steps"]
+        steps_left = batch.horizons - batch.steps
         worst_costs = advice.bad_pull_costs * (1 - _DISCOUNT**steps_left) / (1 - _DISCOUNT)
         worst_costs = worst_costs.astype(np.float32)
         values = worst_costs * self.critic(torch.from_numpy(critic_inputs)).numpy()
@@ -201,12 +201,12 @@ class Guided(Learner):
         """Take one pass over a share of the samples, and return the mean loss."""
         chosen = rng.permutation(len(targets))[: int(_CRITIC_SHARE * len(targets))]
         losses = []
-        for rows in _minibatches(chosen, _CRITIC_MINIBATCH):
+        for rows in minibatches(chosen, _CRITIC_MINIBATCH):
             worst_costs = torch.from_numpy(samples.worst_costs[rows])
             values = worst_costs * self.critic(torch.from_numpy(samples.critic_inputs[rows]))
             errors = values - torch.from_numpy(targets[rows])
             loss = (errors.square() / (worst_costs + 1.0)).mean()
-            _gradient_step(self.critic_optimizer, self.critic, loss)
+            gradient_step(self.critic_optimizer, self.critic, loss, _MAX_GRADIENT_NORM)
             losses.append(loss.item())
         return float(np.mean(losses))
 
@@ -220,15 +220,19 @@ class Guided(Learner):
         keep_chances = np.clip(_KEEP_PER_DOUBT * doubt, _LEAST_KEEP_CHANCE, 1.0)
         chosen = rng.permutation(np.flatnonzero(rng.random(len(keep_chances)) < keep_chances))
         advantages = (excess_costs.mean() - excess_costs) / (excess_costs.std() + 1e-6)
-        for rows in _minibatches(chosen, _ACTOR_MINIBATCH):
+        for rows in minibatches(chosen, _ACTOR_MINIBATCH):
             log_probs = self._log_probs(features_of(samples.observations[rows]))
-            ppo = _ppo_objective(
-                log_probs, samples.actions[rows], samples.log_probs[rows], advantages[rows]
+            ppo = ppo_objective(
+                log_probs,
+                samples.actions[rows],
+                samples.log_probs[rows],
+                advantages[rows],
+                _ENTROPY_WEIGHT,
             )
-            agreement = _at_actions(log_probs, samples.advised_actions[rows])
+            agreement = at_actions(log_probs, samples.advised_actions[rows])
             objective = imitation * agreement + (1 - imitation) * ppo
             loss = -(objective / torch.from_numpy(keep_chances[rows])).mean()
-            _gradient_step(self.actor_optimizer, self.actor, loss)
+            gradient_step(self.actor_optimizer, self.actor, loss, _MAX_GRADIENT_NORM)
         return len(chosen) / len(keep_chances)
 
 
@@ -247,34 +251,3 @@ def _excess_costs(rollout: Rollout, last_values: np.ndarray) -> np.ndarray:
         next_values = rollout.values[t]
         excess[t] = next_excess
     return excess
-
-
-def _ppo_objective(
-    log_probs: torch.Tensor, actions: np.ndarray, old_log_probs: np.ndarray, advantages: np.ndarray
-) -> torch.Tensor:
-    """Return PPO's clipped objective with an entropy bonus, for each sample."""
-    advantage = torch.from_numpy(advantages)
-    ratio = (_at_actions(log_probs, actions) - torch.from_numpy(old_log_probs)).exp()
-    unclipped = ratio * advantage
-    clipped = ratio.clamp(1 - _CLIP_RANGE, 1 + _CLIP_RANGE) * advantage
-    surrogate = torch.minimum(unclipped, clipped)
-    negative_entropy = (log_probs.exp() * log_probs).sum(1)
-    return surrogate - _ENTROPY_WEIGHT * negative_entropy
-
-
-def _at_actions(log_probs: torch.Tensor, actions: np.ndarray) -> torch.Tensor:
-    return log_probs.gather(1, torch.from_numpy(actions)[:, None])[:, 0]
-
-
-def _minibatches(rows: np.ndarray, size: int) -> list[np.ndarray]:
-    """Split rows evenly into batches of at least `size`, or into one if there are fewer."""
-    return np.array_split(rows, max(1, len(rows) // size))
-
-
-def _gradient_step(
-    optimizer: torch.optim.Optimizer, network: nn.Module, loss: torch.Tensor
-) -> None:
-    optimizer.zero_grad()
-    loss.backward()
-    nn.utils.clip_grad_norm_(network.parameters(), _MAX_GRADIENT_NORM)
-    optimizer.step()

@@ -43,6 +43,7 @@ class Learner:
         rollout_steps: The steps that each bandit takes in a round.
         pseudo_regret_reward: Whether a step's reward is its negative pseudo-regret.
         ppo_options: More arguments for `MaskablePPO`.
+        last_is_best: Whether the last model is kept as the best, whatever the validations say.
     """
 
     policy_class: ClassVar[type[MaskableActorCriticPolicy] | str]
@@ -50,6 +51,7 @@ class Learner:
     rollout_steps: ClassVar[int] = 64
     pseudo_regret_reward: ClassVar[bool] = False
     ppo_options: ClassVar[Mapping[str, Any]] = {}
+    last_is_best: ClassVar[bool] = False
 
     def __init__(self, settings: Settings) -> None:
         self.envs = ReservoirVecEnv(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from reservoir_agents.benchmark.env_kwargs_json import env_kwargs_as_json
-from reservoir_agents.benchmark.env_setup import env_id, env_setup_of
+from reservoir_agents.benchmark.env_setup import env_id, training_setup_of
 from reservoir_gym._support import checks
 from reservoir_gym.problem.definition import Problem
 from reservoir_gym.problem.instance import Instance
@@ -35,6 +35,7 @@ class Recipe(NamedTuple):
 
 RECIPES = {
     "guided": Recipe("reservoir_agents.learning.guided:Guided", 10_000_000, 100_000_000),
+    "guided-wide": Recipe("reservoir_agents.learning.wide.recipe:GuidedWide", 10**8, 4 * 10**8),
     "slot-ppo": Recipe("reservoir_agents.learning.ppo:SlotPPO", 4_000_000, 4_000_000),
     "mlp": Recipe("reservoir_agents.learning.ppo:StockMLP", 4_000_000, 4_000_000),
 }
@@ -75,7 +76,7 @@ class Settings:
 
 
 def _trainable_problem(env: object, env_kwargs: Mapping[str, object] | None) -> Problem:
-    setup = env_setup_of(env, env_kwargs) if isinstance(env, str) else None
+    setup = training_setup_of(env, env_kwargs) if isinstance(env, str) else None
     if setup is None or setup.wrapped is not None:
         raise checks.refusal("env", env, "an id that is free of wrappers and rules of its own")
     checks.whole_number("max_arms in training", setup.problem.max_arms, 2, MAX_ARMS)

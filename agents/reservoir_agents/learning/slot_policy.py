@@ -15,7 +15,8 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
 from reservoir_agents.policies.models.agent import SB3Agent
-from reservoir_agents.policies.slot_network.features import Features, features_of
+from reservoir_agents.policies.slot_network.features import Features
+from reservoir_agents.policies.slot_network.shortlist.torch_module import ShortlistNetwork
 from reservoir_agents.policies.slot_network.torch_module import SlotNetwork
 from reservoir_gym._support import checks
 from reservoir_gym.core.observation import observation_size
@@ -26,29 +27,28 @@ _MAX_WIDTH = 4096
 class _ActorAndCritic(nn.Module):
     """Stands in for SB3's `MlpExtractor`. The actor's output is already the logits."""
 
-    def __init__(self, arm_width: int, context_width: int, actions: int) -> None:
+    def __init__(self, actor: SlotNetwork, critic: SlotNetwork, actions: int) -> None:
         super().__init__()
-        self.actor = SlotNetwork(arm_width, context_width)
-        self.critic = SlotNetwork(arm_width, context_width)
+        self.actor = actor
+        self.critic = critic
         self.actions = actions
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        features = _features(observations)
+        features = self._features(observations)
         return self.actor.logits(features, self.actions), self._critic_context(features)
 
     def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
-        return self.actor.logits(_features(observations), self.actions)
+        return self.actor.logits(self._features(observations), self.actions)
 
     def forward_critic(self, observations: torch.Tensor) -> torch.Tensor:
-        return self._critic_context(_features(observations))
+        return self._critic_context(self._features(observations))
 
     def _critic_context(self, features: Features) -> torch.Tensor:
         _, context = self.critic.encode(features)
         return context
 
-
-def _features(observations: torch.Tensor) -> Features:
-    return features_of(observations.detach().cpu().numpy())
+    def _features(self, observations: torch.Tensor) -> Features:
+        return type(self.actor).features_of(observations.detach().cpu().numpy())
 
 
 class SlotPolicy(MaskableActorCriticPolicy):
@@ -79,6 +79,8 @@ class SlotPolicy(MaskableActorCriticPolicy):
         64
     """
 
+    _network: type[SlotNetwork] = SlotNetwork
+
     def __init__(
         self,
         observation_space: spaces.Space,
@@ -102,7 +104,8 @@ class SlotPolicy(MaskableActorCriticPolicy):
         return self.mlp_extractor.actor
 
     def _build(self, lr_schedule: Schedule) -> None:
-        networks = _ActorAndCritic(self.arm_width, self.context_width, self._actions)
+        actor, critic = (self._network(self.arm_width, self.context_width) for _ in range(2))
+        networks = _ActorAndCritic(actor, critic, self._actions)
         self.mlp_extractor = networks  # type: ignore[assignment]
         self.action_net = nn.Identity()
         self.value_net = nn.Linear(self.context_width, 1)
@@ -112,6 +115,12 @@ class SlotPolicy(MaskableActorCriticPolicy):
     def _get_constructor_parameters(self) -> dict[str, object]:
         widths = {"arm_width": self.arm_width, "context_width": self.context_width}
         return super()._get_constructor_parameters() | widths
+
+
+class ShortlistPolicy(SlotPolicy):
+    """The policy of the recipe `guided-wide`. Its context's width must be a multiple of 64."""
+
+    _network = ShortlistNetwork
 
 
 def export_policy(

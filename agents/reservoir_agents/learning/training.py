@@ -18,7 +18,7 @@ from stable_baselines3.common.utils import set_random_seed
 from reservoir_agents._support import folders
 from reservoir_agents.benchmark.env_setup import FIXED_ENV
 from reservoir_agents.benchmark.evaluation import evaluate
-from reservoir_agents.benchmark.statistics import Estimate, estimate
+from reservoir_agents.benchmark.statistics import Estimate, estimate, sum_by_run
 from reservoir_agents.benchmark.workers import ONE_BLAS_THREAD
 from reservoir_agents.learning.learner import Learner, Snapshot
 from reservoir_agents.learning.logs import Logs, Validation
@@ -33,6 +33,7 @@ from reservoir_agents.policies.agent import PolicyAgent
 from reservoir_agents.policies.models.agent import ABOUT, SB3Agent
 from reservoir_agents.protocol import CannotPlay
 from reservoir_gym._support import checks, file_formats
+from reservoir_gym.problem.definition import Problem
 from reservoir_gym.problem.instance import Instance
 
 _RECORD_FILE = "training.json"
@@ -47,6 +48,7 @@ _VALIDATIONS = 10
 _MOST_VALIDATION_STEPS = 10**6  # for each validation
 _FEWEST_VALIDATION_RUNS = 32
 _MOST_VALIDATION_RUNS = 4096
+_STEPS_SCALED_TO = 1000
 _BASELINES = ("alg2", "alg2-tuned", "posterior", "informed")
 _POPULATION_BASELINES = (*_BASELINES, "cbt")
 
@@ -70,14 +72,16 @@ def train(
 
     Args:
         out: The folder to write into. It must be new or empty.
-        recipe: "guided" imitates a teacher and then runs PPO, and is the best. "slot-ppo" runs
+        recipe: "guided" imitates a teacher and then runs PPO, and is the best on one narrow
+            env. "guided-wide" does so with a network for many horizons. "slot-ppo" runs
             `MaskablePPO` with a `SlotPolicy` on the observed rewards. "mlp" runs it with SB3's own
             network on the negative pseudo-regret.
         env: The id of an env that has no wrappers, or a short name such as "random".
         env_kwargs: The env's arguments. JSON must be able to store them, so name a function as
             "module:function". `max_arms` may be at most 1,024.
         steps: The number of env steps, which is rounded up to whole rollouts. The default for
-            "guided" is 10^7, or 10^8 if the env draws its instances. For the others it is 4·10^6.
+            "guided" is 10^7, or 10^8 if the env draws its instances. For "guided-wide" it is
+            10^8 or 4·10^8, and for the others 4·10^6.
         seed: A number from 0 to 2^32 - 1. On one machine, the same seed gives the same model.
         progress: Called before each rollout and at the end, with the steps done, the steps planned,
             and the mean pseudo-regret of the latest validation, or None before the first.
@@ -147,6 +151,15 @@ def _run_to_end(folder: Path, progress: Progress | None) -> Path:
     with one_torch_thread(), ONE_BLAS_THREAD, global_generators_restored():
         _TrainingRun(folder).finish(progress or (lambda *_: None))
     return folder / _BEST_MODEL_FILE
+
+
+def _some_horizons(problem: Problem) -> list[int]:
+    """Return the least, the middle and the greatest of an env's mixed horizons."""
+    horizons = sorted(problem.mixed_horizons)
+    middle = horizons[len(horizons) // 2]
+    if problem.horizon_range:
+        middle = round(math.sqrt(horizons[0] * horizons[-1]))
+    return sorted({horizons[0], middle, horizons[-1]})
 
 
 class _TrainingRun:
@@ -219,12 +232,23 @@ class _TrainingRun:
         return self.rounds_done in due
 
     def _score(self, agent: PolicyAgent | str) -> Estimate:
-        """Estimate an agent's mean pseudo-regret on the validation seeds."""
+        """Estimate an agent's mean pseudo-regret on the validation seeds.
+
+        With mixed horizons, it is the mean over a few of them of the pseudo-regret in 1,000 steps.
+        """
+        problem = self.learner.envs.batch.problem
+        if not problem.mixed_horizons:
+            return estimate(self._regrets(agent, problem.horizon))
+        horizons = _some_horizons(problem)
+        scaled = [self._regrets(agent, each) * _STEPS_SCALED_TO / each for each in horizons]
+        return estimate(sum_by_run(scaled) / len(horizons))
+
+    def _regrets(self, agent: PolicyAgent | str, horizon: int) -> np.ndarray:
         steps = min(_MOST_VALIDATION_STEPS, self.settings.steps // _VALIDATIONS)
-        horizon = self.learner.envs.core.horizon
         runs = int(np.clip(steps // horizon, _FEWEST_VALIDATION_RUNS, _MOST_VALIDATION_RUNS))
-        result = evaluate(agent, self.settings.env, self.settings.env_kwargs, runs, VALIDATION_SEED)
-        return estimate(result.final_regret)
+        one_horizon = {"horizon": horizon, "horizons": None, "horizon_range": None}
+        env_kwargs = self.settings.env_kwargs | one_horizon
+        return evaluate(agent, self.settings.env, env_kwargs, runs, VALIDATION_SEED).final_regret
 
     def _score_baselines(self) -> dict[str, float]:
         source = self.learner.envs.core.batch.problem.source
@@ -258,7 +282,8 @@ class _TrainingRun:
         archive = io.BytesIO()
         model.save(archive)
         file_formats.write_atomically(self.folder / "last.zip", archive.getvalue())
-        if all(validation["mean"] <= earlier["mean"] for earlier in self.history):
+        is_best = all(validation["mean"] <= earlier["mean"] for earlier in self.history)
+        if is_best or self.learner.last_is_best:
             file_formats.write_atomically(self.folder / _BEST_MODEL_FILE, archive.getvalue())
             if self._can_export:
                 SB3Agent(model).exported().save(self.folder / "best.npz")

@@ -101,7 +101,7 @@ class ReservoirVecEnv(VecEnv):
         self._cut_at = np.full(self.num_envs, _NEVER, np.int64)
         if self._stagger:
             places = np.arange(1, self.num_envs + 1, dtype=np.int64)
-            self._cut_at = -(-places * self.core.horizon // self.num_envs)  # rounded up
+            self._cut_at = -(-places * self.batch.horizons // self.num_envs)  # rounded up
         return observations
 
     def advance(self, actions: np.ndarray) -> Transition:

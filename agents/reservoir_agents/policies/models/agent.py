@@ -279,7 +279,8 @@ class SB3Agent(PolicyAgent):
             raise CannotPlay(
                 "the model was trained on a changed observation, which no export holds"
             )
-        return ExportedPolicy(self.policy.actor.weights(), self.about)
+        actor = self.policy.actor
+        return ExportedPolicy(actor.weights(), self.about, architecture=actor.architecture)
 
 
 def _keywords_of(*predictors: Any) -> set[str]:

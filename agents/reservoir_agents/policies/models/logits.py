@@ -13,7 +13,6 @@ from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 from stable_baselines3.common.policies import ActorCriticPolicy
 
 from reservoir_agents.policies.batches import Observations
-from reservoir_agents.policies.slot_network.features import features_of
 from reservoir_agents.policies.slot_network.torch_module import SlotNetwork
 
 
@@ -33,7 +32,9 @@ def logits_of(
 ) -> tuple[np.ndarray, object]:
     """Return the unmasked logits, and a recurrent policy's next state. That starts as None."""
     if has_slot_network(policy):
-        return policy.actor.logits(features_of(observations), actions).cpu().numpy(), None
+        return policy.actor.logits(
+            policy.actor.features_of(observations), actions
+        ).cpu().numpy(), None
     inputs, _ = policy.obs_to_tensor(observations)
     if not isinstance(policy, RecurrentActorCriticPolicy):
         return policy.get_distribution(inputs).distribution.logits.cpu().numpy(), None

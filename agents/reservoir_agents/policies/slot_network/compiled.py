@@ -16,8 +16,9 @@ from reservoir_agents.policies.slot_network.features import (
     rows_of,
 )
 from reservoir_gym import NEW_ARM
+from reservoir_gym.core.dynamics import World, pull
 from reservoir_gym.core.jit import inlined, kernel, vectorised
-from reservoir_gym.core.observation import PER_SLOT, PULLS
+from reservoir_gym.core.observation import PER_SLOT, PULLS, View, show_pull
 
 BROKEN = -1  # stands in place of an action that the logits do not define
 NO_ACTION = "its logits hold NaN, or nothing finite for the allowed actions"  # the error's text
@@ -34,7 +35,7 @@ _MINUS_INFINITY = np.float32(-math.inf)
 
 
 class Network(NamedTuple):
-    """The layers of `exported.layer_shapes`, each as [input, output] with its biases as a last row.
+    """The layers of `architectures.layer_shapes`, each as [input, output] with its biases as a last row.
 
     The two score layers have one output, and are flat. The others are `padded`.
     """
@@ -121,11 +122,7 @@ def fill_actions(
     for i in range(len(actions)):
         logits = scratch.logits[: 1 + arms_held(scratch.features, i)]
         _score_actions(network, scratch, i, logits)
-        best = _best_action(logits, masks[i])
-        if greedy or best == BROKEN:
-            actions[i] = best
-        else:
-            actions[i] = _sample_action(logits, masks[i], best, luck[i])
+        actions[i] = choose_action(logits, masks[i], greedy, luck[i])
 
 
 @kernel
@@ -136,6 +133,28 @@ def fill_logits(
     _compute_hidden_layers(network, scratch, observations, out.shape[1] - 1)
     for i in range(len(out)):
         _score_actions(network, scratch, i, out[i])
+
+
+@kernel
+def play_steps(
+    world: World,
+    view: View,
+    network: Network,
+    scratch: Scratch,
+    greedy: bool,
+    luck: np.ndarray,
+    actions: np.ndarray,
+    regrets: np.ndarray,
+) -> None:
+    """Step each bandit once for each row of `luck`, or until an action is `BROKEN`."""
+    for step in range(len(luck)):
+        fill_actions(network, scratch, view.observations, view.masks, greedy, luck[step], actions)
+        for i in range(len(actions)):
+            if actions[i] == BROKEN:
+                return
+            pull(world, i, actions[i])
+            show_pull(view, world, i)
+            regrets[i, step] = world.bandits[i].pseudo_regret
 
 
 @kernel
@@ -182,15 +201,16 @@ def _pool_arms(scratch: Scratch, i: int) -> None:
 @inlined
 def _score_actions(network: Network, scratch: Scratch, i: int, logits: np.ndarray) -> None:
     """Write the logits of bandit i, for a new arm and for each held arm."""
-    logits[NEW_ARM] = _score_new_arm(network.new_score, scratch.context_hidden[i])
+    logits[NEW_ARM] = score_new_arm(network.new_score, scratch.context_hidden[i])
     for row in rows_of(scratch.features, i):
-        logits[scratch.features.slot[row]] = _score_held_arm(
+        logits[scratch.features.slot[row]] = score_held_arm(
             network.arm_score, scratch.arm_hidden[row], scratch.context_to_arm[i]
         )
 
 
 @vectorised
-def _score_new_arm(weights: np.ndarray, context: np.ndarray) -> np.float32:
+def score_new_arm(weights: np.ndarray, context: np.ndarray) -> np.float32:
+    """Return the logit of a draw."""
     total = weights[-1]
     for unit in range(len(weights) - 1):
         total += weights[unit] * context[unit]
@@ -198,12 +218,20 @@ def _score_new_arm(weights: np.ndarray, context: np.ndarray) -> np.float32:
 
 
 @vectorised
-def _score_held_arm(weights: np.ndarray, arm: np.ndarray, context: np.ndarray) -> np.float32:
+def score_held_arm(weights: np.ndarray, arm: np.ndarray, context: np.ndarray) -> np.float32:
+    """Return the logit of a held arm, from its own hidden values and the context's."""
     total = weights[-1]
     for unit in range(len(weights) - 1):
         value = arm[unit] + context[unit]
         total += weights[unit] * (_ZERO if value < _ZERO else value)  # a ReLU that keeps NaN
     return total
+
+
+@inlined
+def choose_action(logits: np.ndarray, mask: np.ndarray, greedy: bool, luck: float) -> int:
+    """Take the best allowed action, or sample one; or return `BROKEN`. The logits are overwritten."""
+    best = _best_action(logits, mask)
+    return best if greedy or best == BROKEN else _sample_action(logits, mask, best, luck)
 
 
 @inlined

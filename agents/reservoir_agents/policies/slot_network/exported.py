@@ -11,35 +11,26 @@ import numpy as np
 
 from reservoir_agents.policies.agent import PolicyAgent
 from reservoir_agents.policies.outputs import BadOutput
-from reservoir_agents.policies.slot_network.compiled import (
-    BROKEN,
-    NO_ACTION,
-    Network,
-    Scratch,
-    fill_actions,
-    fill_logits,
-    group_size,
+from reservoir_agents.policies.slot_network.architectures import (
+    ARCHITECTURES,
+    SLOT,
+    Architecture,
+    layer_shapes,
 )
-from reservoir_agents.policies.slot_network.features import ARM_FEATURES, CONTEXT_FEATURES
+from reservoir_agents.policies.slot_network.compiled import BROKEN, NO_ACTION, Network, group_size
 from reservoir_agents.protocol import Training, training_words
 from reservoir_gym._support import file_formats
 from reservoir_gym.core.observation import observation_size
 
-FORMAT = file_formats.Format("reservoir-gym policy", 1)
-_RECIPE_SEES_HIDDEN_INFORMATION = {"guided": True, "slot-ppo": False, "mlp": True}
-
-
-def layer_shapes(arm_width: int, context_width: int) -> dict[str, tuple[int, int]]:
-    """Return the (inputs, outputs) of each linear layer of the slot network, by name."""
-    return {
-        "arm_in": (ARM_FEATURES, arm_width),
-        "context_in": (CONTEXT_FEATURES + arm_width, context_width),
-        "context_hidden": (context_width, context_width),
-        "new_score": (context_width, 1),
-        "context_to_arm": (context_width, arm_width),
-        "arm_hidden": (arm_width, arm_width),
-        "arm_score": (arm_width, 1),
-    }
+FORMAT = file_formats.Format(
+    "reservoir-gym policy", 2
+)  # version 1 had only the architecture `SLOT`
+_RECIPE_SEES_HIDDEN_INFORMATION = {
+    "guided": True,
+    "guided-wide": True,
+    "slot-ppo": False,
+    "mlp": True,
+}
 
 
 class ExportedPolicy(PolicyAgent):
@@ -49,14 +40,21 @@ class ExportedPolicy(PolicyAgent):
         weights: The torch module's `state_dict`, as NumPy arrays.
         about: The record of the training: its settings, package versions and validation score.
         greedy: Whether to take the most likely action, in place of sampling one.
+        architecture: The name of the network's architecture.
     """
 
     built_in = False
+    _architecture = SLOT
 
     def __init__(
-        self, weights: Mapping[str, np.ndarray], about: Mapping[str, object], greedy: bool = False
+        self,
+        weights: Mapping[str, np.ndarray],
+        about: Mapping[str, object],
+        greedy: bool = False,
+        architecture: str = SLOT,
     ) -> None:
         super().__init__(greedy)
+        self._architecture = architecture
         self.weights = dict(weights)
         self.about = dict(about)
         self.told = training_words(self.training_record)
@@ -65,12 +63,21 @@ class ExportedPolicy(PolicyAgent):
     def load(cls, path: Traversable, greedy: bool = False) -> Self:
         """Read a file that `save` wrote, or raise `DamagedFile`."""
         header, weights = FORMAT.read_arrays(path)
-        _check_shapes(path, weights)
-        return cls(weights, header.get("about", {}), greedy)
+        architecture = header.get("architecture", SLOT)
+        if architecture not in list(ARCHITECTURES):
+            raise file_formats.DamagedFile(f"{path} has the unknown architecture {architecture!r}")
+        _check_shapes(path, weights, ARCHITECTURES[architecture])
+        return cls(weights, header.get("about", {}), greedy, architecture)
 
     def save(self, path: Path) -> None:
         """Write the weights and the record of the training as an .npz file."""
-        FORMAT.write_arrays(path, {"about": self.about}, self.weights)
+        header = {"about": self.about, "architecture": self._architecture}
+        FORMAT.write_arrays(path, header, self.weights)
+
+    @property
+    def architecture(self) -> Architecture:
+        """The network's inputs and its kernels."""
+        return ARCHITECTURES[self._architecture]
 
     @property
     def training_record(self) -> Training:
@@ -88,7 +95,7 @@ class ExportedPolicy(PolicyAgent):
         masks = np.ascontiguousarray(masks, np.int8)
         actions = np.zeros(len(masks), np.int64)
         for runs, scratch in self._groups(masks):
-            fill_actions(
+            self.architecture.fill_actions(
                 self.network,
                 scratch,
                 observations[runs],
@@ -106,14 +113,14 @@ class ExportedPolicy(PolicyAgent):
         observations = _checked_observations(observations, masks)
         logits = np.full(masks.shape, -np.inf, np.float32)
         for runs, scratch in self._groups(masks):
-            fill_logits(self.network, scratch, observations[runs], logits[runs])
+            self.architecture.fill_logits(self.network, scratch, observations[runs], logits[runs])
         return np.where(masks, logits, -np.inf)
 
-    def _groups(self, masks: np.ndarray) -> Iterator[tuple[slice, Scratch]]:
+    def _groups(self, masks: np.ndarray) -> Iterator[tuple[slice, object]]:
         """Split the runs into groups for the kernels, which all use the same scratch arrays."""
         slots = masks.shape[1] - 1
         size = group_size(slots, len(masks))
-        scratch = Scratch.of(self.network, slots, size)
+        scratch = self.architecture.scratch_of(self.network, slots, size)
         for first in range(0, len(masks), size):
             yield slice(first, first + size), scratch
 
@@ -129,11 +136,15 @@ def _checked_observations(observations: np.ndarray, masks: np.ndarray) -> np.nda
     return np.ascontiguousarray(observations, np.float32)
 
 
-def _check_shapes(path: Traversable, weights: Mapping[str, np.ndarray]) -> None:
+def _check_shapes(
+    path: Traversable, weights: Mapping[str, np.ndarray], architecture: Architecture
+) -> None:
     missing = np.zeros(())
     arm_width = weights.get("arm_in.bias", missing).size
     context_width = weights.get("context_in.bias", missing).size
-    for name, (inputs, outputs) in layer_shapes(arm_width, context_width).items():
+    if context_width % architecture.context_multiple:
+        raise file_formats.DamagedFile(f"{path} is damaged: its context has {context_width} units")
+    for name, (inputs, outputs) in layer_shapes(architecture, arm_width, context_width).items():
         shapes = [weights.get(f"{name}.{part}", missing).shape for part in ("weight", "bias")]
         expected = [(outputs, inputs), (outputs,)]
         if shapes != expected:
@@ -149,8 +160,11 @@ def recorded_training(about: Mapping[str, object]) -> Training:
         return Training()
     env = settings["env"]
     arguments = settings.get("env_kwargs", {})
-    if arguments.keys() - {"max_arms", "horizon"}:
+    mixed = arguments.get("horizons") or arguments.get("horizon_range")
+    if arguments.keys() - {"max_arms", "horizon", "horizons", "horizon_range"}:
         env = f"a variant of {env}"
+    elif mixed:
+        env = f"{env} at mixed horizons"
     elif "horizon" in arguments:
         env = f"{env} at horizon {arguments['horizon']}"
     return Training(

@@ -1,11 +1,14 @@
 """The slot network in torch, for training."""
 
+from collections.abc import Callable
+from typing import Any, ClassVar
+
 import numpy as np
 import torch
 from torch import nn
 
-from reservoir_agents.policies.slot_network.exported import layer_shapes
-from reservoir_agents.policies.slot_network.features import POOL_SCALE, Features
+from reservoir_agents.policies.slot_network.architectures import ARCHITECTURES, SLOT, layer_shapes
+from reservoir_agents.policies.slot_network.features import POOL_SCALE, Features, features_of
 from reservoir_gym import NEW_ARM
 
 _EMPTY_SLOT = -1e4  # a logit that is never sampled, yet finite for the entropy
@@ -19,8 +22,11 @@ class SlotNetwork(nn.ModuleDict):
         context_width: The number of units in the layers that read the bandit as a whole.
     """
 
+    architecture = SLOT
+    features_of: ClassVar[Callable[[np.ndarray], Any]] = staticmethod(features_of)
+
     def __init__(self, arm_width: int, context_width: int) -> None:
-        shapes = layer_shapes(arm_width, context_width)
+        shapes = layer_shapes(ARCHITECTURES[self.architecture], arm_width, context_width)
         super().__init__({name: nn.Linear(*shape) for name, shape in shapes.items()})
 
     def encode(self, features: Features) -> tuple[torch.Tensor, torch.Tensor]:

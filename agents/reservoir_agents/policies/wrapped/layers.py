@@ -79,7 +79,7 @@ def _only_looks(layer: gymnasium.Env) -> bool:
     if _is_patched(layer):
         return False
     if type(layer) is gymnasium.wrappers.TimeLimit:
-        return layer._max_episode_steps >= bare_env_of(layer).horizon
+        return layer._max_episode_steps >= bare_env_of(layer).batch.problem.horizon
     return _is_among(layer, _READABLE_ONLOOKERS) or _is_among(layer, _UNREAD_ONLOOKERS)
 
 

@@ -1,0 +1,1 @@
+"""The recipe `guided-wide`, which trains one network for many horizons."""
