@@ -17,7 +17,7 @@ $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=python3.11')"
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --only-binary torch "$(TORCH)" || $(ANY_TORCH)
-	$(BIN)/pip install --quiet --editable ".[train,cluster,dev]"
+	$(BIN)/pip install --quiet --editable ".[train,cluster,minari,dev]"
 	touch $@
 
 demo: install

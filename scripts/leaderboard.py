@@ -3,6 +3,7 @@
 The entries are kept in docs/entries/, from which a test makes the same tables.
 """
 
+import dataclasses
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,13 +11,19 @@ from pathlib import Path
 import tyro
 
 from reservoir_agents.comparison.tables import Table
+from reservoir_agents.protocol import is_trained
 from reservoir_agents.study.report.entry_file import Submission, read_entry, suite
 from reservoir_agents.study.report.tracks import entries_table, ranked
+from reservoir_agents.study.scoring.standings import Entry
 from reservoir_gym._support import checks, file_formats
 
 ROOT = Path(__file__).parent.parent
 _ENTRIES = Path("docs", "entries")
 _LONGEST_FILE_STEM = 60
+_HIDDEN = "With hidden information"
+_REWARDS = "From rewards alone"
+_UNTRAINED = "Rules"
+_TOLD = "Told the instance"
 
 
 def stored_entries(root: Path) -> dict[Path, Submission]:
@@ -29,22 +36,45 @@ def pages_from(submissions: Iterable[Submission], root: Path) -> dict[Path, str]
     by_name = {each.name: each for each in submissions}
     rows = {name: each.entry for name, each in by_name.items()}
     tracks = list(suite().scenarios)
-    board = entries_table(rows, tracks, caption="")
-    sources = Table(
-        "", ["entry", "source"], [[x, by_name[x].source] for x in ranked(rows, tracks)], 2
+    board = _board(rows, tracks)
+    lines = [[name, by_name[name].source] for name in ranked(rows, tracks)]
+    sources = Table("", ["entry", "source"], lines, text_columns=2).markdown()
+    texts = {"README.md": board, "docs/index.md": board, "docs/results.md": sources}
+    return {root / name: with_block(root / name, "leaderboard", texts[name]) for name in texts}
+
+
+def _board(rows: dict[str, Entry], tracks: list[str]) -> str:
+    """Return one table in Markdown, parted by what each entry was shown."""
+    whole = entries_table(rows, tracks, caption="")
+    head = dataclasses.replace(whole, rows=[], notes=[]).markdown().strip().splitlines()
+    lines = []
+    for title in (_HIDDEN, _REWARDS, _UNTRAINED, _TOLD):
+        if part := {name: entry for name, entry in rows.items() if _part_of(entry) == title}:
+            table = dataclasses.replace(entries_table(part, tracks, caption=""), notes=[])
+            lines.append(f"| **{title}** |" + " |" * (len(whole.header) - 1))
+            lines += table.markdown().strip().splitlines()[len(head) :]
+    notes = (
+        dataclasses.replace(whole, rows=[], notes=[" ".join(whole.notes)])
+        .markdown()
+        .strip()
+        .splitlines()
     )
-    tables = {"README.md": board, "docs/index.md": board, "docs/results.md": sources}
-    return {
-        root / name: with_table(root / name, "leaderboard", table) for name, table in tables.items()
-    }
+    return "\n".join([*head, *lines, *notes[len(head) :]])
 
 
-def with_table(page: Path, marker: str, table: Table) -> str:
-    """Return a page's text, with a table between the comments that bear this marker."""
+def _part_of(entry: Entry) -> str:
+    trainings = [standing.terms.training for standing in entry.standings.values()]
+    if entry.is_told_the_instance:
+        return _TOLD
+    if any(training and training.hidden_information for training in trainings):
+        return _HIDDEN
+    return _REWARDS if any(map(is_trained, trainings)) else _UNTRAINED
+
+
+def with_block(page: Path, marker: str, text: str) -> str:
+    """Return a page's text, with other text between the comments that bear this marker."""
     block = re.compile(f"(?<=<!-- {marker} -->\n).*?(?=<!-- end of {marker} -->)", re.DOTALL)
-    one_note = [" ".join(table.notes)] if table.notes else []
-    text = Table("", table.header, table.rows, table.text_columns, one_note).markdown().strip()
-    return block.sub(lambda _: f"\n{text}\n\n", page.read_text("utf-8"))
+    return block.sub(lambda _: f"\n{text.strip()}\n\n", page.read_text("utf-8"))
 
 
 def add_entries(files: Iterable[Path], replace: bool, root: Path) -> None:

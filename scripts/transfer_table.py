@@ -11,7 +11,7 @@ from typing import TypedDict
 
 import tyro
 
-from leaderboard import ROOT, with_table
+from leaderboard import ROOT, with_block
 from reservoir_agents.benchmark.statistics import Estimate, estimate, with_margin
 from reservoir_agents.comparison.tables import Table
 from reservoir_agents.study import StudyResults, load_study
@@ -86,7 +86,8 @@ def page_from(rows: list[Row]) -> str:
     notes = [
         "* It is told the instance, or a part of it. † It refuses some scenarios, which count as 0."
     ]
-    return with_table(RESULTS, "standard-v2", Table("", header, lines, text_columns=2, notes=notes))
+    table = Table("", header, lines, text_columns=2, notes=notes)
+    return with_block(RESULTS, "standard-v2", table.markdown())
 
 
 def main(study: tyro.conf.Positional[Path]) -> None:

@@ -3,7 +3,7 @@
 Start with `compare`, which plays several agents on the same seeds, or `evaluate` for one. An agent
 is a built-in name, a function of observations and masks, an `Agent`, a `BatchAgent`, or a trained
 model: see `make_agent`. `reservoir_agents.learning` trains policies, and `reservoir_agents.study`
-runs suites and sweeps. `LiveRun` lets an agent run real arms.
+runs suites and sweeps. `record` makes datasets, and `LiveRun` lets an agent run real arms.
 
 Example:
     >>> from reservoir_agents import compare
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from reservoir_agents.benchmark.result import Result
     from reservoir_agents.benchmark.statistics import Estimate
     from reservoir_agents.comparison.comparison import Comparison, compare
+    from reservoir_agents.datasets.dataset import Dataset
+    from reservoir_agents.datasets.recording import record
     from reservoir_agents.live.best import BestArm
     from reservoir_agents.live.run import LiveRun, Pull
     from reservoir_agents.protocol import Agent, BatchAgent, CannotPlay, Knowledge, agent_rng
@@ -45,6 +47,7 @@ __all__ = [
     "BestArm",
     "CannotPlay",
     "Comparison",
+    "Dataset",
     "Episode",
     "Estimate",
     "Knowledge",
@@ -60,6 +63,7 @@ __all__ = [
     "compare",
     "evaluate",
     "make_agent",
+    "record",
     "run_episode",
     "switching_rule",
 ]
@@ -76,6 +80,7 @@ _lazy = LazyNames(
         "BestArm": "live.best",
         "CannotPlay": "protocol",
         "Comparison": "comparison.comparison",
+        "Dataset": "datasets.dataset",
         "Episode": "benchmark.episode",
         "Estimate": "benchmark.statistics",
         "Knowledge": "protocol",
@@ -91,6 +96,7 @@ _lazy = LazyNames(
         "compare": "comparison.comparison",
         "evaluate": "benchmark.evaluation",
         "make_agent": "registry.building",
+        "record": "datasets.recording",
         "run_episode": "benchmark.episode",
         "switching_rule": "rule.switching",
     },

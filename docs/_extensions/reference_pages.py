@@ -17,7 +17,7 @@ _MODULES = (
     *("reservoir_gym", "reservoir_gym.wrappers", "reservoir_gym.theory"),
     *("reservoir_agents", "reservoir_agents.study", "reservoir_agents.learning"),
 )
-_COMMANDS = ("compare", "study", "report", "entry", "train", "export", "fit", "rule")
+_COMMANDS = ("compare", "study", "report", "entry", "train", "export", "record", "fit", "rule")
 _HELP_WIDTH = "88"
 
 

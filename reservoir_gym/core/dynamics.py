@@ -182,6 +182,13 @@ def pull(world: World, i: int, action: int) -> float:
 
 
 @inlined
+def last_action(world: World, i: int) -> int:
+    """Return the action that bandit i's last step amounted to: a draw, or the slot pulled."""
+    slot = world.bandits[i].slot
+    return NEW_ARM if world.arms[i, slot].pulls == 1 else slot
+
+
+@inlined
 def _draw(world: World, i: int) -> int:
     """Put a new arm in the lowest empty slot, or in place of an old arm, and return the slot."""
     bandit = world.bandits[i]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from reservoir_gym import NEW_ARM
-from reservoir_gym.core.dynamics import World, is_masked, pull, start
+from reservoir_gym.core.dynamics import World, is_masked, last_action, pull, start
 from reservoir_gym.core.instances import draw_instance
 from reservoir_gym.core.jit import entry_point, inlined
 from reservoir_gym.core.observation import PER_SLOT, View, clear, show_pull
@@ -64,6 +64,13 @@ def step_many(
             rewards[i] = pull(world, i, actions[i])
             show_pull(view, world, i)
     return ALLOWED
+
+
+@entry_point
+def fill_last_actions(world: World, actions: np.ndarray) -> None:
+    """Write each bandit's `last_action`."""
+    for i in range(len(actions)):
+        actions[i] = last_action(world, i)
 
 
 @inlined

@@ -15,7 +15,7 @@ from reservoir_gym.core.instances import LOADED, SOURCE, WIDE_TYPES
 from reservoir_gym.core.observation import View, observation_size
 from reservoir_gym.core.quantiles import CURVE_SIZE
 from reservoir_gym.core.records import OwnsArrays, field_view, single_record
-from reservoir_gym.core.stepping import begin
+from reservoir_gym.core.stepping import begin, fill_last_actions
 from reservoir_gym.envs.info import INFO_FIELDS
 from reservoir_gym.envs.instance_records import read_instances, write_instance
 from reservoir_gym.problem.definition import Problem
@@ -130,7 +130,7 @@ class Batch(OwnsArrays):
             self.world = self.world._replace(schedule=schedule.cover(int(reached) + steps))
 
     def horizon(self, i: int) -> int:
-        """Return the horizon of bandit i's episode. Before the first, it is the greatest possible."""
+        """Return the horizon of bandit i's episode; before its first, the greatest possible."""
         return int(self.horizons[i]) if self._begun[i] else self.problem.horizon
 
     def instance(self, i: int) -> Instance:
@@ -146,6 +146,12 @@ class Batch(OwnsArrays):
         row = slice(i, i + 1)
         curves = world.numbers.reshape(len(self.steps), -1)
         return read_instances(source.template, world.bandits[row], world.types[row], curves[row])[0]
+
+    def last_actions(self) -> np.ndarray:
+        """Return the action that each bandit's last step amounted to: a draw, or a slot."""
+        actions = np.zeros(len(self.steps), np.int64)
+        fill_last_actions(self.world, actions)
+        return actions
 
     def of_arms(self, field: str) -> np.ndarray:
         """Return a live, read-only view of one hidden field of the arms, as [bandit, slot - 1]."""

@@ -16,6 +16,7 @@ Floats: TypeAlias = Sequence[float] | np.ndarray
 
 FAMILIES: dict[str, Family] = {}
 DEEPEST = 200  # a ppf is not asked below F = e^-200, where many fail
+_GRID_SIZE = 300
 _TINY = 1e-300  # keeps a logarithm finite
 
 
@@ -71,6 +72,56 @@ def beta_mixture(depths: np.ndarray, weights: Floats, a: Floats, b: Floats) -> n
     below = special.betainc(a, b, grid[:, None]) @ weights
     grid_depths = -np.where(above < 0.5, np.log1p(-np.minimum(above, 0.5)), np.log(below + _TINY))
     return np.interp(np.log(depths + _TINY), np.log(grid_depths + _TINY), grid)
+
+
+@family
+def quick_beta(depths: np.ndarray, a: float, b: float) -> np.ndarray:
+    """Means from Beta(a, b), by interpolation. It suits a sampler, which makes one each episode."""
+    return _interpolated_mixture(depths, [(1.0, *_checked_shape(a, b))])
+
+
+@family
+def quick_humps(
+    depths: np.ndarray, share: float, a: float, b: float, c: float, d: float
+) -> np.ndarray:
+    """The same for `humps`."""
+    share = checks.number("the first hump's share", share, 0, 1)
+    humps = [(share, *_checked_shape(a, b)), (1 - share, *_checked_shape(c, d))]
+    return _interpolated_mixture(depths, humps)
+
+
+def _interpolated_mixture(
+    depths: np.ndarray, humps: list[tuple[float, float, float]]
+) -> np.ndarray:
+    """Invert the CDF of a mixture of Betas, each given as (weight, a, b), on a few hundred means.
+
+    The log-odds of the CDF are nearly linear in those of the mean, above all in the tails.
+    """
+    from scipy import special
+
+    grid = np.unique([_log_odds_grid(a, b) for _, a, b in humps])
+    below = np.zeros(len(grid))
+    above = np.zeros(len(grid))
+    for weight, a, b in humps:
+        # Each side is worked out from its own end, where it is precise.
+        middle = np.searchsorted(grid, np.log(a / b))
+        low = special.betainc(a, b, special.expit(grid[:middle]))
+        high = special.betainc(b, a, special.expit(-grid[middle:]))
+        below += weight * np.append(low, 1 - high)
+        above += weight * np.append(1 - low, high)
+    grid_odds = np.log(below + _TINY) - np.log(above + _TINY)
+    odds = -depths - np.log(_TINY - np.expm1(-depths))
+    means = special.expit(np.interp(odds, np.maximum.accumulate(grid_odds), grid))
+    return np.where(depths == 0, 1.0, means)
+
+
+def _log_odds_grid(a: float, b: float) -> np.ndarray:
+    """Return log-odds of means that span a Beta, most densely where its chance lies."""
+    centre = np.log(a / b)
+    scale = min(np.sqrt(1 / a + 1 / b), 2.0)
+    reach = np.minimum(np.array([DEEPEST / a + 25 * scale, 35 / b + 10 * scale]), 600.0)
+    first, last = np.arcsinh(reach / scale)
+    return centre + scale * np.sinh(np.linspace(-first, last, _GRID_SIZE))
 
 
 @family

@@ -27,7 +27,7 @@ def draw_horizons(
 ) -> np.ndarray:
     """Return the horizon of each episode with one of these keys.
 
-    Each listed horizon is as likely. Without a list, the horizon's logarithm is uniform over `span`.
+    Each listed horizon is as likely. Without a list, its logarithm is uniform over `span`.
     """
     shares = np.empty(len(keys))
     _fill_shares(keys, shares)

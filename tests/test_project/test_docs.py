@@ -180,6 +180,9 @@ def test_links_lead_somewhere(page):
             ["runs"],
             marks=needs_torch,
         ),
+        pytest.param(
+            "sequence_model.py", "--seeds 2 --recorded-runs 9 --runs 2", ["runs"], marks=needs_torch
+        ),
         ("compare.py", "--runs 3", []),
         pytest.param("recurrent.py", "--steps 1 --runs 2", [], marks=needs_torch),
         ("figures.py", "--effort 0.001 --out docs", ["docs"]),

@@ -62,12 +62,18 @@ class Recorder:
         steps: The checkpoints.
         column_of: The place of each checkpoint in `curves`.
         curves: The pseudo-regret by run and checkpoint, which the route fills in.
+        actions: By run and step, the bare env's `last_action`, which the route fills in. Unless the
+            actions are wanted, it has no columns.
         final_states: Each run's state at its end.
         batch: The bandit that `start_run` set up last.
     """
 
     def __init__(
-        self, player: Player, seeds: Sequence[int], start_batch: BatchStarter = lambda seed: None
+        self,
+        player: Player,
+        seeds: Sequence[int],
+        start_batch: BatchStarter = lambda seed: None,
+        actions: np.ndarray | None = None,
     ) -> None:
         setup = player.setup
         self.player = player
@@ -80,6 +86,7 @@ class Recorder:
         self.steps = checkpoints(self.problem.horizon)
         self.column_of = {int(step): column for column, step in enumerate(self.steps)}
         self.curves = np.zeros((len(seeds), len(self.steps)))
+        self.actions = np.zeros((len(seeds), 0), np.int32) if actions is None else actions
         self._batch_as_asked = Batch(self.problem, 1)  # with the env's own `max_arms`
         self.batch = self._batch_as_asked
         self.final_states = _empty_final_states(self.batch, len(seeds))

@@ -63,13 +63,24 @@ def _parse(arguments: list[str]) -> _Command:
     from reservoir_agents.cli.entry import Entry
     from reservoir_agents.cli.export import Export
     from reservoir_agents.cli.fit import Fit
+    from reservoir_agents.cli.record import Record
     from reservoir_agents.cli.report import Report
     from reservoir_agents.cli.rule import Rule
     from reservoir_agents.cli.shell_words import merge_repeated_flags
     from reservoir_agents.cli.study import Study
     from reservoir_agents.cli.train import Train
 
-    commands: list[type[_Command]] = [Compare, Fit, Rule, Train, Export, Study, Report, Entry]
+    commands: list[type[_Command]] = [
+        Compare,
+        Fit,
+        Rule,
+        Train,
+        Export,
+        Record,
+        Study,
+        Report,
+        Entry,
+    ]
     return tyro.extras.subcommand_cli_from_dict(
         {command.__name__.lower(): command for command in commands},
         prog="reservoir-gym",

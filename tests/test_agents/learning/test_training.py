@@ -24,7 +24,8 @@ def checkpoint(folder):
 
 
 @pytest.mark.parametrize(
-    ("recipe", "steps"), [("guided", 60_000), ("slot-ppo", 30_000), ("mlp", 30_000)]
+    ("recipe", "steps"),
+    [("guided", 60_000), ("slot-ppo", 30_000), ("mlp", 30_000), ("guided-wide", 300_000)],
 )
 def test_an_interrupted_run_resumes_to_the_very_same_result(recipe, steps, folder):
     def interrupt(done, total, regret):
@@ -114,3 +115,19 @@ def test_a_mistake_is_refused_before_anything_is_written(arguments, message, fol
     with pytest.raises(ValueError, match=message):
         train("run", **arguments)
     assert not Path("run").exists()
+
+
+WIDE_AND_SHORT = {"horizon_range": (20, 400)}
+
+
+def test_guided_wide_learns_and_its_zip_and_its_export_are_one_policy(folder):
+    train("run", "guided-wide", "wide", WIDE_AND_SHORT, steps=500_000)
+    ours, tuned = (
+        evaluate(x, "wide", {"horizon": 200}, 200) for x in ("run/best.npz", "alg2-tuned")
+    )
+    assert ours.difference(tuned).high < 0
+    assert ours.training == ("WideReservoirBandit-v0 at mixed horizons", 500_000, True)
+    small = {"horizon": 60, "max_arms": 3}
+    from_zip, exported = (evaluate(f"run/best.{x}", "wide", small, 8) for x in ("zip", "npz"))
+    assert (from_zip.final_regret == exported.final_regret).sum() >= 7
+    assert exported.invalid_actions.sum() == 0

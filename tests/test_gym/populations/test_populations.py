@@ -206,3 +206,14 @@ def test_a_familys_parameter_may_have_a_default(monkeypatch):
     monkeypatch.setitem(FAMILIES, "power", lambda depths, a=2.0: np.exp(-a * depths))
     assert Population("power") == Population("power:2")
     assert Population("power").mean == pytest.approx(1 / 3, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "parameters", ["1,1", "0.3,0.3", "2.075,129.67", "5e3,40", "0.8,12,28,28,12", "0.5,1,90,90,1"]
+)
+def test_a_quick_family_has_the_quantiles_of_the_exact_one(parameters):
+    name = "beta" if parameters.count(",") == 1 else "humps"
+    exact, quick = (Population(f"{prefix}{name}:{parameters}") for prefix in ("", "quick-"))
+    chances = np.array([1e-6, 0.01, 0.3, 0.6, 0.9, 0.999, 1 - 1e-9])
+    assert quick.ppf(chances) == pytest.approx(exact.ppf(chances), abs=1e-3)
+    assert (quick.top, quick.mean) == (1, pytest.approx(exact.mean, abs=5e-4))

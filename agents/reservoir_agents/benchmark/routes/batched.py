@@ -62,6 +62,8 @@ def _play_on_bare_env(
         if refused != ALLOWED:
             raise BadOutput(str(batch.action_error(refused, int(actions[refused]))), refused)
         agent.observe_batch(bandits["slot"].copy(), rewards)
+        if recorder.actions.size:
+            recorder.actions[rows, step - 1] = batch.last_actions()
         if step in recorder.column_of:
             recorder.curves[rows, recorder.column_of[step]] = bandits["pseudo_regret"]
         on_steps(size)

@@ -16,7 +16,7 @@ from reservoir_agents.benchmark.recorder import (
 from reservoir_agents.benchmark.seeds import first_keys
 from reservoir_agents.protocol import AGENT_STREAM
 from reservoir_gym._support.user_warnings import is_our_module
-from reservoir_gym.core.dynamics import World, pull
+from reservoir_gym.core.dynamics import World, last_action, pull
 from reservoir_gym.core.jit import kernel, specialised
 from reservoir_gym.core.stepping import begin_one
 from reservoir_gym.envs.batch import Batch
@@ -26,6 +26,7 @@ from reservoir_gym.problem.sampling import UserSampler
 _WORK_PER_CALL = 2**21  # Ctrl-C and progress get through only between calls
 _NO_KEYS = np.zeros(0, np.uint64)
 
+_keeps_actions = False  # `specialised` sets it, so that a loop that keeps none pays nothing
 # `specialised` puts each agent's own kernels in the place of these three.
 _restart: Callable[[object, np.uint64], None] | None = None
 
@@ -47,6 +48,7 @@ class RunBlock(NamedTuple):
     checkpoints: np.ndarray
     curves: np.ndarray
     final_states: FinalStates
+    actions: np.ndarray
 
 
 def _play(world: World, memory: object, seen: History, block: RunBlock, until: int) -> None:
@@ -60,6 +62,8 @@ def _play(world: World, memory: object, seen: History, block: RunBlock, until: i
             if bandit.steps < block.checkpoints[column]:
                 for _ in range(min(block.checkpoints[column], until) - bandit.steps):
                     reward = pull(world, 0, _choose(memory, seen))
+                    if _keeps_actions:
+                        block.actions[run, bandit.steps - 1] = last_action(world, 0)
                     _learn(memory, seen, bandit.slot, reward)
                 block.curves[run, column] = bandit.pseudo_regret
         if _restart is not None and len(block.env_keys):
@@ -68,9 +72,16 @@ def _play(world: World, memory: object, seen: History, block: RunBlock, until: i
 
 @cache
 def _loop_for(
-    choose: Callable[..., int], learn: Callable[..., None], restart: Callable[..., None] | None
+    choose: Callable[..., int],
+    learn: Callable[..., None],
+    restart: Callable[..., None] | None,
+    keeps_actions: bool,
 ) -> Callable[[World, object, History, RunBlock, int], None]:
-    return kernel(specialised(_play, _choose=choose, _learn=learn, _restart=restart))
+    return kernel(
+        specialised(
+            _play, _choose=choose, _learn=learn, _restart=restart, _keeps_actions=keeps_actions
+        )
+    )
 
 
 def play_compiled(agent: CompiledAgent, recorder: Recorder, on_steps: StepListener) -> None:
@@ -111,7 +122,7 @@ def _play_many_runs_a_call(
     agent_keys: np.ndarray,
     on_steps: StepListener,
 ) -> None:
-    loop = _loop_for(agent.choose, agent.learn, agent.restart)
+    loop = _loop_for(agent.choose, agent.learn, agent.restart, bool(recorder.actions.size))
     seen = History.within(batch.world.bandits, batch.world.arms[0])
     horizon = recorder.problem.horizon
     runs_per_call = _steps_per_call(agent) // horizon
@@ -124,6 +135,7 @@ def _play_many_runs_a_call(
             checkpoints=recorder.steps,
             curves=recorder.curves[rows],
             final_states=FinalStates._make(array[rows] for array in recorder.final_states),
+            actions=recorder.actions[rows],
         )
         loop(batch.world, agent.memory, seen, block, horizon)
         on_steps(len(block.curves) * horizon)
@@ -132,12 +144,18 @@ def _play_many_runs_a_call(
 def _play_one_run(
     agent: CompiledAgent, recorder: Recorder, batch: Batch, run: int, on_steps: StepListener
 ) -> None:
-    loop = _loop_for(agent.choose, agent.learn, agent.restart)
+    loop = _loop_for(agent.choose, agent.learn, agent.restart, bool(recorder.actions.size))
     seen = History.within(batch.world.bandits, batch.world.arms[0])
     horizon = recorder.problem.horizon
     curves = recorder.curves[run : run + 1]
     block = RunBlock(
-        batch.source, _NO_KEYS, _NO_KEYS, recorder.steps, curves, recorder.final_states
+        batch.source,
+        _NO_KEYS,
+        _NO_KEYS,
+        recorder.steps,
+        curves,
+        recorder.final_states,
+        recorder.actions[run : run + 1],
     )
     for done in range(0, horizon, _steps_per_call(agent)):
         steps = min(_steps_per_call(agent), horizon - done)

@@ -34,12 +34,23 @@ def _play_group(
         block = min(most, problem.horizon - done)
         luck = np.stack([rng.random(block) for rng in rngs], 1)
         regrets = np.empty((len(seeds), block))
+        taken = np.empty((len(seeds), block), np.int32)
         batch.extend_schedule(block)
         policy.architecture.play_steps(
-            batch.world, batch.view, policy.network, scratch, policy.greedy, luck, actions, regrets
+            batch.world,
+            batch.view,
+            policy.network,
+            scratch,
+            policy.greedy,
+            luck,
+            actions,
+            regrets,
+            taken,
         )
         if (actions == BROKEN).any():
             raise AgentError(seeds[int(actions.argmin())], NO_ACTION)
+        if recorder.actions.size:
+            recorder.actions[rows, done : done + block] = taken
         within = (recorder.steps > done) & (recorder.steps <= done + block)
         recorder.curves[rows, within] = regrets[:, recorder.steps[within] - done - 1]
         on_steps(block * len(seeds))

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent
 from reservoir_agents.benchmark.env_setup import EnvSetup
 from reservoir_agents.benchmark.player import Player, runs_kept_apart
@@ -60,11 +62,14 @@ def route_of(player: Player) -> Route:
 
 
 def play_runs(
-    player: Player, seeds: Sequence[int], on_steps: StepListener = lambda steps: None
+    player: Player,
+    seeds: Sequence[int],
+    on_steps: StepListener = lambda steps: None,
+    actions: np.ndarray | None = None,
 ) -> Result:
-    """Play one run for each seed, in this thread."""
+    """Play one run for each seed, in this thread. Fill in `actions[run, step]`, if it is given."""
     with runs_kept_apart(player) as start_batch:
-        recorder = Recorder(player, seeds, start_batch)
+        recorder = Recorder(player, seeds, start_batch, actions)
         route_of(player).play(player.agent, recorder, on_steps)
     result = recorder.result(name_of(player.agent))
     if _is_shown_pseudo_regret(player.agent, player.setup):

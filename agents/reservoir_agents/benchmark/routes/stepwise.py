@@ -67,6 +67,8 @@ class RecordedRun(EpisodeInPlay):
         recorder = self._recorder
         horizon = recorder.problem.horizon
         steps = horizon - self._bare_env._steps_left
+        if recorder.actions.size:
+            recorder.actions[self._run, steps - 1] = self._bare_env.batch.last_actions()[0]
         if steps in recorder.column_of:
             regret = self._bare_env.batch.world.bandits[0].pseudo_regret
             recorder.curves[self._run, recorder.column_of[steps]] = regret

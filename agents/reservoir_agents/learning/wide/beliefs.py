@@ -37,8 +37,8 @@ class Beliefs(NamedTuple):
         cell_means: By cell, the mean of its arms.
         log_wins: By cell, the logarithm of that.
         log_losses: By cell, the logarithm of one less that.
-        log_priors: By [slot, cell], the log-chance of the cell at that arm's draw, up to a constant.
-            Slot 0 stands for the next new arm.
+        log_priors: By [slot, cell], the log-chance of the cell at that arm's draw, up to a
+            constant. Slot 0 stands for the next new arm.
         weights: By cell, scratch space for one posterior.
         means: By slot, the posterior mean.
         deviations: By slot, the posterior's standard deviation.

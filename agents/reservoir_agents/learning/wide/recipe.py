@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 
 from reservoir_agents.baselines.generalist_v2 import GeneralistV2
 from reservoir_agents.baselines.shared.compiled_agent import History
@@ -52,6 +53,9 @@ class GuidedWide(Learner):
     Attributes:
         imitation_span: The actor only imitates until the first of these shares of the training,
             and has faded into PPO by the second.
+        lasting_imitation: The weight of the imitation that stays to the end in long episodes. There
+            are too few of those for PPO alone to learn when to stop searching.
+        long_horizons: That weight rises from 0 at the first of these horizons, up to the second.
         luck_share: How much of the rewards' luck is taken out of the advantages.
         horizon_power: An advantage is divided by this power of its episode's horizon.
         rarity_power: An episode that is k times as long as the shortest is played with the chance
@@ -63,6 +67,8 @@ class GuidedWide(Learner):
     last_is_best = True  # the learning rate falls to 0, and the last gains are below the noise
 
     imitation_span: ClassVar[tuple[float, float]] = (0.02, 0.05)
+    lasting_imitation: ClassVar[float] = 0.0
+    long_horizons: ClassVar[tuple[int, int]] = (1500, 10_000)
     luck_share: ClassVar[float] = 1.0
     horizon_power: ClassVar[float] = 0.5
     rarity_power: ClassVar[float] = 0.5
@@ -100,8 +106,7 @@ class GuidedWide(Learner):
     def improve(self, progress: float) -> dict[str, float]:
         """Play one round, fit the critic and then the actor, and return figures to log."""
         rng = np.random.default_rng(int(torch.randint(2**62, ())))
-        imitation = float(np.interp(progress, self.imitation_span, [1.0, 0.0])) ** 2
-        decisions, is_last = self._roll_out(rng, asks_teacher=imitation > 0)
+        decisions, is_last = self._roll_out(rng, progress)
         if not len(is_last):  # episodes of one step hold no decision
             return {}
         tensors = Decisions(*map(torch.from_numpy, decisions))
@@ -110,15 +115,23 @@ class GuidedWide(Learner):
         )
         self._set_learning_rates(progress)
         value_loss = self._fit_critic(tensors, values + advantages, rng)
-        scaled = advantages.numpy() * decisions.weights / decisions.horizons**self.horizon_power
+        scaled = advantages.numpy() / decisions.horizons**self.horizon_power
         entropy_weight = self.entropy_weight * (1.0 - progress)
+        imitation = self._imitation_weights(progress, decisions.horizons).astype(np.float32)
         self._fit_actor(decisions, scaled / (scaled.std() + 1e-9), imitation, entropy_weight, rng)
         return {
-            "imitation_weight": imitation,
+            "imitation_weight": float(imitation.mean()),
             "entropy": float(-decisions.log_chances.mean()),
             "value_loss": value_loss,
             "decisions": len(is_last),
         }
+
+    def _imitation_weights(self, progress: float, horizons: ArrayLike) -> np.ndarray:
+        fading = np.interp(progress, self.imitation_span, [1.0, 0.0]) ** 2
+        lasting = np.interp(
+            np.log(horizons), np.log(self.long_horizons), [0, self.lasting_imitation]
+        )
+        return np.maximum(fading, lasting)
 
     def _set_learning_rates(self, progress: float) -> None:
         actor_rate = np.interp(
@@ -131,7 +144,7 @@ class GuidedWide(Learner):
         self.critic_optimizer.param_groups[0]["lr"] = critic_rate
 
     def _roll_out(
-        self, rng: np.random.Generator, asks_teacher: bool
+        self, rng: np.random.Generator, progress: float
     ) -> tuple[Decisions[np.ndarray], np.ndarray]:
         """Play this round's episodes. Return their decisions, and which of those end an episode."""
         batch = self._batch
@@ -155,15 +168,11 @@ class GuidedWide(Learner):
             seen = History.within(world.bandits, world.arms[0])
             setup = Setup(world, network, *arrays, new_arm, seen)
             memory = teacher.start(policy_key, Knowledge(slots, horizon=horizon))
-            first = rows
+            asks_teacher = bool(self._imitation_weights(progress, horizon))
             rows = play_episode(setup, memory, asks_teacher, policy_key, self._buffer, rows)
-            self._buffer.weights[first:rows] = self.weight_of(batch, self._buffer, first, rows)
             is_last[rows - 1] = True
             self.model.num_timesteps += horizon
         return Decisions(*(field[:rows] for field in self._buffer)), is_last[:rows]
-
-    def weight_of(self, batch, buffer, first, rows):
-        return 1.0
 
     def _fit_critic(
         self, decisions: Decisions[torch.Tensor], targets: torch.Tensor, rng: np.random.Generator
@@ -183,7 +192,7 @@ class GuidedWide(Learner):
         self,
         decisions: Decisions[np.ndarray],
         advantages: np.ndarray,
-        imitation: float,
+        imitation: np.ndarray,
         entropy_weight: float,
         rng: np.random.Generator,
     ) -> None:
@@ -200,11 +209,11 @@ class GuidedWide(Learner):
             moves = decisions.moves[rows]
             old = decisions.log_chances[rows]
             objective = ppo_objective(log_probs, moves, old, advantages[rows], entropy_weight)
-            if imitation:
-                advice = decisions.advice[rows]
-                agreement = at_actions(log_probs, advice.clip(min=0))
-                agreement = agreement * torch.from_numpy(advice != NO_MOVE)
-                objective = imitation * agreement + (1 - imitation) * objective
+            advice = decisions.advice[rows]
+            agreement = at_actions(log_probs, advice.clip(min=0)) * torch.from_numpy(
+                advice != NO_MOVE
+            )
+            objective = torch.lerp(objective, agreement, torch.from_numpy(imitation[rows]))
             weights = torch.from_numpy(float(is_kept.mean()) / keep_chances[rows])
             loss = -(objective * weights).mean()
             gradient_step(self.actor_optimizer, self.actor, loss, _MAX_GRADIENT_NORM)

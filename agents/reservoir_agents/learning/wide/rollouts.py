@@ -67,7 +67,6 @@ class Decisions(NamedTuple, Generic[Array]):
         luck: That, less its expectation.
         spans: How much more the better outcome pays than the worse.
         horizons: The episode's horizon.
-        weights: How much its episode counts.
     """
 
     arms: Array
@@ -80,7 +79,6 @@ class Decisions(NamedTuple, Generic[Array]):
     luck: Array
     spans: Array
     horizons: Array
-    weights: Array
 
 
 def blank_decisions(size: int) -> Decisions[np.ndarray]:
@@ -96,7 +94,6 @@ def blank_decisions(size: int) -> Decisions[np.ndarray]:
         luck=np.zeros(size, np.float32),
         spans=np.zeros(size, np.float32),
         horizons=np.zeros(size, np.float32),
-        weights=np.zeros(size, np.float32),
     )
 
 

@@ -35,7 +35,7 @@ _MINUS_INFINITY = np.float32(-math.inf)
 
 
 class Network(NamedTuple):
-    """The layers of `architectures.layer_shapes`, each as [input, output] with its biases as a last row.
+    """The layers of `layer_shapes`, each as [input, output] with its biases as a last row.
 
     The two score layers have one output, and are flat. The others are `padded`.
     """
@@ -145,8 +145,12 @@ def play_steps(
     luck: np.ndarray,
     actions: np.ndarray,
     regrets: np.ndarray,
+    taken: np.ndarray,
 ) -> None:
-    """Step each bandit once for each row of `luck`, or until an action is `BROKEN`."""
+    """Step each bandit once for each row of `luck`, or until an action is `BROKEN`.
+
+    `regrets` and `taken` get the pseudo-regret and the action, by [bandit, step].
+    """
     for step in range(len(luck)):
         fill_actions(network, scratch, view.observations, view.masks, greedy, luck[step], actions)
         for i in range(len(actions)):
@@ -155,6 +159,7 @@ def play_steps(
             pull(world, i, actions[i])
             show_pull(view, world, i)
             regrets[i, step] = world.bandits[i].pseudo_regret
+            taken[i, step] = actions[i]
 
 
 @kernel
@@ -229,7 +234,7 @@ def score_held_arm(weights: np.ndarray, arm: np.ndarray, context: np.ndarray) ->
 
 @inlined
 def choose_action(logits: np.ndarray, mask: np.ndarray, greedy: bool, luck: float) -> int:
-    """Take the best allowed action, or sample one; or return `BROKEN`. The logits are overwritten."""
+    """Take the best allowed action, or sample one; or return `BROKEN`. It spoils the logits."""
     best = _best_action(logits, mask)
     return best if greedy or best == BROKEN else _sample_action(logits, mask, best, luck)
 

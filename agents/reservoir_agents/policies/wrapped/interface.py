@@ -143,8 +143,7 @@ def _probe(env: gymnasium.Env, episode: int, steps: int) -> Iterator[_Probe]:
     bare_actions: list[int] = []
 
     def note_pull() -> None:
-        is_draw = batch.world.arms[0, bandit.slot].pulls == 1
-        action = NEW_ARM if is_draw else int(bandit.slot)
+        action = int(batch.last_actions()[0])
         bare_actions.append(_EMPTY_SLOT if bandit.invalid_action else action)
 
     bare_env._after_pull = note_pull

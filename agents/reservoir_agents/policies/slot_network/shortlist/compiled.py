@@ -134,14 +134,19 @@ def play_steps(
     luck: np.ndarray,
     actions: np.ndarray,
     regrets: np.ndarray,
+    taken: np.ndarray,
 ) -> None:
-    """Step each bandit once for each row of `luck`, or until an action is `BROKEN`."""
+    """Step each bandit once for each row of `luck`, or until an action is `BROKEN`.
+
+    `regrets` and `taken` get the pseudo-regret and the action, by [bandit, step].
+    """
     for i in range(len(actions)):
         certain_pulls = 0  # those of this burst for which the observation need not be read
         for step in range(len(luck)):
             if certain_pulls:
                 certain_pulls -= 1
-                pull(world, i, world.bandits[i].slot)
+                actions[i] = world.bandits[i].slot
+                pull(world, i, actions[i])
             else:
                 _score_actions(network, scratch, view.observations[i], scratch.logits)
                 actions[i] = choose_action(scratch.logits, view.masks[i], greedy, luck[step, i])
@@ -152,6 +157,7 @@ def play_steps(
                 certain_pulls = max(pulls_left_in_burst(pulls) - int(3 * BLUR * pulls), 0)
             show_pull(view, world, i)
             regrets[i, step] = world.bandits[i].pseudo_regret
+            taken[i, step] = actions[i]
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""Recorded runs of any agent, as arrays and as files."""

@@ -1,0 +1,191 @@
+"""`record`: play an agent as `evaluate` does, and then replay its actions to fill the arrays."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reservoir_agents.benchmark.env_kwargs_json import env_kwargs_as_json
+from reservoir_agents.benchmark.env_setup import FIXED_ENV, EnvLike, env_setup_of, id_of
+from reservoir_agents.benchmark.evaluation import RunPlan
+from reservoir_agents.benchmark.player import Player, training_of
+from reservoir_agents.benchmark.recorder import Recorder
+from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
+from reservoir_agents.benchmark.routes.selection import play_runs
+from reservoir_agents.benchmark.seeds import first_keys
+from reservoir_agents.datasets.dataset import Dataset
+from reservoir_agents.policies.outputs import OutputKind
+from reservoir_agents.protocol import CannotPlay, with_training
+from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
+from reservoir_agents.registry.play_options import with_play_options
+from reservoir_gym._support import checks
+from reservoir_gym.core.dynamics import World, pull
+from reservoir_gym.core.jit import kernel
+from reservoir_gym.core.observation import View, observation_size, show_pull
+from reservoir_gym.envs.batch import Batch
+from reservoir_gym.problem.definition import Problem
+
+MAX_BYTES = 2**31
+_BYTES_PER_STEP = 16  # of an action, a slot and a reward
+
+
+class _Steps(NamedTuple):
+    """The arrays of a `Dataset`, for all runs or for one. Unwanted observations have no values."""
+
+    actions: np.ndarray
+    slots: np.ndarray
+    rewards: np.ndarray
+    masks: np.ndarray
+    observations: np.ndarray
+
+
+def record(
+    agent: AgentSpec,
+    env: EnvLike = FIXED_ENV,
+    runs: int = 1000,
+    *,
+    env_kwargs: Mapping[str, object] | None = None,
+    observations: bool = False,
+    seed: int = 0,
+    first_run: int = 0,
+    greedy: bool = False,
+    outputs: OutputKind | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Dataset:
+    """Record an agent's runs step by step, to learn from.
+
+    They are the runs that `evaluate` plays for the same seed, with the slots that it gives. If the
+    env has wrappers, the agent plays through them, and the env beneath them is recorded.
+
+    Args:
+        agent: An agent, or anything that `make_agent` takes.
+        env: An id or its short name, an env, or a function that makes one, as for `evaluate`.
+        runs: How many episodes, at most 10^6. The arrays may take at most 2 GiB in all.
+        env_kwargs: The env's arguments, if `env` is an id or a function.
+        observations: Whether to keep the observations, which take 20 bytes a step for each slot.
+        seed: Each run's seed is hashed from this and the run's number.
+        first_run: The number of the first run, to record a large dataset in parts.
+        greedy: Whether a model takes its most likely action, in place of sampling one.
+        outputs: What a function returns, as for `evaluate`.
+        progress: Called often with the steps played and the steps in all.
+
+    Returns:
+        The runs' actions, slots, rewards and masks, with each run's hidden instance.
+
+    Raises:
+        ValueError: If an argument is wrong, or the arrays would be too large.
+        CannotPlay: If the agent refuses the env, or needs more slots in some runs than in others.
+        AgentError: If the agent raises, or chooses an action that the env refuses.
+
+    Example:
+        >>> data = record("pool-moss", "wide", runs=5, env_kwargs={"horizon": 100})
+        >>> data.actions.shape, data.masks.shape
+        ((5, 100), (5, 101, 33))
+    """
+    plan = RunPlan.checked(runs, seed, 1, first_run)
+    keeps_observations = checks.boolean("observations", observations)
+    setup = env_setup_of(env, env_kwargs)
+    if setup.variant:
+        allowed = "one with our own rules, since a run is recorded beneath any others"
+        raise checks.refusal("env", type(setup.variant).__name__, allowed)
+    _check_size(len(plan.seeds), setup.problem, keeps_observations)
+    name = name_of(agent)
+    built = with_play_options({name: make_agent(agent)}, greedy, outputs)[name]
+    player = rehearse(built, setup, plan.seeds)
+    warn_of_findings(name, player)
+    problem = setup.problem.replace(max_arms=_slots_of(player, plan.seeds))
+    _check_size(len(plan.seeds), problem, keeps_observations)
+
+    steps = _blank_steps(len(plan.seeds), problem, keeps_observations)
+    played = 0
+
+    def on_steps(count: int) -> None:
+        nonlocal played
+        played += count
+        if progress is not None:
+            progress(played, steps.actions.size)
+
+    result = play_runs(player, plan.seeds, on_steps, steps.actions)
+    batch = Batch(problem, 1)
+    for run, key in enumerate(first_keys(plan.seeds)):
+        batch.reset(0, key)
+        batch.extend_schedule(problem.horizon)
+        _replay(batch.world, batch.view, _Steps._make(array[run] for array in steps))
+    env_name, arguments = _described(problem)
+    return Dataset(
+        agent=name,
+        knows=with_training(result.knows, training_of(built)),
+        env=env_name,
+        env_kwargs=arguments,
+        seeds=plan.seeds,
+        actions=steps.actions,
+        slots=steps.slots,
+        rewards=steps.rewards,
+        masks=steps.masks,
+        observations=steps.observations if keeps_observations else None,
+        instances=result.instances,
+    )
+
+
+def _slots_of(player: Player, seeds: list[int]) -> int:
+    """Return the slots that the agent is given, which must be the same in all runs."""
+    if player.setup.wrapped:
+        return player.setup.problem.max_arms
+    recorder = Recorder(player, seeds[:1])
+    if recorder.traits.needs_instance:
+        recorder = Recorder(player, seeds)
+    slots = {recorder.start_run(run)[0].problem.max_arms for run in range(len(recorder.seeds))}
+    if len(slots) > 1:
+        raise CannotPlay(
+            f"it needs from {min(slots):,} to {max(slots):,} slots, and a dataset has one "
+            f"number of them: give the env max_arms={max(slots)}"
+        )
+    return slots.pop()
+
+
+def _check_size(runs: int, problem: Problem, keeps_observations: bool) -> None:
+    values = observation_size(problem.max_arms) if keeps_observations else 0
+    of_a_run = (problem.horizon + 1) * (_BYTES_PER_STEP + problem.max_arms + 1 + 4 * values)
+    if runs * of_a_run <= MAX_BYTES:
+        return
+    too_large = f"the arrays would take {runs * of_a_run / 2**30:,.1f} GiB, and 2 is the limit"
+    if of_a_run > MAX_BYTES:
+        raise checks.ArgumentError(f"{too_large}, which one run passes: use a shorter horizon")
+    allowed = f"at most {MAX_BYTES // of_a_run:,}"
+    raise checks.refusal("runs", runs, allowed, f": {too_large}. Record in parts, with first_run")
+
+
+def _blank_steps(runs: int, problem: Problem, keeps_observations: bool) -> _Steps:
+    horizon = problem.horizon
+    values = observation_size(problem.max_arms) if keeps_observations else 0
+    return _Steps(
+        actions=np.zeros((runs, horizon), np.int32),
+        slots=np.zeros((runs, horizon), np.int32),
+        rewards=np.zeros((runs, horizon)),
+        masks=np.zeros((runs, horizon + 1, problem.max_arms + 1), bool),
+        observations=np.zeros((runs, horizon + 1, values), np.float32),
+    )
+
+
+@kernel
+def _replay(world: World, view: View, run: _Steps) -> None:
+    """Take a run's actions in the only bandit, and fill in its other arrays."""
+    for step in range(len(run.masks)):
+        if step:
+            run.rewards[step - 1] = pull(world, 0, run.actions[step - 1])
+            run.slots[step - 1] = world.bandits[0].slot
+            show_pull(view, world, 0)
+        for action in range(world.bandits[0].held + 1):
+            run.masks[step, action] = True
+        for index in range(run.observations.shape[1]):
+            run.observations[step, index] = view.observations[0, index]
+
+
+def _described(problem: Problem) -> tuple[str | None, dict[str, Any]]:
+    """Return an id and arguments that pose a problem, or None for the id if JSON cannot."""
+    sizes = {"horizon": problem.horizon, "max_arms": problem.max_arms}
+    given = {name: value for name, value in problem.given.items() if name != "render_mode"}
+    with suppress(checks.ArgumentError):
+        return id_of(problem), env_kwargs_as_json(given | sizes)
+    return None, sizes
