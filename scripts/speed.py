@@ -80,6 +80,34 @@ def agent_rows() -> Iterator[Row]:
     yield "bare loop of rewards", work.bare_loop, cartpole, None
 
 
+def training_data_rows() -> Iterator[Row]:
+    """Yield the measurements of `record`, and of samplers of populations against one of types."""
+    cartpole = single_env(PEER, 20_000)
+    for horizon in (100, 1000):
+        yield (
+            f"record generalist-v2, {horizon}",
+            work.recording("generalist-v2", horizon),
+            cartpole,
+            None,
+        )
+    yield "the same, 100, observations", work.recording("generalist-v2", 100, True), cartpole, None
+    for num_envs in (1, 64):
+        types = work.sampled_episodes("types", num_envs, 1280)
+        for name, episodes in {
+            "quick-beta": 256,
+            "quick-humps": 256,
+            "beta": 64,
+            "humps": 64,
+        }.items():
+            target = 1 / 5 if name.startswith("quick") and num_envs == 1 else None
+            yield (
+                f"{name}, {num_envs} envs",
+                work.sampled_episodes(name, num_envs, episodes),
+                types,
+                target,
+            )
+
+
 def print_ratio(row: Row, rounds: int) -> None:
     """Time our work and the peer's in turn, and print the median ratio and its range."""
     label, ours, peer, target = row
@@ -118,14 +146,22 @@ def print_peak_memory() -> None:
     print(f"1,000 runs at horizon 1e6: {kilobytes * 1024 / 1e6:.0f} MB at most\n")
 
 
-def main(rounds: int = 5, gymnax_python: Path = Path(".venv-gymnax/bin/python")) -> None:
+def main(
+    rounds: int = 5,
+    gymnax_python: Path = Path(".venv-gymnax/bin/python"),
+    only_training_data: bool = False,
+) -> None:
     """Each figure is the median of this many rounds. Use an idle machine that runs Linux."""
+    if only_training_data:
+        for row in training_data_rows():
+            print_ratio(row, rounds)
+        return
     print_peak_memory()
     print(f"{'work':34}{'steps/s':>14}{'peer':>14}{'ratio':>11}  range, and target")
     two, one = (evaluation("alg2", 4e7, 1e5, workers) for workers in (2, 1))
     print_ratio(("workers=2 against 1", two, one, 1.7), rounds)
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # gymnax's process inherits this
-    for rows in (env_rows(gymnax_python), agent_rows()):
+    for rows in (env_rows(gymnax_python), agent_rows(), training_data_rows()):
         for row in rows:
             print_ratio(row, rounds)
     print_scaling(rounds)

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from reservoir_agents import evaluate
+from reservoir_agents import evaluate, record
 from reservoir_agents.learning import ReservoirVecEnv
 from reservoir_agents.registry.building import AgentSpec
 from reservoir_gym.core.random_numbers import uniform
@@ -95,6 +95,52 @@ def evaluation(
         settings = {"horizon": horizon, "max_arms": slots}
         evaluate(agent, env, settings, round(pulls / horizon), workers=workers)
         return round(pulls)
+
+    return work
+
+
+def recording(agent: AgentSpec, horizon: int, observations: bool = False) -> Work:
+    """Record a million of an agent's steps on the wide env."""
+
+    def work() -> int:
+        settings = {"horizon": horizon}
+        data = record(
+            agent, "wide", 10**6 // horizon, env_kwargs=settings, observations=observations
+        )
+        return data.actions.size
+
+    return work
+
+
+SAMPLERS: dict[str, Callable[[np.random.Generator], dict[str, object]]] = {
+    "types": lambda rng: {"means": rng.random(2)},
+    **{
+        name: lambda rng, name=name: {"population": f"{name}:{rng.uniform(1, 9)},3"}  # type: ignore[misc]
+        for name in ("beta", "quick-beta")
+    },
+    **{
+        name: lambda rng, name=name: {"population": f"{name}:0.8,{rng.uniform(1, 9)},20,20,8"}  # type: ignore[misc]
+        for name in ("humps", "quick-humps")
+    },
+}
+
+
+def sampled_episodes(sampler: str, num_envs: int, episodes: int) -> Work:
+    """Play episodes of 100 draws with one of `SAMPLERS`, in one env or in a vector env."""
+    arguments: dict[str, Any] = {"sampler": SAMPLERS[sampler], "horizon": 100}
+    name = "RandomReservoirBandit-v0"
+    env: Any = (
+        gym.make_vec(name, num_envs, **arguments) if num_envs > 1 else gym.make(name, **arguments)
+    )
+    action = np.zeros(num_envs, int) if num_envs > 1 else 0
+    env.reset(seed=0)
+
+    def work() -> int:
+        for _ in range(episodes // num_envs):
+            env.reset()
+            for _ in range(100):
+                env.step(action)
+        return 100 * num_envs * (episodes // num_envs)
 
     return work
 

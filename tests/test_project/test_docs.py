@@ -25,6 +25,7 @@ SMALL = {
     "compare": {"--runs": 2, "--horizon": 30},
     "study": {"--runs": 1, "--workers": 1},
     "train": {"--steps": 1, "--horizon": 9},
+    "record": {"--runs": 2},
     "rule": {"--horizon": 9},
 }
 
