@@ -21,11 +21,13 @@ class Recipe(NamedTuple):
         learner: The `Learner` subclass as "module:Class", so that naming it loads no torch.
         fixed_env_steps: The default length of training, if the env has one fixed instance.
         random_env_steps: The default length, if the env draws an instance for each episode.
+        max_horizon: The longest episode that it trains on. None if that is the env's own limit.
     """
 
     learner: str
     fixed_env_steps: int
     random_env_steps: int
+    max_horizon: int | None = None
 
     def default_steps(self, problem: Problem) -> int:
         """Return the default length of training on this problem."""
@@ -35,7 +37,12 @@ class Recipe(NamedTuple):
 
 RECIPES = {
     "guided": Recipe("reservoir_agents.learning.guided:Guided", 10_000_000, 100_000_000),
-    "guided-wide": Recipe("reservoir_agents.learning.wide.recipe:GuidedWide", 10**8, 4 * 10**8),
+    "guided-wide": Recipe(
+        "reservoir_agents.learning.wide.recipe:GuidedWide",
+        100_000_000,
+        400_000_000,
+        max_horizon=10**6,  # a round holds whole episodes in memory
+    ),
     "slot-ppo": Recipe("reservoir_agents.learning.ppo:SlotPPO", 4_000_000, 4_000_000),
     "mlp": Recipe("reservoir_agents.learning.ppo:StockMLP", 4_000_000, 4_000_000),
 }
@@ -64,6 +71,8 @@ class Settings:
         recipe = checks.choice("recipe", recipe, RECIPES)
         env = env_id(env)
         problem = _trainable_problem(env, env_kwargs)
+        if max_horizon := RECIPES[recipe].max_horizon:
+            checks.whole_number(f"the horizon for {recipe}", problem.horizon, 1, max_horizon)
         if steps is None:
             steps = RECIPES[recipe].default_steps(problem)
         return cls(

@@ -118,7 +118,7 @@ class SlotPolicy(MaskableActorCriticPolicy):
 
 
 class ShortlistPolicy(SlotPolicy):
-    """The policy of the recipe `guided-wide`. Its context's width must be a multiple of 64."""
+    """The policy of the recipe `guided-wide`."""
 
     _network = ShortlistNetwork
 

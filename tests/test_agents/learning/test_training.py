@@ -131,3 +131,9 @@ def test_guided_wide_learns_and_its_zip_and_its_export_are_one_policy(folder):
     from_zip, exported = (evaluate(f"run/best.{x}", "wide", small, 8) for x in ("zip", "npz"))
     assert (from_zip.final_regret == exported.final_regret).sum() >= 7
     assert exported.invalid_actions.sum() == 0
+
+
+def test_guided_wide_refuses_an_episode_too_long_to_hold(folder):
+    with pytest.raises(ValueError, match="the horizon for guided-wide must be"):
+        train("run", "guided-wide", "wide", {"horizons": [100, 10**7]})
+    assert not Path("run").exists()

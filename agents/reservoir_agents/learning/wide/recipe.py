@@ -36,12 +36,23 @@ from reservoir_gym.envs.batch import Batch
 
 _STEPS_PER_ROUND = 2**18
 _MAX_GRADIENT_NORM = 1.0
+_GAE_LAMBDA = 0.75
+# An episode that is k times as long as the shortest is played with the chance 1 / k to this power,
+# so that the long ones do not take all the time.
+_RARITY_POWER = 0.5
+# The lasting imitation rises from 0 to its full weight between these horizons.
+_LONG_HORIZONS = (1500, 10_000)
 
+_LEARNING_RATE = 1e-3
+_MINIBATCH = 1024
+_ENTROPY_WEIGHT = 0.001
 _IMITATION_LEARNING_RATE = 3e-3
 # The actor learns from a decision with a probability of this many times its doubt, or at least 4%.
 _KEEP_PER_DOUBT = 3.0
 _LEAST_KEEP_CHANCE = 0.04
 
+_CRITIC_LEARNING_RATE = 2e-3
+_CRITIC_SHARE = 0.35  # of a round's decisions
 _CRITIC_RATE_DECLINE = 0.95  # the share of its learning rate that is gone by the end
 _CRITIC_MINIBATCH = 512
 _CRITIC_LOSS_SCALE = 10.0
@@ -50,16 +61,15 @@ _CRITIC_LOSS_SCALE = 10.0
 class GuidedWide(Learner):
     """The `guided-wide` recipe. It trains the actor of a `ShortlistPolicy`.
 
+    Its attributes are the ingredients that `scripts/ingredients.py` takes out in turn.
+
     Attributes:
         imitation_span: The actor only imitates until the first of these shares of the training,
             and has faded into PPO by the second.
         lasting_imitation: The weight of the imitation that stays to the end in long episodes. There
             are too few of those for PPO alone to learn when to stop searching.
-        long_horizons: That weight rises from 0 at the first of these horizons, up to the second.
         luck_share: How much of the rewards' luck is taken out of the advantages.
         horizon_power: An advantage is divided by this power of its episode's horizon.
-        rarity_power: An episode that is k times as long as the shortest is played with the chance
-            1 / k to this power, so that the long ones do not take all the time.
     """
 
     policy_class = ShortlistPolicy
@@ -67,17 +77,9 @@ class GuidedWide(Learner):
     last_is_best = True  # the learning rate falls to 0, and the last gains are below the noise
 
     imitation_span: ClassVar[tuple[float, float]] = (0.02, 0.05)
-    lasting_imitation: ClassVar[float] = 0.0
-    long_horizons: ClassVar[tuple[int, int]] = (1500, 10_000)
+    lasting_imitation: ClassVar[float] = 0.08
     luck_share: ClassVar[float] = 1.0
-    horizon_power: ClassVar[float] = 0.5
-    rarity_power: ClassVar[float] = 0.5
-    gae_lambda: ClassVar[float] = 0.75
-    entropy_weight: ClassVar[float] = 0.001
-    learning_rate: ClassVar[float] = 1e-3
-    critic_learning_rate: ClassVar[float] = 2e-3
-    critic_share: ClassVar[float] = 0.35
-    minibatch: ClassVar[int] = 1024
+    horizon_power: ClassVar[float] = 0.35
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -110,13 +112,11 @@ class GuidedWide(Learner):
         if not len(is_last):  # episodes of one step hold no decision
             return {}
         tensors = Decisions(*map(torch.from_numpy, decisions))
-        advantages, values = self.critic.advantages(
-            tensors, is_last, self.gae_lambda, self.luck_share
-        )
+        advantages, values = self.critic.advantages(tensors, is_last, _GAE_LAMBDA, self.luck_share)
         self._set_learning_rates(progress)
         value_loss = self._fit_critic(tensors, values + advantages, rng)
         scaled = advantages.numpy() / decisions.horizons**self.horizon_power
-        entropy_weight = self.entropy_weight * (1.0 - progress)
+        entropy_weight = _ENTROPY_WEIGHT * (1.0 - progress)
         imitation = self._imitation_weights(progress, decisions.horizons).astype(np.float32)
         self._fit_actor(decisions, scaled / (scaled.std() + 1e-9), imitation, entropy_weight, rng)
         return {
@@ -128,18 +128,16 @@ class GuidedWide(Learner):
 
     def _imitation_weights(self, progress: float, horizons: ArrayLike) -> np.ndarray:
         fading = np.interp(progress, self.imitation_span, [1.0, 0.0]) ** 2
-        lasting = np.interp(
-            np.log(horizons), np.log(self.long_horizons), [0, self.lasting_imitation]
-        )
+        lasting = np.interp(np.log(horizons), np.log(_LONG_HORIZONS), [0, self.lasting_imitation])
         return np.maximum(fading, lasting)
 
     def _set_learning_rates(self, progress: float) -> None:
         actor_rate = np.interp(
             progress,
             [0, self.imitation_span[0], 1],
-            [_IMITATION_LEARNING_RATE, self.learning_rate, 0.0],
+            [_IMITATION_LEARNING_RATE, _LEARNING_RATE, 0.0],
         )
-        critic_rate = self.critic_learning_rate * (1.0 - _CRITIC_RATE_DECLINE * progress)
+        critic_rate = _CRITIC_LEARNING_RATE * (1.0 - _CRITIC_RATE_DECLINE * progress)
         self.actor_optimizer.param_groups[0]["lr"] = float(actor_rate)
         self.critic_optimizer.param_groups[0]["lr"] = critic_rate
 
@@ -160,7 +158,7 @@ class GuidedWide(Learner):
             env_key, policy_key = rng.bit_generator.random_raw(2)
             batch.reset(0, env_key)
             horizon = batch.horizon(0)
-            if rng.random() > (self._shortest / horizon) ** self.rarity_power:
+            if rng.random() > (self._shortest / horizon) ** _RARITY_POWER:
                 continue
             checks.whole_number("an instance's types", batch.world.types.shape[1], 1, CELLS)
             batch.extend_schedule(horizon + 1)
@@ -178,7 +176,7 @@ class GuidedWide(Learner):
         self, decisions: Decisions[torch.Tensor], targets: torch.Tensor, rng: np.random.Generator
     ) -> float:
         """Take one pass over a share of the decisions, and return the mean loss."""
-        chosen = rng.permutation(len(targets))[: 1 + int(self.critic_share * len(targets))]
+        chosen = rng.permutation(len(targets))[: 1 + int(_CRITIC_SHARE * len(targets))]
         losses = []
         for rows in map(torch.from_numpy, minibatches(chosen, _CRITIC_MINIBATCH)):
             views = decisions.views[rows, BEFORE]
@@ -202,7 +200,7 @@ class GuidedWide(Learner):
         is_kept = (rng.random(len(doubt)) < keep_chances) & (decisions.moves != NO_MOVE)
         if not is_kept.any():
             return
-        for rows in minibatches(rng.permutation(np.flatnonzero(is_kept)), self.minibatch):
+        for rows in minibatches(rng.permutation(np.flatnonzero(is_kept)), _MINIBATCH):
             arms = torch.from_numpy(decisions.arms[rows])
             context = torch.from_numpy(decisions.views[rows, BEFORE, :CONTEXT_FEATURES])
             log_probs = self.actor.move_logits(arms, context).log_softmax(1)
