@@ -140,8 +140,9 @@ class PolicyAgent(OneAtATime):
 
     def reset_batch(self, rngs: list[np.random.Generator], knowledge: list[Knowledge]) -> None:
         """Start a batch of runs."""
-        if self.slots_needed(knowledge[0]) != knowledge[0].max_arms:
-            raise CannotPlay(f"this model needs max_arms={self.slots}, not {knowledge[0].max_arms}")
+        needed = self.slots_needed(knowledge[0])
+        if needed != knowledge[0].max_arms:
+            raise CannotPlay(f"this model needs max_arms={needed}, not {knowledge[0].max_arms}")
         self._rngs = rngs
         self._luck: list[np.ndarray] = []
 

@@ -114,12 +114,12 @@ def test_what_is_no_policy_file_is_refused(folder):
     Path("cut.npz").write_bytes(Path("good.npz").read_bytes()[:5000])
     Path("text.zip").write_text("hello")
     np.savez("pickled.npz", header=np.array({}, object))
-    file_formats.Format("reservoir-gym policy", 2).write_arrays(Path("future.npz"), {}, {})
+    file_formats.Format("reservoir-gym policy", 3).write_arrays(Path("future.npz"), {}, {})
     file_formats.Format("reservoir-gym policy", 1).write_arrays(Path("hollow.npz"), {}, {})
     for name, message in {
         "cut.npz": "cut off",
         "pickled.npz": "not a reservoir-gym policy",
-        "future.npz": "version 2.*upgrade",
+        "future.npz": "version 3.*upgrade",
         "hollow.npz": "layer arm_in",
         "text.zip": "not a Stable-Baselines3 model",
     }.items():

@@ -18,13 +18,12 @@ from reservoir_agents.policies.slot_network.architectures import (
     layer_shapes,
 )
 from reservoir_agents.policies.slot_network.compiled import BROKEN, NO_ACTION, Network, group_size
-from reservoir_agents.protocol import Training, training_words
+from reservoir_agents.protocol import Knowledge, Training, training_words
 from reservoir_gym._support import file_formats
 from reservoir_gym.core.observation import observation_size
 
-FORMAT = file_formats.Format(
-    "reservoir-gym policy", 2
-)  # version 1 had only the architecture `SLOT`
+# Version 1 had only the architecture `SLOT`.
+FORMAT = file_formats.Format("reservoir-gym policy", 2)
 _RECIPE_SEES_HIDDEN_INFORMATION = {
     "guided": True,
     "guided-wide": True,
@@ -45,6 +44,7 @@ class ExportedPolicy(PolicyAgent):
 
     built_in = False
     _architecture = SLOT
+    _least_slots = 0
 
     def __init__(
         self,
@@ -88,6 +88,10 @@ class ExportedPolicy(PolicyAgent):
     def network(self) -> Network:
         """The weights, laid out for the kernels."""
         return Network.of(self.weights)
+
+    def slots_needed(self, knowledge: Knowledge) -> int:
+        """Tell `evaluate` how many slots to give it."""
+        return max(self._least_slots, knowledge.max_arms)
 
     def decide(self, observations: np.ndarray, masks: np.ndarray, luck: np.ndarray) -> np.ndarray:
         """Choose each run's action, given a uniform random number for each."""
@@ -159,7 +163,7 @@ def recorded_training(about: Mapping[str, object]) -> Training:
     if not isinstance(settings, Mapping) or "env" not in settings:
         return Training()
     env = settings["env"]
-    arguments = settings.get("env_kwargs", {})
+    arguments = _env_kwargs(about)
     mixed = arguments.get("horizons") or arguments.get("horizon_range")
     if arguments.keys() - {"max_arms", "horizon", "horizons", "horizon_range"}:
         env = f"a variant of {env}"
@@ -175,6 +179,12 @@ def recorded_training(about: Mapping[str, object]) -> Training:
 
 
 def shipped(name: str, greedy: bool = False) -> ExportedPolicy:
-    """Load one of the trained policies that come with the package."""
+    """Load a policy that comes with the package. It needs the slots that its training asked for."""
     policy = ExportedPolicy.load(resources.files(__package__) / f"{name}.npz", greedy)
-    return policy.with_attributes(built_in=True)
+    least_slots = _env_kwargs(policy.about).get("max_arms", 0)
+    return policy.with_attributes(built_in=True, _least_slots=least_slots)
+
+
+def _env_kwargs(about: Mapping[str, object]) -> Mapping[str, object]:
+    settings = about.get("settings")
+    return settings.get("env_kwargs", {}) if isinstance(settings, Mapping) else {}
