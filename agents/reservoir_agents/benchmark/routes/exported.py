@@ -8,22 +8,28 @@ from reservoir_agents.policies.slot_network.compiled import BROKEN, NO_ACTION, g
 from reservoir_agents.policies.slot_network.exported import ExportedPolicy
 from reservoir_agents.protocol import agent_rng
 from reservoir_gym.envs.batch import Batch
+from reservoir_gym.problem.definition import Problem
 
 _ARMS_PER_CALL = 2**21
 
 
 def play_exported(policy: ExportedPolicy, recorder: Recorder, on_steps: StepListener) -> None:
     """Play all of a recorder's runs, a small group at a time."""
-    size = group_size(recorder.problem.max_arms, len(recorder.seeds))
-    scratch = policy.architecture.scratch_of(policy.network, recorder.problem.max_arms, size)
+    problem = recorder.start_run(0)[0].problem  # with the slots that the policy needs
+    size = group_size(problem.max_arms, len(recorder.seeds))
+    scratch = policy.architecture.scratch_of(policy.network, problem.max_arms, size)
     for first in range(0, len(recorder.seeds), size):
-        _play_group(policy, scratch, recorder, slice(first, first + size), on_steps)
+        _play_group(policy, problem, scratch, recorder, slice(first, first + size), on_steps)
 
 
 def _play_group(
-    policy: ExportedPolicy, scratch: object, recorder: Recorder, rows: slice, on_steps: StepListener
+    policy: ExportedPolicy,
+    problem: Problem,
+    scratch: object,
+    recorder: Recorder,
+    rows: slice,
+    on_steps: StepListener,
 ) -> None:
-    problem = recorder.problem
     seeds = recorder.seeds[rows]
     batch = Batch(problem, len(seeds))
     rngs = [agent_rng(seed) for seed in seeds]
