@@ -9,9 +9,13 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import tyro
+
+if TYPE_CHECKING:
+    from reservoir_agents.registry.building import AgentSpec
 
 VALIDATION_SEED = 166054740823411  # that of learning-v1-validation
 RUNS = {100: 16_000, 1000: 6000, 10_000: 1500}  # by horizon
@@ -50,7 +54,7 @@ VARIANTS = {
 }
 
 
-def regrets_of(agent: object, slots: int = 32) -> dict[int, np.ndarray]:
+def regrets_of(agent: "AgentSpec", slots: int = 32) -> dict[int, np.ndarray]:
     """Return each run's pseudo-regret, by horizon."""
     from reservoir_agents import evaluate
 

@@ -34,7 +34,7 @@ class Model(nn.Module):
     ) -> tuple[torch.Tensor, torch.Tensor]:
         """Take slots and rewards of 0 or 1 by [run, step], and return logits and the next state."""
         outputs, state = self.memory(self.tokens(2 * slots.long() + rewards.long()), state)
-        return self.head(outputs), state  # type: ignore[return-value]
+        return self.head(outputs), state
 
 
 class SequenceAgent:

@@ -22,7 +22,7 @@ def label_of(instance: Instance) -> dict[str, object]:
 
 def instance_from(label: Mapping[str, Any], schedule: Schedule | None) -> Instance:
     """Make the instance that `label_of` described."""
-    arguments = dict(label, schedule=schedule)
+    arguments: dict[str, Any] = dict(label, schedule=schedule)
     if "family" in (population := label.get("population", ())):  # tabulated only if it is used
         arguments["population"] = Population.of_family(
             population["family"], *population["parameters"]

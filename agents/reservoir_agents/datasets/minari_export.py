@@ -80,4 +80,4 @@ def _episode(dataset: Dataset, observations: np.ndarray, run: int) -> EpisodeBuf
         "action_mask": dataset.masks[run].astype(np.int8),
         "slot": np.append(0, dataset.slots[run])[:, None],  # Minari's Arrow loses a flat array
     }
-    return EpisodeBuffer(id=run, seed=dataset.seeds[run], infos=infos, **columns)  # type: ignore[arg-type]
+    return EpisodeBuffer(id=run, seed=dataset.seeds[run], infos=infos, **columns)

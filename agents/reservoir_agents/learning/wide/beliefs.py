@@ -55,9 +55,15 @@ class Beliefs(NamedTuple):
     @classmethod
     def of(cls, max_arms: int) -> Self:
         """Allocate the arrays for a bandit with this many slots."""
-        by_cell = [np.zeros(CELLS, np.float32) for _ in range(4)]
-        priors = np.zeros((max_arms + 1, CELLS), np.float32)
-        return cls(*by_cell[:3], priors, by_cell[3], np.zeros(max_arms + 1), np.zeros(max_arms + 1))
+        return cls(
+            cell_means=np.zeros(CELLS, np.float32),
+            log_wins=np.zeros(CELLS, np.float32),
+            log_losses=np.zeros(CELLS, np.float32),
+            log_priors=np.zeros((max_arms + 1, CELLS), np.float32),
+            weights=np.zeros(CELLS, np.float32),
+            means=np.zeros(max_arms + 1),
+            deviations=np.zeros(max_arms + 1),
+        )
 
 
 class _Hidden(NamedTuple):

@@ -53,10 +53,15 @@ class Activations(NamedTuple):
         """Allocate the arrays for a network. `layer` works on a whole tile of `ROWS` rows."""
         arm_width = network.arm_in.shape[1]
         context_width = network.context_in.shape[1]
-        widths = [arm_width, arm_width, CONTEXT_FEATURES + arm_width]
-        widths += [context_width, context_width, arm_width]
-        layers = (np.zeros((ROWS, width), np.float32) for width in widths)
-        return cls(*layers, np.zeros(MOVES, np.float32))
+        return cls(
+            arm_in=np.zeros((ROWS, arm_width), np.float32),
+            arm_hidden=np.zeros((ROWS, arm_width), np.float32),
+            context=np.zeros((ROWS, CONTEXT_FEATURES + arm_width), np.float32),
+            context_in=np.zeros((ROWS, context_width), np.float32),
+            context_hidden=np.zeros((ROWS, context_width), np.float32),
+            context_to_arm=np.zeros((ROWS, arm_width), np.float32),
+            logits=np.zeros(MOVES, np.float32),
+        )
 
 
 class Scratch(NamedTuple):

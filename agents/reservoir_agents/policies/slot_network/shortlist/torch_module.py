@@ -1,6 +1,7 @@
 """The shortlist network in torch, for training."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import torch
@@ -61,7 +62,7 @@ class ShortlistNetwork(SlotNetwork):
     """The shortlist network's layers by name. `compiled` computes the same function."""
 
     architecture = SHORTLIST
-    features_of = staticmethod(shortlists_of)
+    features_of: ClassVar[Callable[[np.ndarray], Any]] = staticmethod(shortlists_of)
 
     def encode(self, features: Any) -> tuple[torch.Tensor, torch.Tensor]:
         """Return the hidden values of each listed arm, and those of each bandit's context."""
