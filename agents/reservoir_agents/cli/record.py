@@ -8,6 +8,7 @@ from typing import Annotated
 import tyro
 
 from reservoir_agents._support.extras import require_extra
+from reservoir_agents.benchmark.env_setup import env_setup_of
 from reservoir_agents.cli import exit_codes
 from reservoir_agents.cli.console import ProgressBar, note
 from reservoir_agents.cli.env_flags import EnvFlags
@@ -53,7 +54,8 @@ class Record:
             require_extra("minari", "Writing a Minari dataset")
             from reservoir_agents.datasets.minari_export import checked_new_folder
 
-            checked_new_folder(self.minari)
+            horizon = env_setup_of(self.env.id, self.env.kwargs()).problem.horizon
+            checked_new_folder(self.minari, horizon)
         with ProgressBar() as bar:
             dataset = record(
                 self.agent,

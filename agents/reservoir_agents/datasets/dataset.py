@@ -118,14 +118,15 @@ class Dataset:
     def save_minari(self, dataset_id: str) -> None:
         """Add the runs to Minari's local datasets, for `minari.load_dataset`.
 
-        Each episode's infos hold `action_mask` and a column `slot`, and its metadata holds its
+        Each episode's infos hold `action_mask` and `slot`, and its metadata holds its
         `seed` and its `instance` as JSON. It needs the `minari` extra.
 
         Args:
             dataset_id: A name in Minari's form, such as "reservoir/wide-100-v0".
 
         Raises:
-            ValueError: If the dataset has no observations, or the name is taken or not valid.
+            ValueError: If the dataset has no observations or a horizon above 32,767, or the name
+                is taken or not valid.
             OSError: If the dataset cannot be written. Nothing of it is left.
         """
         require_extra("minari", "Writing a Minari dataset")

@@ -56,7 +56,8 @@ def record(
     """Record an agent's runs step by step, to learn from.
 
     They are the runs that `evaluate` plays for the same seed, with the slots that it gives. If the
-    env has wrappers, the agent plays through them, and the env beneath them is recorded.
+    env has wrappers, your agent plays through them, and the env beneath them is recorded. A
+    built-in agent plays the bare env.
 
     Args:
         agent: An agent, or anything that `make_agent` takes.

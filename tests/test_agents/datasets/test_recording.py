@@ -132,6 +132,7 @@ def test_minari_loads_our_dataset_and_its_env(cli, folder, monkeypatch):
     assert cli(*command, "test/wide-v0")[0] == 0
     assert "exists" in cli(*command, "test/wide-v0")[2]
     assert "a name such as" in cli(*command, "../up")[2]
+    assert "32,767" in cli("record", "learned", "--horizon", 2**15, "--minari", "long-v0")[2]
     ours = record("learned", "wide", 3, env_kwargs={"horizon": 20})
     dataset = minari.load_dataset("test/wide-v0")
     (metadata,) = dataset.storage.get_episode_metadata([2])
@@ -143,6 +144,8 @@ def test_minari_loads_our_dataset_and_its_env(cli, folder, monkeypatch):
     assert episode.rewards.tolist() == ours.rewards[2].tolist() == [step[1] for step in steps]
     assert episode.terminations.tolist() == [step[2] for step in steps]
     assert episode.infos["action_mask"].tolist() == ours.masks[2].astype(int).tolist()
+    assert episode.infos["slot"].tolist() == [0, *ours.slots[2]]
+    assert dataset.total_steps == 60
     assert json.loads(metadata["instance"])["decay"] == ours.instances[2].decay
     with pytest.raises(ValueError, match="observations=True"):
         ours.save_minari("test/other-v0")
