@@ -84,14 +84,14 @@ def quick_beta(depths: np.ndarray, a: float, b: float) -> np.ndarray:
 def quick_humps(
     depths: np.ndarray, share: float, a: float, b: float, c: float, d: float
 ) -> np.ndarray:
-    """The same for `humps`."""
+    """Means from a mixture of two Betas, as in `humps`, but by interpolation."""
     share = checks.number("the first hump's share", share, 0, 1)
-    humps = [(share, *_checked_shape(a, b)), (1 - share, *_checked_shape(c, d))]
-    return _interpolated_mixture(depths, humps)
+    parts = [(share, *_checked_shape(a, b)), (1 - share, *_checked_shape(c, d))]
+    return _interpolated_mixture(depths, parts)
 
 
 def _interpolated_mixture(
-    depths: np.ndarray, humps: list[tuple[float, float, float]]
+    depths: np.ndarray, parts: list[tuple[float, float, float]]
 ) -> np.ndarray:
     """Invert the CDF of a mixture of Betas, each given as (weight, a, b), on a few hundred means.
 
@@ -99,10 +99,10 @@ def _interpolated_mixture(
     """
     from scipy import special
 
-    grid = np.unique([_log_odds_grid(a, b) for _, a, b in humps])
+    grid = np.unique([_log_odds_grid(a, b) for _, a, b in parts])
     below = np.zeros(len(grid))
     above = np.zeros(len(grid))
-    for weight, a, b in humps:
+    for weight, a, b in parts:
         # Each side is worked out from its own end, where it is precise.
         middle = np.searchsorted(grid, np.log(a / b))
         low = special.betainc(a, b, special.expit(grid[:middle]))

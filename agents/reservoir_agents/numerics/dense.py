@@ -26,6 +26,9 @@ Layer: TypeAlias = Callable[[np.ndarray, np.ndarray, float, np.ndarray, int], No
 # A tile of sums: 6 rows of 16 outputs fill twelve of the sixteen vector registers of AVX2.
 ROWS = 6
 LANES = 16
+# The floors of a layer's outputs.
+RELU = 0.0
+LINEAR = -np.inf
 
 _FLOAT = ir.FloatType()
 _INT32 = ir.IntType(32)

@@ -36,22 +36,22 @@ class Architecture(NamedTuple):
 
 ARCHITECTURES = {
     SLOT: Architecture(
-        features.ARM_FEATURES,
-        features.CONTEXT_FEATURES,
-        1,
-        compiled.Scratch.of,
-        compiled.fill_actions,
-        compiled.fill_logits,
-        compiled.play_steps,
+        arm_features=features.ARM_FEATURES,
+        context_features=features.CONTEXT_FEATURES,
+        context_multiple=1,
+        scratch_of=compiled.Scratch.of,
+        fill_actions=compiled.fill_actions,
+        fill_logits=compiled.fill_logits,
+        play_steps=compiled.play_steps,
     ),
     SHORTLIST: Architecture(
-        shortlist_features.ARM_FEATURES,
-        shortlist_features.CONTEXT_FEATURES,
-        4 * LANES,
-        shortlist_compiled.Scratch.of,
-        shortlist_compiled.fill_actions,
-        shortlist_compiled.fill_logits,
-        shortlist_compiled.play_steps,
+        arm_features=shortlist_features.ARM_FEATURES,
+        context_features=shortlist_features.CONTEXT_FEATURES,
+        context_multiple=4 * LANES,
+        scratch_of=shortlist_compiled.Scratch.of,
+        fill_actions=shortlist_compiled.fill_actions,
+        fill_logits=shortlist_compiled.fill_logits,
+        play_steps=shortlist_compiled.play_steps,
     ),
 }
 

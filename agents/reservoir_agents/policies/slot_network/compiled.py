@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from reservoir_agents.numerics.dense import ROWS, layer, padded
+from reservoir_agents.numerics.dense import LINEAR, RELU, ROWS, layer, padded
 from reservoir_agents.policies.slot_network.features import (
     CONTEXT_FEATURES,
     POOL_SCALE,
@@ -27,8 +27,6 @@ NO_ACTION = "its logits hold NaN, or nothing finite for the allowed actions"  # 
 _MOST_BANDITS = 4 * ROWS
 _MOST_ARMS = 2**15
 # The floor that `layer` puts under its outputs.
-_RELU = 0.0
-_LINEAR = -math.inf
 # A plain literal would turn the arithmetic around it into float64.
 _ZERO = np.float32(0.0)
 _MINUS_INFINITY = np.float32(-math.inf)
@@ -170,13 +168,13 @@ def _compute_hidden_layers(
     bandits = len(observations)
     rows = _list_held_arms(observations, slots, features)
     fill_table(observations, features)
-    layer(features.columns.T, network.arm_in, _RELU, scratch.arm_in, rows)
+    layer(features.columns.T, network.arm_in, RELU, scratch.arm_in, rows)
     for i in range(bandits):
         _pool_arms(scratch, i)
-    layer(features.context, network.context_in, _RELU, scratch.context_in, bandits)
-    layer(scratch.context_in, network.context_hidden, _RELU, scratch.context_hidden, bandits)
-    layer(scratch.context_hidden, network.context_to_arm, _LINEAR, scratch.context_to_arm, bandits)
-    layer(scratch.arm_in, network.arm_hidden, _LINEAR, scratch.arm_hidden, rows)
+    layer(features.context, network.context_in, RELU, scratch.context_in, bandits)
+    layer(scratch.context_in, network.context_hidden, RELU, scratch.context_hidden, bandits)
+    layer(scratch.context_hidden, network.context_to_arm, LINEAR, scratch.context_to_arm, bandits)
+    layer(scratch.arm_in, network.arm_hidden, LINEAR, scratch.arm_hidden, rows)
 
 
 @inlined

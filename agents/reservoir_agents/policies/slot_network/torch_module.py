@@ -10,6 +10,7 @@ from torch import nn
 from reservoir_agents.policies.slot_network.architectures import ARCHITECTURES, SLOT, layer_shapes
 from reservoir_agents.policies.slot_network.features import POOL_SCALE, Features, features_of
 from reservoir_gym import NEW_ARM
+from reservoir_gym._support import checks
 
 _EMPTY_SLOT = -1e4  # a logit that is never sampled, yet finite for the entropy
 
@@ -26,7 +27,11 @@ class SlotNetwork(nn.ModuleDict):
     features_of: ClassVar[Callable[[np.ndarray], Any]] = staticmethod(features_of)
 
     def __init__(self, arm_width: int, context_width: int) -> None:
-        shapes = layer_shapes(ARCHITECTURES[self.architecture], arm_width, context_width)
+        architecture = ARCHITECTURES[self.architecture]
+        if context_width % architecture.context_multiple:
+            allowed = f"a multiple of {architecture.context_multiple}"
+            raise checks.refusal("context_width", context_width, allowed)
+        shapes = layer_shapes(architecture, arm_width, context_width)
         super().__init__({name: nn.Linear(*shape) for name, shape in shapes.items()})
 
     def encode(self, features: Features) -> tuple[torch.Tensor, torch.Tensor]:

@@ -27,4 +27,5 @@ _ENDS = _ends()
 def pulls_left_in_burst(pulls: int) -> int:
     """Return how many more pulls an arm with this many gets, before the next decision."""
     blur = int(BLUR * pulls)
-    return max(_ENDS[np.searchsorted(_ENDS, pulls - blur)] - pulls - blur, 0)
+    end = _ENDS[np.searchsorted(_ENDS[:-1], pulls - blur)]  # the last, for any greater count
+    return max(end - pulls - blur, 0)

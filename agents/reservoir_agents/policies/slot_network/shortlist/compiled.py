@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from reservoir_agents.numerics.dense import ROWS, layer, lone_layer
+from reservoir_agents.numerics.dense import LINEAR, RELU, ROWS, layer, lone_layer
 from reservoir_agents.policies.slot_network.compiled import (
     BROKEN,
     Network,
@@ -32,9 +32,6 @@ DRAW = 0
 MOVES = 1 + PLACES
 POOL_SCALE = 1 / 4  # of the sum over the listed arms
 UNLISTED = -1e4  # the logit of an action that is no move: it is taken only if all moves are masked
-
-_RELU = 0.0
-_LINEAR = -math.inf
 
 
 class Activations(NamedTuple):
@@ -80,12 +77,12 @@ class Scratch(NamedTuple):
 @kernel
 def score_moves(network: Network, shortlist: Shortlist, out: Activations) -> None:
     """Compute the logit of each move, with -inf for a place that holds no arm."""
-    layer(shortlist.rows, network.arm_in, _RELU, out.arm_in, PLACES)
+    layer(shortlist.rows, network.arm_in, RELU, out.arm_in, PLACES)
     _fill_context(shortlist, out)
-    lone_layer(out.context, network.context_in, _RELU, out.context_in, 1)
-    lone_layer(out.context_in, network.context_hidden, _RELU, out.context_hidden, 1)
-    layer(out.context_hidden, network.context_to_arm, _LINEAR, out.context_to_arm, 1)
-    layer(out.arm_in, network.arm_hidden, _LINEAR, out.arm_hidden, PLACES)
+    lone_layer(out.context, network.context_in, RELU, out.context_in, 1)
+    lone_layer(out.context_in, network.context_hidden, RELU, out.context_hidden, 1)
+    layer(out.context_hidden, network.context_to_arm, LINEAR, out.context_to_arm, 1)
+    layer(out.arm_in, network.arm_hidden, LINEAR, out.arm_hidden, PLACES)
     out.logits[DRAW] = score_new_arm(network.new_score, out.context_hidden[0])
     for place in range(PLACES):
         score = score_held_arm(network.arm_score, out.arm_hidden[place], out.context_to_arm[0])
@@ -159,6 +156,7 @@ def play_steps(
                     return
                 pull(world, i, actions[i])
                 pulls = world.arms[i, world.bandits[i].slot].pulls
+                # Stop short of the end by more than an observation's blur can move it.
                 certain_pulls = max(pulls_left_in_burst(pulls) - int(3 * BLUR * pulls), 0)
             show_pull(view, world, i)
             regrets[i, step] = world.bandits[i].pseudo_regret

@@ -134,16 +134,17 @@ def read_observation(observation: np.ndarray, shortlist: Shortlist) -> int:
     retired. In any other case the result is `UNDECIDED`.
     """
     held = 0
-    latest = NO_ARM
+    latest_step = 0.0
     while held < len(shortlist.arms) - 1 and _value(observation, held + 1, layout.PULLS) > 0:
         held += 1
-        last_pulled = _value(observation, held, layout.STEP_LAST_PULLED)
-        if latest == NO_ARM or last_pulled > _value(observation, latest, layout.STEP_LAST_PULLED):
-            latest = held
-    if latest == NO_ARM:
+        latest_step = max(latest_step, _value(observation, held, layout.STEP_LAST_PULLED))
+    if not held:
         return NEW_ARM
-    if pulls_left_in_burst(int(_count(_value(observation, latest, layout.PULLS)))):
-        return latest
+    for slot in range(1, held + 1):
+        # From about a million steps on, an observation blurs steps, so several may seem the latest.
+        is_latest = _value(observation, slot, layout.STEP_LAST_PULLED) == latest_step
+        if is_latest and pulls_left_in_burst(int(_count(_value(observation, slot, layout.PULLS)))):
+            return slot
     _decode(observation, held, shortlist)
     fill_shortlist(shortlist)
     return shortlist.slots[LEADER] if must_keep_leader(shortlist) else UNDECIDED
@@ -161,6 +162,7 @@ def _count(value: float) -> float:
 
 @inlined
 def _decode(observation: np.ndarray, held: int, shortlist: Shortlist) -> None:
+    """Read the clock and the arms. In training, `wide.rollouts` takes the same from the env."""
     clock = shortlist.clock[0]
     clock.held = held
     clock.steps = _count(observation[layout.STEPS])

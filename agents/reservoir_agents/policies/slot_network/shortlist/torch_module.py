@@ -64,7 +64,7 @@ class ShortlistNetwork(SlotNetwork):
     architecture = SHORTLIST
     features_of: ClassVar[Callable[[np.ndarray], Any]] = staticmethod(shortlists_of)
 
-    def encode(self, features: Any) -> tuple[torch.Tensor, torch.Tensor]:
+    def encode(self, features: Shortlists) -> tuple[torch.Tensor, torch.Tensor]:  # type: ignore[override]
         """Return the hidden values of each listed arm, and those of each bandit's context."""
         return self._hidden(self._tensor(features.arms), self._tensor(features.context))
 
@@ -76,7 +76,7 @@ class ShortlistNetwork(SlotNetwork):
         scores = self["arm_score"](arms.relu_())[..., 0] + (1 - is_listed) * UNLISTED
         return torch.cat([self["new_score"](context), scores], 1)
 
-    def logits(self, features: Any, actions: int) -> torch.Tensor:
+    def logits(self, features: Shortlists, actions: int) -> torch.Tensor:  # type: ignore[override]
         """Return the logits by [bandit, action], for an env with `actions` actions."""
         by_move = self.move_logits(self._tensor(features.arms), self._tensor(features.context))
         logits = by_move.new_full((len(by_move), actions), UNLISTED)
