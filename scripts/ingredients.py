@@ -84,7 +84,7 @@ def train_and_play(variant: Variant, steps: int) -> tuple[dict[int, np.ndarray],
         env_kwargs = variant.horizons | {"max_arms": variant.slots}
         settings = Settings.checked("guided-wide", "wide", env_kwargs, steps, variant.seed)
         learner = type("Changed", (GuidedWide,), variant.attributes)(settings)
-        learner.improve(0.0)  # compiles
+        learner.improve(1e-6)  # compiles, and is past the imitation of the variant with no teacher
         started = time.process_time()
         while learner.model.num_timesteps < steps:
             learner.improve(learner.model.num_timesteps / steps)

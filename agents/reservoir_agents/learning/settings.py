@@ -22,12 +22,14 @@ class Recipe(NamedTuple):
         fixed_env_steps: The default length of training, if the env has one fixed instance.
         random_env_steps: The default length, if the env draws an instance for each episode.
         max_horizon: The longest episode that it trains on. None if that is the env's own limit.
+        max_types: The most types of arm that it trains on. None if that is the env's own limit.
     """
 
     learner: str
     fixed_env_steps: int
     random_env_steps: int
     max_horizon: int | None = None
+    max_types: int | None = None
 
     def default_steps(self, problem: Problem) -> int:
         """Return the default length of training on this problem."""
@@ -42,6 +44,7 @@ RECIPES = {
         100_000_000,
         400_000_000,
         max_horizon=10**6,  # a round holds whole episodes in memory
+        max_types=64,  # the cells of its critic's beliefs
     ),
     "slot-ppo": Recipe("reservoir_agents.learning.ppo:SlotPPO", 4_000_000, 4_000_000),
     "mlp": Recipe("reservoir_agents.learning.ppo:StockMLP", 4_000_000, 4_000_000),
@@ -71,8 +74,7 @@ class Settings:
         recipe = checks.choice("recipe", recipe, RECIPES)
         env = env_id(env)
         problem = _trainable_problem(env, env_kwargs)
-        if max_horizon := RECIPES[recipe].max_horizon:
-            checks.whole_number(f"the horizon for {recipe}", problem.horizon, 1, max_horizon)
+        _check_limits(recipe, problem)
         if steps is None:
             steps = RECIPES[recipe].default_steps(problem)
         return cls(
@@ -90,6 +92,15 @@ def _trainable_problem(env: object, env_kwargs: Mapping[str, object] | None) -> 
         raise checks.refusal("env", env, "an id that is free of wrappers and rules of its own")
     checks.whole_number("max_arms in training", setup.problem.max_arms, 2, MAX_ARMS)
     return setup.problem
+
+
+def _check_limits(recipe: str, problem: Problem) -> None:
+    limits = RECIPES[recipe]
+    if limits.max_horizon:
+        checks.whole_number(f"the horizon for {recipe}", problem.horizon, 1, limits.max_horizon)
+    if limits.max_types and isinstance(problem.source, Instance) and not problem.source.population:
+        types = len(problem.source.means)
+        checks.whole_number(f"the number of means for {recipe}", types, 1, limits.max_types)
 
 
 def _storable(env_kwargs: Mapping[str, object]) -> dict[str, Any]:

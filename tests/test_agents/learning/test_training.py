@@ -11,7 +11,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from helpers import FIXED, RANDOM, assert_same, within_errors
 from reservoir_agents import evaluate, make_agent
 from reservoir_agents.learning import ReservoirVecEnv, resume, train
+from reservoir_agents.learning.settings import RECIPES
 from reservoir_agents.learning.teacher import advise
+from reservoir_agents.policies.slot_network.exported import recorded_training
 from reservoir_agents.protocol import Traits, agent_rng
 from reservoir_gym import Population
 
@@ -133,7 +135,15 @@ def test_guided_wide_learns_and_its_zip_and_its_export_are_one_policy(folder):
     assert exported.invalid_actions.sum() == 0
 
 
-def test_guided_wide_refuses_an_episode_too_long_to_hold(folder):
+def test_guided_wide_refuses_what_is_too_large_to_hold(folder):
     with pytest.raises(ValueError, match="the horizon for guided-wide must be"):
         train("run", "guided-wide", "wide", {"horizons": [100, 10**7]})
+    with pytest.raises(ValueError, match="the number of means for guided-wide must be"):
+        train("run", "guided-wide", FIXED, {"means": np.linspace(0.1, 0.9, 65).tolist()})
     assert not Path("run").exists()
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_a_model_says_whether_its_recipe_saw_hidden_information(recipe):
+    training = recorded_training({"settings": {"recipe": recipe, "env": FIXED}})
+    assert training.hidden_information is (recipe != "slot-ppo")

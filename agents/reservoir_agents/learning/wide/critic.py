@@ -47,8 +47,8 @@ class Critic(nn.Sequential):
             decisions: Whole episodes, one after another.
             is_last: By decision, whether it ends its episode.
             gae_lambda: How much of the next decision's advantage each one takes on.
-            luck_share: How much of each burst's luck is taken out. Luck has the mean 0 whatever
-                the move, so that adds no bias, and it is most of the noise.
+            luck_share: How much of each burst's luck is taken out. It is most of the noise. With
+                Bernoulli rewards it has the mean 0 whatever the move, so this adds no bias.
         """
         parts = zip(
             decisions.views.split(_ROWS_AT_ONCE),

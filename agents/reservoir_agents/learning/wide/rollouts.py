@@ -141,7 +141,7 @@ def play_episode(
 
 @inlined
 def _decide(
-    setup: Setup, advised_slot: int, luck: float, out: Decisions[np.ndarray], row: int
+    setup: Setup, advised_slot: int, quantile: float, out: Decisions[np.ndarray], row: int
 ) -> int:
     """Choose a move and record it. Return its action."""
     shortlist = setup.shortlist
@@ -156,13 +156,13 @@ def _decide(
         out.log_chances[row] = 0.0
         return shortlist.slots[LEADER]
     score_moves(setup.network, shortlist, setup.activations)
-    move, out.log_chances[row] = _sample_move(setup.activations.logits, luck)
+    move, out.log_chances[row] = _sample_move(setup.activations.logits, quantile)
     out.moves[row] = move
     return NEW_ARM if move == DRAW else shortlist.slots[move - 1]
 
 
 @inlined
-def _sample_move(logits: np.ndarray, luck: float) -> tuple[int, float]:
+def _sample_move(logits: np.ndarray, quantile: float) -> tuple[int, float]:
     """Sample from the softmax by its inverse CDF, and return the move and its log-probability."""
     best = DRAW
     for move in range(MOVES):
@@ -175,7 +175,7 @@ def _sample_move(logits: np.ndarray, luck: float) -> tuple[int, float]:
     reached = 0.0
     for move in range(MOVES):
         reached += math.exp(logits[move] - logits[best])
-        if reached > luck * total:
+        if reached > quantile * total:
             chosen = move
             break
     return chosen, logits[chosen] - logits[best] - math.log(total)
@@ -203,6 +203,7 @@ def _play_burst(
     is_depleting = bandit.decay > 0 or len(world.schedule) > 0
     if is_depleting and (action == NEW_ARM or bandit.exogenous):
         _expect_next_arm(setup)
+    # The policy's inputs. In play, `shortlist.features` reads the same from the observation.
     clock = setup.shortlist.clock[0]
     clock.horizon = bandit.horizon
     clock.steps = bandit.steps
