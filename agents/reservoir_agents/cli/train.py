@@ -71,7 +71,7 @@ class Train:
 
 
 def _show_progress(bar: ProgressBar, steps: int, total: int, regret: float | None) -> None:
-    label = "training" if regret is None else f"pseudo-regret {regret:,.1f}"
+    label = "training" if regret is None else f"validation {regret:,.1f}"
     bar.show(label, steps, total)
 
 

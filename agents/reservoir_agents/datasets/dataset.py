@@ -84,7 +84,7 @@ class Dataset:
         if schedule := self.instances[0].schedule:
             arrays["schedule"] = schedule.cover(self.actions.shape[1])
         header = {name: getattr(self, name) for name in ("agent", "knows", "env", "env_kwargs")}
-        FORMAT.write_arrays(Path(path), header, arrays)
+        FORMAT.write_arrays(Path(path).expanduser(), header, arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -100,7 +100,7 @@ class Dataset:
             ValueError: If the file is damaged, or comes from a later release.
             OSError: If the file cannot be read.
         """
-        header, arrays = FORMAT.read_arrays(Path(path))
+        header, arrays = FORMAT.read_arrays(Path(path).expanduser())
         try:
             schedule = Schedule(arrays["schedule"], 1) if "schedule" in arrays else None
             labels = json.loads(arrays["labels"].tobytes())

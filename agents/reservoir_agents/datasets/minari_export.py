@@ -33,11 +33,11 @@ def checked_new_folder(dataset_id: str, horizon: int) -> Path:
     try:
         parse_dataset_id(dataset_id)
     except (ValueError, TypeError):
-        allowed = "a name such as reservoir/wide-100-v0"
+        allowed = "a name such as reservoir/wide-100-v0, with a namespace of two letters or more"
         raise checks.refusal("a Minari dataset's id", dataset_id, allowed) from None
     folder = Path(get_dataset_path(dataset_id))
     if folder.exists():
-        raise checks.refusal("a Minari dataset's id", dataset_id, f"a new one, but {folder} exists")
+        raise checks.refusal("a Minari dataset's id", dataset_id, "new", f": {folder} exists")
     return folder
 
 

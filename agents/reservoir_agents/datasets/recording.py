@@ -25,6 +25,7 @@ from reservoir_gym.core.jit import kernel
 from reservoir_gym.core.observation import View, observation_size, show_pull
 from reservoir_gym.envs.batch import Batch
 from reservoir_gym.problem.definition import Problem
+from reservoir_gym.problem.sampling import UserSampler
 
 MAX_BYTES = 2**31
 _BYTES_PER_STEP = 16  # of an action, a slot and a reward
@@ -75,7 +76,8 @@ def record(
         The runs' actions, slots, rewards and masks, with each run's hidden instance.
 
     Raises:
-        ValueError: If an argument is wrong, or the arrays would be too large.
+        ValueError: If an argument is wrong, the arrays would be too large, or a sampler does
+            not depend on its generator alone.
         CannotPlay: If the agent refuses the env, or needs more slots in some runs than in others.
         AgentError: If the agent raises, or chooses an action that the env refuses.
 
@@ -111,6 +113,11 @@ def record(
     batch = Batch(problem, 1)
     for run, key in enumerate(first_keys(plan.seeds)):
         batch.reset(0, key)
+        if isinstance(problem.source, UserSampler) and batch.instance(0) != result.instances[run]:
+            raise checks.ArgumentError(
+                f"the sampler gave two instances for the seed {plan.seeds[run]}, so the run cannot "
+                "be replayed: let it take all its randomness from its argument rng"
+            )
         batch.extend_schedule(problem.horizon)
         _replay(batch.world, batch.view, _Steps._make(array[run] for array in steps))
     env_name, arguments = _described(problem)

@@ -84,7 +84,8 @@ def train(
             10^8 or 4·10^8, and for the others 4·10^6.
         seed: A number from 0 to 2^32 - 1. On one machine, the same seed gives the same model.
         progress: Called before each rollout and at the end, with the steps done, the steps planned,
-            and the mean pseudo-regret of the latest validation, or None before the first.
+            and the mean pseudo-regret of the latest validation, or None before the first. With
+            mixed horizons, that is scaled to 1,000 steps.
 
     Returns:
         The path of the best model, `best.zip` in `out`.

@@ -149,3 +149,12 @@ def test_minari_loads_our_dataset_and_its_env(cli, folder, monkeypatch):
     assert json.loads(metadata["instance"])["decay"] == ours.instances[2].decay
     with pytest.raises(ValueError, match="observations=True"):
         ours.save_minari("test/other-v0")
+
+
+def test_a_sampler_with_randomness_of_its_own_is_refused():
+    own = np.random.default_rng(0)
+    settings = {"horizon": 5, "sampler": lambda rng: {"means": own.random(2)}}
+    with pytest.raises(ValueError, match="all its randomness from its argument rng"):
+        record("generalist-v2", RANDOM, 2, env_kwargs=settings)
+    settings["sampler"] = lambda rng: {"population": f"quick-beta:1,{rng.uniform(1, 5)}"}
+    assert len(set(record("generalist-v2", RANDOM, 2, env_kwargs=settings).instances)) == 2
