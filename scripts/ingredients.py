@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from reservoir_agents.registry.building import AgentSpec
 
 VALIDATION_SEED = 166054740823411  # that of learning-v1-validation
-RUNS = {100: 16_000, 1000: 6000, 10_000: 1500}  # by horizon
+RUNS = {100: 12_000, 1000: 4000, 10_000: 1000}  # by horizon
 MIXED = {"horizon_range": (50, 20_000)}
 
 
@@ -92,7 +92,7 @@ def train_and_play(variant: Variant, steps: int) -> tuple[dict[int, np.ndarray],
         return regrets_of(SB3Agent(learner.model).exported(), variant.slots), seconds
 
 
-def main(steps: float = 2e7, workers: int = 1) -> None:
+def main(steps: float = 1e7, workers: int = 1) -> None:
     """Print each variant's lead over `generalist-v2` in normalised return, with a 95% interval.
 
     Args:

@@ -78,7 +78,7 @@ from reservoir_agents import evaluate, make_agent
 from reservoir_agents.benchmark.routes.compiled import _loop_for
 agent = make_agent("pool-greedy")
 evaluate(agent, runs=1)
-print(sum(_loop_for(agent.choose, agent.learn, agent.restart).stats.cache_hits.values()))
+print(sum(_loop_for(agent.choose, agent.learn, agent.restart, False).stats.cache_hits.values()))
 """
     python(code)
     assert python(code) == "1\n"
