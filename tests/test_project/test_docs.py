@@ -132,6 +132,8 @@ def run_commands(text, cli):
             assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
         elif program == "reservoir-gym" and "--scheduler" not in arguments:
             small = {} if "--resume" in arguments else SMALL.get(arguments[0], {})
+            if "--horizon-range" in arguments:  # which cannot stand beside a horizon
+                small = {"--steps": 1}
             kept = [
                 w
                 for w, before in zip(arguments, ["", *arguments], strict=False)

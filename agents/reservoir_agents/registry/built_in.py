@@ -64,6 +64,9 @@ AGENTS = {
     "posterior": BuiltIn(Posterior, _TYPES, "#0072B2"),
     "learned": BuiltIn(partial(shipped, "learned"), FIXED_TYPES, "#D55E00"),
     "learned-random": BuiltIn(partial(shipped, "learned-random"), RANDOM_TYPES, "#D55E00", "--"),
+    "learned-wide": BuiltIn(
+        partial(shipped, "learned-wide"), RANDOM_TYPES | RANDOM_POPULATIONS, "#D55E00", "-."
+    ),
     "generalist": BuiltIn(Generalist, _ALL, "#882255", "--"),
     "generalist-v2": BuiltIn(GeneralistV2, _ALL, "#882255"),
     "one-failure": BuiltIn(OneFailure, FIXED_POPULATION, "#999933", ":"),
