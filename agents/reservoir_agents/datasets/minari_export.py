@@ -66,9 +66,9 @@ def write_minari(dataset: Dataset, dataset_id: str) -> None:
             )
         storage = written.storage
         # Minari measures the whole folder after each episode, which takes quadratic time.
-        storage.get_size = lambda: 0.0  # type: ignore[method-assign]
+        vars(storage)["get_size"] = lambda: 0.0
         storage.update_episodes(episodes)
-        del storage.get_size
+        del vars(storage)["get_size"]
         storage.update_episode_metadata(map(_metadata, dataset.instances))
     except BaseException as error:
         shutil.rmtree(folder, ignore_errors=True)
