@@ -27,7 +27,7 @@ class Method:
     or glob under a label is a method too, with no terms stated.
 
     Args:
-        agents: One agent for each training seed: a list, or a glob such as "runs/*/best.zip". One
+        agents: One agent for each training seed: a list, or a glob such as `runs/*/best.zip`. One
             agent alone will do. A study also takes a dict of those by track, a dict of them by the
             training steps of each checkpoint, and a glob with `{track}` or `{steps}` in it.
         slots: The `max_arms` that the agents play with, in place of the env's own.
