@@ -81,6 +81,12 @@ def continuation(thing):
         return [thing.mean, thing.top, str(thing)]
     if hasattr(thing, "act"):
         return reservoir_agents.evaluate(thing, FIXED, SMALL, runs=3).final_regret.tolist()
+    if kind == "AgentCheck":
+        return [thing.agent, thing.played, thing.findings]
+    if kind == "AgentError":
+        return [thing.seed, thing.cause]
+    if kind == "Pull":
+        return [thing.id, thing.arm]
     return list(thing)
 
 
@@ -145,10 +151,31 @@ def second_release_samples():
     }
 
 
+def logits(observations, masks):
+    return 3 * observations[:, : masks.shape[1]] - 1
+
+
+def third_release_samples():
+    played_by_hand = reservoir_agents.make_agent(logits, outputs="logits")
+    played_by_hand.reset(np.random.default_rng(0), reservoir_agents.Knowledge(3))
+    played_by_hand.act(np.zeros(18, np.float32), np.array([1, 0, 0, 0]))
+    return {
+        "function": reservoir_agents.make_agent(logits, greedy=True, outputs="values"),
+        "function that has played": played_by_hand,
+        "learned": reservoir_agents.make_agent("learned"),
+        "generalist-v2": reservoir_agents.make_agent("generalist-v2"),
+        "check": reservoir_agents.check_agent(logits, outputs="logits"),
+        "error": reservoir_agents.AgentError(7, "a cause"),
+        "pull": reservoir_agents.Pull(3, "blue"),
+    }
+
+
 def write_samples(path):
     samples = first_release_samples()
     if "Population" in reservoir_gym.__all__:
         samples |= second_release_samples()
+    if "LiveRun" in reservoir_agents.__all__:
+        samples |= third_release_samples()
     stored = {name: pickle.dumps(thing) for name, thing in samples.items()}
     expected = {name: continuation(thing) for name, thing in samples.items()}
     content = {

@@ -190,7 +190,7 @@ def test_a_zip_needs_only_the_modules_that_it_plays_with(folder, monkeypatch):
         make_agent("not.zip")
 
 
-@pytest.mark.parametrize("release", ["1cec572", "6fb33e5"])
+@pytest.mark.parametrize("release", ["1cec572", "6fb33e5", "806c287"])
 def test_a_model_that_a_release_pickled_as_an_agent_plays_as_it_did(release):
     agent, regrets = pickle.loads((DATA / "models" / f"{release}.pickle").read_bytes())
     result = evaluate(agent, FIXED, {"horizon": 30, "max_arms": 2}, runs=5)
