@@ -73,10 +73,10 @@ def train_and_play(variant: Variant, steps: int) -> tuple[dict[int, np.ndarray],
             os.environ["NUMBA_CACHE_DIR"] = cache
         import torch
 
+        from reservoir_agents.adapters.sb3.agent import SB3Agent
         from reservoir_agents.learning.settings import Settings
         from reservoir_agents.learning.wide.recipe import GuidedWide
-        from reservoir_agents.policies.models.agent import SB3Agent
-        from reservoir_agents.policies.slot_network.shortlist import bursts
+        from reservoir_agents.networks.shortlist import bursts
 
         if not variant.bursts:
             bursts._ENDS = np.arange(1, 2**15)

@@ -18,7 +18,7 @@ from instance_family import Settings, draw_common_types, draw_settings
 from reservoir_agents import Knowledge, evaluate
 from reservoir_agents.baselines import generalist_v2 as rule
 from reservoir_agents.baselines.shared.compiled_agent import History
-from reservoir_agents.benchmark.env_setup import FIXED_ENV, env_setup_of
+from reservoir_agents.wrapped.env_setup import FIXED_ENV, env_setup_of
 from reservoir_gym import theory
 from reservoir_gym.core.dynamics import World, pull, start
 from reservoir_gym.core.rewards import BERNOULLI

@@ -18,12 +18,12 @@ from reservoir_agents import _compat
 from reservoir_gym._support.lazy_imports import LazyNames
 
 if TYPE_CHECKING:
+    from reservoir_agents.adapters.failures import AgentError
     from reservoir_agents.baselines.alg1 import ALG1
     from reservoir_agents.baselines.alg2 import ALG2
     from reservoir_agents.baselines.posterior import Posterior, Prior
     from reservoir_agents.benchmark.episode import Episode, run_episode
     from reservoir_agents.benchmark.evaluation import evaluate
-    from reservoir_agents.benchmark.failures import AgentError
     from reservoir_agents.benchmark.rehearsal.check import AgentCheck, check_agent
     from reservoir_agents.benchmark.result import Result
     from reservoir_agents.benchmark.statistics import Estimate
@@ -75,7 +75,7 @@ _lazy = LazyNames(
         "ALG2": "baselines.alg2",
         "Agent": "protocol",
         "AgentCheck": "benchmark.rehearsal.check",
-        "AgentError": "benchmark.failures",
+        "AgentError": "adapters.failures",
         "BatchAgent": "protocol",
         "BestArm": "live.best",
         "CannotPlay": "protocol",

@@ -25,7 +25,7 @@ OLD_MODULES = MovedModules(
         "baselines.floors": "baselines.always_new",
         "baselines.pools": "baselines.shared.pool",
         "benchmark.comparison": "comparison.comparison",
-        "learning.sb3_agent": "policies.models.agent",
+        "learning.sb3_agent": "adapters.sb3.agent",
         "plots": "comparison.plots",
         "study.results": "study.scoring.results",
         "tables": "comparison.tables",
@@ -37,7 +37,7 @@ OLD_MODULES = MovedModules(
         "baselines.index": "baselines.shared.index",
         "baselines.pool": "baselines.shared.pool",
         "baselines.ucb": "baselines.shared.ucb",
-        "benchmark.arena": "benchmark.env_setup",
+        "benchmark.arena": "wrapped.env_setup",
         "benchmark.batched": "benchmark.routes.batched",
         "benchmark.compiled": "benchmark.routes.compiled",
         "benchmark.exported": "benchmark.routes.exported",
@@ -48,12 +48,12 @@ OLD_MODULES = MovedModules(
         "cli.words": "cli.shell_words",
         "extras": "_support.extras",
         "files": "_support.folders",
-        "policies.exported": "policies.slot_network.exported",
-        "policies.features": "policies.slot_network.features",
-        "policies.normalizer": "policies.models.normalizer",
-        "policies.sb3": "policies.models.agent",
-        "policies.sb3_past": "policies.models.training_env",
-        "policies.stepping": "policies.slot_network.compiled",
+        "policies.exported": "adapters.exported",
+        "policies.features": "networks.features",
+        "policies.normalizer": "wrapped.normalizer",
+        "policies.sb3": "adapters.sb3.agent",
+        "policies.sb3_past": "adapters.sb3.training_env",
+        "policies.stepping": "networks.compiled",
         "reporting": "comparison",
         "reporting.comparison": "comparison.comparison",
         "reporting.latex": "comparison.latex",
@@ -73,7 +73,29 @@ OLD_MODULES = MovedModules(
         "study.shipping": "study.running.user_modules",
         "study.stored": "study.store.chunks",
         "study.tasks": "study.running.tasks",
-        "wrapping": "policies.wrapped.layers",
+        "wrapping": "wrapped.layers",
+        # Those of the third.
+        "benchmark.env_setup": "wrapped.env_setup",
+        "benchmark.failures": "adapters.failures",
+        "benchmark.seeds": "_support.seeds",
+        "policies": "adapters",
+        "policies.agent": "adapters.policy",
+        "policies.batches": "wrapped.batches",
+        "policies.calling": "adapters.calling",
+        "policies.function": "adapters.function",
+        "policies.models": "adapters.sb3",
+        "policies.models.agent": "adapters.sb3.agent",
+        "policies.models.normalizer": "wrapped.normalizer",
+        "policies.models.training_env": "adapters.sb3.training_env",
+        "policies.models.vec_wrappers": "wrapped.vec_wrappers",
+        "policies.outputs": "adapters.outputs",
+        "policies.slot_network": "networks",
+        "policies.slot_network.compiled": "networks.compiled",
+        "policies.slot_network.exported": "adapters.exported",
+        "policies.slot_network.features": "networks.features",
+        "policies.slot_network.torch_module": "networks.torch_module",
+        "policies.wrapped": "wrapped",
+        "policies.wrapped.interface": "wrapped.interface",
     },
     names={
         "baselines.floors:RandomAgent": "baselines.random:RandomAgent",
@@ -81,8 +103,8 @@ OLD_MODULES = MovedModules(
         "baselines.pools:PoolThompson": "baselines.pool_thompson:PoolThompson",
         "baselines.pools:PoolUCB": "baselines.pool_ucb:PoolUCB",
         "benchmark.comparison:Summary": "comparison.summary:Summary",
-        "policies.sb3_past:Past": "policies.models.training_env:TrainingEnv",
-        "policies.slot_network:SlotNetwork": "policies.slot_network.torch_module:SlotNetwork",
+        "policies.sb3_past:Past": "adapters.sb3.training_env:TrainingEnv",
+        "policies.slot_network:SlotNetwork": "networks.torch_module:SlotNetwork",
         "registry:AGENTS": "registry.built_in:AGENTS",
         "registry:make_agent": "registry.building:make_agent",
         "study.report:write_report": "study.report.page:write_report",
@@ -91,7 +113,7 @@ OLD_MODULES = MovedModules(
         "study.store:Cell": "study.store.folder:Cell",
         "study.store:Setback": "study.store.folder:Setback",
         "study.store:Store": "study.store.folder:Store",
-        "wrapping:Effect": "policies.wrapped.interface:EnvInterface",
+        "wrapping:Effect": "wrapped.interface:EnvInterface",
     },
 )
 
@@ -174,8 +196,8 @@ def current_vec_env_state(state: dict[str, Any]) -> dict[str, Any]:
 
 def current_model_agent_state(state: dict[str, Any]) -> dict[str, Any]:
     """Return a pickled `SB3Agent`'s attributes as this release has them."""
-    from reservoir_agents.policies.models.agent import SB3Agent
-    from reservoir_agents.policies.models.normalizer import Normalizer
+    from reservoir_agents.adapters.sb3.agent import SB3Agent
+    from reservoir_agents.wrapped.normalizer import Normalizer
 
     if "model" in state:
         return state

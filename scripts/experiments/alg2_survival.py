@@ -5,13 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.common import SEED
+from reservoir_agents._support.seeds import run_seed
 from reservoir_agents.baselines.alg2 import ALG2
-from reservoir_agents.benchmark.env_setup import EnvSetup
 from reservoir_agents.benchmark.player import Player
 from reservoir_agents.benchmark.recorder import Recorder
 from reservoir_agents.benchmark.routes.compiled import play_compiled
-from reservoir_agents.benchmark.seeds import run_seed
 from reservoir_agents.comparison import plots
+from reservoir_agents.wrapped.env_setup import EnvSetup
 from reservoir_gym.problem.definition import fixed_problem
 
 _LONGEST = 10_000

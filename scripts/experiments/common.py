@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from reservoir_agents.benchmark.env_setup import FIXED_ENV
 from reservoir_agents.benchmark.evaluation import evaluate
 from reservoir_agents.benchmark.result import Result
 from reservoir_agents.benchmark.statistics import margin
 from reservoir_agents.benchmark.workers import usable_cores
 from reservoir_agents.comparison import plots
 from reservoir_agents.comparison.plots import Curve
+from reservoir_agents.wrapped.env_setup import FIXED_ENV
 
 SEED = 4  # used for nothing else
 

@@ -6,7 +6,7 @@ task's costs, so that tasks of all sizes train alike.
 
 import numpy as np
 
-from reservoir_agents.benchmark.seeds import first_keys
+from reservoir_agents._support.seeds import first_keys
 from reservoir_gym import theory
 from reservoir_gym.core.records import record_dtype
 from reservoir_gym.core.rewards import BERNOULLI, MIXED

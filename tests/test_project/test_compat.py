@@ -90,7 +90,7 @@ def test_an_env_pickled_by_a_later_release_is_refused(monkeypatch):
 @pytest.mark.parametrize("package", [reservoir_gym, reservoir_agents])
 def test_each_old_module_and_name_leads_to_its_new_place(package):
     moved = package._compat.OLD_MODULES
-    needs_torch = () if has_module("torch") else ("sb3", "torch_module", "policies.models")
+    needs_torch = () if has_module("torch") else ("sb3", "torch_module", "normalizer", "vec_wr")
     for old, new in moved._modules.items():
         if not any(word in new for word in needs_torch):
             old_module = importlib.import_module(old)

@@ -6,19 +6,19 @@ from typing import NamedTuple, cast
 
 import gymnasium
 
-from reservoir_agents.benchmark.env_setup import EnvSetup
-from reservoir_agents.benchmark.failures import AgentError
+from reservoir_agents.adapters.failures import AgentError
+from reservoir_agents.adapters.policy import OneAtATime, PolicyAgent
 from reservoir_agents.benchmark.player import Player, modules_of, runs_kept_apart
 from reservoir_agents.benchmark.rehearsal.casting import is_ours, rehearse, warn_of_findings
 from reservoir_agents.benchmark.routes.stepwise import EpisodeInPlay
 from reservoir_agents.benchmark.variants import VariantReports
-from reservoir_agents.policies.agent import OneAtATime, PolicyAgent
-from reservoir_agents.policies.eval_mode import eval_mode
-from reservoir_agents.policies.generators import global_sources
-from reservoir_agents.policies.wrapped.interface import EnvInterface
-from reservoir_agents.policies.wrapped.layers import bare_env_of, has_own_rules
 from reservoir_agents.protocol import BatchAgent, CannotPlay, Traits, is_agent
 from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
+from reservoir_agents.user_objects.eval_mode import eval_mode
+from reservoir_agents.user_objects.generators import global_sources
+from reservoir_agents.wrapped.env_setup import EnvSetup
+from reservoir_agents.wrapped.interface import EnvInterface
+from reservoir_agents.wrapped.layers import bare_env_of, has_own_rules
 from reservoir_gym._support import checks
 from reservoir_gym._support.user_warnings import warn
 from reservoir_gym.envs.batch import Batch

@@ -7,23 +7,23 @@ from typing import NamedTuple, Self
 
 import cloudpickle
 
-from reservoir_agents.benchmark.env_setup import FIXED_ENV, EnvLike, env_setup_of
+from reservoir_agents._support.seeds import run_seed
+from reservoir_agents.adapters.outputs import OutputKind
 from reservoir_agents.benchmark.pickling import pickle_call, run_pickled_call
 from reservoir_agents.benchmark.player import Player, training_of
 from reservoir_agents.benchmark.recorder import StepListener
 from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
 from reservoir_agents.benchmark.result import Result, as_one_row, joined
 from reservoir_agents.benchmark.routes.selection import compile_kernels, play_runs, route_of
-from reservoir_agents.benchmark.seeds import run_seed
 from reservoir_agents.benchmark.workers import (
     MAX_WORKERS,
     process_pool,
     thread_pool,
     usable_processes,
 )
-from reservoir_agents.policies.outputs import OutputKind
 from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
 from reservoir_agents.registry.play_options import with_play_options
+from reservoir_agents.wrapped.env_setup import FIXED_ENV, EnvLike, env_setup_of
 from reservoir_gym._support import checks
 
 MAX_RUNS = 10**6

@@ -12,8 +12,8 @@ import gymnasium
 from gymnasium.utils import EzPickle
 
 from reservoir_agents.benchmark.player import Player, holders_of
-from reservoir_agents.policies.held_state import HeldState
-from reservoir_agents.policies.wrapped.copying import reduced_by_attributes
+from reservoir_agents.user_objects.held_state import HeldState
+from reservoir_agents.wrapped.copying import reduced_by_attributes
 from reservoir_gym._support import checks
 
 _CachedFunction: Any = type(functools.cache(len))  # functools gives the type no public name

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from enum import Enum
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from reservoir_agents.benchmark.env_setup import EnvSetup
-from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.policies.eval_mode import eval_mode
-from reservoir_agents.policies.generators import RandomSource, global_sources, states_kept
-from reservoir_agents.policies.held_state import HeldState
+from reservoir_agents.adapters.policy import PolicyAgent
 from reservoir_agents.protocol import AnyAgent, Training, Traits
+from reservoir_agents.user_objects.eval_mode import eval_mode
+from reservoir_agents.user_objects.generators import RandomSource, global_sources, states_kept
+from reservoir_agents.user_objects.held_state import HeldState
+from reservoir_agents.wrapped.env_setup import EnvSetup
 from reservoir_gym._support.user_warnings import is_our_module
 
 if TYPE_CHECKING:

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from reservoir_agents._support.seeds import first_keys
 from reservoir_agents.benchmark.player import BatchStarter, Player
 from reservoir_agents.benchmark.recommendation import simple_regret
 from reservoir_agents.benchmark.result import FIGURES, Result, checkpoints
-from reservoir_agents.benchmark.seeds import first_keys
-from reservoir_agents.policies.wrapped.copying import EnvCopier
 from reservoir_agents.protocol import Knowledge, Traits
+from reservoir_agents.wrapped.copying import EnvCopier
 from reservoir_gym.core.dynamics import BANDIT, TYPE, World
 from reservoir_gym.core.jit import entry_point, inlined
 from reservoir_gym.envs.batch import Batch

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from reservoir_agents.benchmark.env_setup import env_id
 from reservoir_agents.cli.flag_types import OptionalCount, optional
 from reservoir_agents.registry.building import labelled
 from reservoir_agents.registry.globs import has_matches
 from reservoir_agents.registry.methods import Method, MethodSpec
 from reservoir_agents.registry.specs import built_in_spec, has_options
 from reservoir_agents.study.spec.agents import is_built_in
+from reservoir_agents.wrapped.env_setup import env_id
 from reservoir_gym._support import checks
 
 _OPTION = re.compile(r"\s*[\w-]+\s*(=.*)?", re.DOTALL)

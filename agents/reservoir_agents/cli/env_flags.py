@@ -3,8 +3,8 @@
 from dataclasses import field, make_dataclass
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
-from reservoir_agents.benchmark.env_setup import FIXED_ENV, env_id
 from reservoir_agents.cli.flag_types import optional, parse_value
+from reservoir_agents.wrapped.env_setup import FIXED_ENV, env_id
 from reservoir_gym.problem.arguments import (
     Argument,
     Numbers,

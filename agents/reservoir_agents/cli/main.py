@@ -30,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(arguments: list[str]) -> int:
     # Imports are slow. They are inside functions so that Ctrl-C during one prints no traceback.
     from reservoir_agents._support.extras import MissingExtra
-    from reservoir_agents.benchmark.failures import AgentError
+    from reservoir_agents.adapters.failures import AgentError
     from reservoir_agents.benchmark.workers import WorkerDied
     from reservoir_agents.cli.console import note
     from reservoir_gym import __version__

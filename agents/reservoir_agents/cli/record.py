@@ -8,7 +8,6 @@ from typing import Annotated
 import tyro
 
 from reservoir_agents._support.extras import require_extra
-from reservoir_agents.benchmark.env_setup import env_setup_of
 from reservoir_agents.cli import exit_codes
 from reservoir_agents.cli.console import ProgressBar, note
 from reservoir_agents.cli.env_flags import EnvFlags
@@ -16,6 +15,7 @@ from reservoir_agents.cli.flag_types import Count, OutputKindFlag, optional
 from reservoir_agents.cli.outputs import check_outputs
 from reservoir_agents.datasets.dataset import check_file_name
 from reservoir_agents.datasets.recording import record
+from reservoir_agents.wrapped.env_setup import env_setup_of
 
 _DEFAULT_FILE = Path("dataset.npz")
 

@@ -10,15 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reservoir_agents.benchmark.env_setup import (
-    FIXED_ENV,
-    EnvLike,
-    EnvSetup,
-    env_setup_of,
-    env_setup_with_slots,
-)
+from reservoir_agents.adapters.failures import AgentError
+from reservoir_agents.adapters.outputs import OutputKind
 from reservoir_agents.benchmark.evaluation import RunPlan
-from reservoir_agents.benchmark.failures import AgentError
 from reservoir_agents.benchmark.recommendation import Goal, checked_goal
 from reservoir_agents.benchmark.result import Result
 from reservoir_agents.benchmark.statistics import number
@@ -27,11 +21,17 @@ from reservoir_agents.comparison.entrants import built_entrants
 from reservoir_agents.comparison.summary import comparison_table, describe_env, summarise
 from reservoir_agents.comparison.tables import Cell, Table
 from reservoir_agents.comparison.terms import members_note
-from reservoir_agents.policies.outputs import OutputKind
 from reservoir_agents.protocol import CannotPlay
 from reservoir_agents.registry.building import AgentSpec, labelled, name_of
 from reservoir_agents.registry.built_in import AGENTS, opponents_for
 from reservoir_agents.registry.methods import MethodSpec, MethodSpecs
+from reservoir_agents.wrapped.env_setup import (
+    FIXED_ENV,
+    EnvLike,
+    EnvSetup,
+    env_setup_of,
+    env_setup_with_slots,
+)
 from reservoir_gym._support import checks
 from reservoir_gym._support.axes import given_or_new_axes
 from reservoir_gym.problem.instance import Instance

@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from reservoir_agents.benchmark.env_setup import EnvSetup
+from reservoir_agents.adapters.outputs import OutputKind
 from reservoir_agents.benchmark.evaluation import RunPlan, play_plan
 from reservoir_agents.benchmark.player import Player, training_of
 from reservoir_agents.benchmark.recorder import StepListener
 from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
 from reservoir_agents.benchmark.result import Result, as_one_row
-from reservoir_agents.policies.outputs import OutputKind
 from reservoir_agents.protocol import AnyAgent, Training
 from reservoir_agents.registry.building import make_agent
 from reservoir_agents.registry.methods import (
@@ -22,6 +21,7 @@ from reservoir_agents.registry.methods import (
     warn_of_unequal_steps,
 )
 from reservoir_agents.registry.play_options import with_play_options
+from reservoir_agents.wrapped.env_setup import EnvSetup
 from reservoir_gym._support import checks
 
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_agents.benchmark.env_setup import EnvSetup, env_id, id_of
 from reservoir_agents.benchmark.recommendation import Goal
 from reservoir_agents.benchmark.result import (
     Result,
@@ -29,7 +28,8 @@ from reservoir_agents.benchmark.statistics import (
 )
 from reservoir_agents.comparison.tables import Cell, Table
 from reservoir_agents.comparison.terms import TERMS_NOTE, Terms, notes_on_seeds
-from reservoir_agents.policies.wrapped.layers import active_wrappers
+from reservoir_agents.wrapped.env_setup import EnvSetup, env_id, id_of
+from reservoir_agents.wrapped.layers import active_wrappers
 from reservoir_gym._support import checks
 from reservoir_gym.populations.population import Population
 

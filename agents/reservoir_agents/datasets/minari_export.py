@@ -15,8 +15,8 @@ from minari.data_collector import EpisodeBuffer
 from minari.dataset.minari_dataset import parse_dataset_id
 from minari.storage import get_dataset_path
 
-from reservoir_agents.benchmark.env_setup import FIXED_ENV
 from reservoir_agents.datasets.labels import label_of
+from reservoir_agents.wrapped.env_setup import FIXED_ENV
 from reservoir_gym._support import checks
 from reservoir_gym.problem.instance import Instance
 

@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reservoir_agents._support.seeds import first_keys
+from reservoir_agents.adapters.outputs import OutputKind
 from reservoir_agents.benchmark.env_kwargs_json import env_kwargs_as_json
-from reservoir_agents.benchmark.env_setup import FIXED_ENV, EnvLike, env_setup_of, id_of
 from reservoir_agents.benchmark.evaluation import RunPlan
 from reservoir_agents.benchmark.player import Player, training_of
 from reservoir_agents.benchmark.recorder import Recorder
 from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
 from reservoir_agents.benchmark.routes.selection import play_runs
-from reservoir_agents.benchmark.seeds import first_keys
 from reservoir_agents.datasets.dataset import Dataset
-from reservoir_agents.policies.outputs import OutputKind
 from reservoir_agents.protocol import CannotPlay, with_training
 from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
 from reservoir_agents.registry.play_options import with_play_options
+from reservoir_agents.wrapped.env_setup import FIXED_ENV, EnvLike, env_setup_of, id_of
 from reservoir_gym._support import checks
 from reservoir_gym.core.dynamics import World, pull
 from reservoir_gym.core.jit import kernel

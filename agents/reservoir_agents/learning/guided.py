@@ -11,14 +11,14 @@ import numpy as np
 import torch
 from torch import nn
 
+from reservoir_agents.adapters.outputs import sample_actions
 from reservoir_agents.learning.learner import Learner, Part
 from reservoir_agents.learning.settings import Settings
 from reservoir_agents.learning.slot_policy import SlotPolicy
 from reservoir_agents.learning.teacher import HIDDEN_FEATURES, Advice, advise
 from reservoir_agents.learning.updates import at_actions, gradient_step, minibatches, ppo_objective
-from reservoir_agents.policies.outputs import sample_actions
-from reservoir_agents.policies.slot_network.features import CONTEXT_FEATURES, Features, features_of
-from reservoir_agents.policies.slot_network.torch_module import SlotNetwork
+from reservoir_agents.networks.features import CONTEXT_FEATURES, Features, features_of
+from reservoir_agents.networks.torch_module import SlotNetwork
 from reservoir_gym.problem.instance import Instance
 
 _DISCOUNT = 0.999

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from reservoir_agents.benchmark.env_kwargs_json import env_kwargs_as_json
-from reservoir_agents.benchmark.env_setup import env_id, training_setup_of
+from reservoir_agents.wrapped.env_setup import env_id, training_setup_of
 from reservoir_gym._support import checks
 from reservoir_gym.problem.definition import Problem
 from reservoir_gym.problem.instance import Instance

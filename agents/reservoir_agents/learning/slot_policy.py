@@ -14,10 +14,10 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
-from reservoir_agents.policies.models.agent import SB3Agent
-from reservoir_agents.policies.slot_network.features import Features
-from reservoir_agents.policies.slot_network.shortlist.torch_module import ShortlistNetwork
-from reservoir_agents.policies.slot_network.torch_module import SlotNetwork
+from reservoir_agents.adapters.sb3.agent import SB3Agent
+from reservoir_agents.networks.features import Features
+from reservoir_agents.networks.shortlist.torch_module import ShortlistNetwork
+from reservoir_agents.networks.torch_module import SlotNetwork
 from reservoir_gym._support import checks
 from reservoir_gym.core.observation import observation_size
 

@@ -16,7 +16,8 @@ import numpy as np
 from stable_baselines3.common.utils import set_random_seed
 
 from reservoir_agents._support import folders
-from reservoir_agents.benchmark.env_setup import FIXED_ENV
+from reservoir_agents.adapters.policy import PolicyAgent
+from reservoir_agents.adapters.sb3.agent import ABOUT, SB3Agent
 from reservoir_agents.benchmark.evaluation import evaluate
 from reservoir_agents.benchmark.statistics import Estimate, estimate, sum_by_run
 from reservoir_agents.benchmark.workers import ONE_BLAS_THREAD
@@ -29,9 +30,8 @@ from reservoir_agents.learning.process_state import (
 )
 from reservoir_agents.learning.settings import RECIPES, Settings
 from reservoir_agents.learning.slot_policy import SlotPolicy
-from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.policies.models.agent import ABOUT, SB3Agent
 from reservoir_agents.protocol import CannotPlay
+from reservoir_agents.wrapped.env_setup import FIXED_ENV
 from reservoir_gym._support import checks, file_formats
 from reservoir_gym.problem.definition import Problem
 from reservoir_gym.problem.instance import Instance

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from reservoir_agents import _compat
-from reservoir_agents.benchmark.env_setup import FIXED_ENV, env_id
+from reservoir_agents.wrapped.env_setup import FIXED_ENV, env_id
 from reservoir_gym._support import checks
 from reservoir_gym.envs.info import INFO_KEYS
 from reservoir_gym.envs.read_only_arguments import warn_of_options, with_read_only_arguments

@@ -8,13 +8,13 @@ import copy
 from collections import Counter
 from typing import Self, cast
 
+from reservoir_agents.adapters.policy import OneAtATime, PolicyAgent
 from reservoir_agents.benchmark.player import Player, holders_of, modules_of, shared_generators
 from reservoir_agents.live.ledger import Draw
-from reservoir_agents.policies.agent import OneAtATime, PolicyAgent
-from reservoir_agents.policies.eval_mode import eval_mode
-from reservoir_agents.policies.generators import states_kept
-from reservoir_agents.policies.held_state import HeldState
 from reservoir_agents.protocol import Agent, BatchAgent, Traits, agent_rng, is_agent
+from reservoir_agents.user_objects.eval_mode import eval_mode
+from reservoir_agents.user_objects.generators import states_kept
+from reservoir_agents.user_objects.held_state import HeldState
 from reservoir_gym import NEW_ARM
 from reservoir_gym._support import checks
 from reservoir_gym.core.dynamics import World, pull

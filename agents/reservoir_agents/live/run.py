@@ -12,7 +12,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from reservoir_agents.benchmark.env_setup import FIXED_ENV, env_setup_of
 from reservoir_agents.benchmark.player import Player, StateReset
 from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
 from reservoir_agents.comparison import plots
@@ -24,6 +23,7 @@ from reservoir_agents.live.log import Event, Log
 from reservoir_agents.live.supply import Supply
 from reservoir_agents.protocol import OF_THE_INSTANCE, CannotPlay, Traits
 from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
+from reservoir_agents.wrapped.env_setup import FIXED_ENV, env_setup_of
 from reservoir_gym._support import checks
 from reservoir_gym._support.axes import given_or_new_axes
 

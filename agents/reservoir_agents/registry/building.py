@@ -12,10 +12,9 @@ from types import MethodType
 from typing import Any, Protocol, TypeAlias, TypeGuard
 
 from reservoir_agents._support.extras import MissingExtra, require_extra
-from reservoir_agents.policies.calling import accepts, could_be_policy, hides_its_parameters
-from reservoir_agents.policies.function import FunctionAgent
-from reservoir_agents.policies.slot_network.exported import ExportedPolicy
-from reservoir_agents.policies.wrapped.layers import class_names
+from reservoir_agents.adapters.calling import accepts, could_be_policy, hides_its_parameters
+from reservoir_agents.adapters.exported import ExportedPolicy
+from reservoir_agents.adapters.function import FunctionAgent
 from reservoir_agents.protocol import Agent, AnyAgent, Traits, is_agent, is_batch_agent
 from reservoir_agents.registry.built_in import AGENTS
 from reservoir_agents.registry.specs import (
@@ -26,6 +25,7 @@ from reservoir_agents.registry.specs import (
     parse_options,
     parse_spec,
 )
+from reservoir_agents.wrapped.layers import class_names
 from reservoir_gym._support import checks
 
 _WHAT_AN_AGENT_IS = (
@@ -212,6 +212,6 @@ def _import(module: str, attribute: str) -> object:
 
 def _sb3_agent(model: object, greedy: bool = False, normalizer: object = None) -> Agent:
     require_extra("train", "Playing a Stable-Baselines3 model")
-    from reservoir_agents.policies.models.agent import SB3Agent
+    from reservoir_agents.adapters.sb3.agent import SB3Agent
 
     return SB3Agent(model, greedy, normalizer)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from reservoir_agents.adapters.exported import shipped
 from reservoir_agents.baselines.alg1 import ALG1
 from reservoir_agents.baselines.alg2 import ALG2, TunedALG2
 from reservoir_agents.baselines.always_new import AlwaysNew
@@ -26,7 +27,6 @@ from reservoir_agents.baselines.random import RandomAgent
 from reservoir_agents.baselines.success_run import SuccessRun
 from reservoir_agents.baselines.two_target import TwoTarget
 from reservoir_agents.baselines.ucb_air import UCBAIR
-from reservoir_agents.policies.slot_network.exported import shipped
 from reservoir_agents.protocol import Agent
 from reservoir_gym.envs.batch import instances_of
 from reservoir_gym.problem.definition import Problem

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.policies.function import FunctionAgent
-from reservoir_agents.policies.outputs import checked_output_kind
+from reservoir_agents.adapters.function import FunctionAgent
+from reservoir_agents.adapters.outputs import checked_output_kind
+from reservoir_agents.adapters.policy import PolicyAgent
 from reservoir_agents.protocol import AnyAgent
 from reservoir_gym._support import checks
 

@@ -12,7 +12,7 @@ from scipy import stats
 from conftest import IDS
 from helpers import FIXED, INFINITE, RANDOM, WIDE, assert_same
 from reservoir_agents import ALG2, AgentError, agent_rng, evaluate, make_agent, run_episode
-from reservoir_agents.benchmark.seeds import first_keys
+from reservoir_agents._support.seeds import first_keys
 from reservoir_agents.protocol import AGENT_STREAM, Traits
 from reservoir_agents.registry.built_in import AGENTS
 

@@ -10,10 +10,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from helpers import FIXED, RANDOM, assert_same, within_errors
 from reservoir_agents import evaluate, make_agent
+from reservoir_agents.adapters.exported import recorded_training
 from reservoir_agents.learning import ReservoirVecEnv, resume, train
 from reservoir_agents.learning.settings import RECIPES
 from reservoir_agents.learning.teacher import advise
-from reservoir_agents.policies.slot_network.exported import recorded_training
 from reservoir_agents.protocol import Traits, agent_rng
 from reservoir_gym import Population
 

@@ -11,8 +11,8 @@ from sb3_contrib import MaskablePPO
 import reservoir_agents
 from helpers import FIXED, RANDOM, assert_same, wander, within_errors
 from reservoir_agents import evaluate, make_agent
+from reservoir_agents.adapters.outputs import sample_actions
 from reservoir_agents.learning import SlotPolicy, export_policy
-from reservoir_agents.policies.outputs import sample_actions
 from reservoir_gym._support import file_formats
 
 SHIPPED = {"learned": FIXED, "learned-random": RANDOM}
@@ -70,7 +70,7 @@ def test_an_export_equals_its_torch_original(folder):
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_a_shipped_policy_is_small_plain_and_equal_to_its_torch_network(name):
-    path = Path(reservoir_agents.__file__).parent / "policies" / "slot_network" / f"{name}.npz"
+    path = Path(reservoir_agents.__file__).parent / "networks" / f"{name}.npz"
     assert path.stat().st_size < 100_000
     with np.load(path, allow_pickle=False) as stored:
         weights = {key: torch.tensor(stored[key]) for key in stored if key != "header"}

@@ -14,7 +14,7 @@ from scipy import stats
 from helpers import FIXED, WIDE, needs_torch
 from reservoir_agents import Method, compare, make_agent
 from reservoir_agents._support import folders
-from reservoir_agents.benchmark.seeds import run_seed
+from reservoir_agents._support.seeds import run_seed
 from reservoir_agents.learning.settings import _MAX_SEED
 from reservoir_agents.study import load_study, run_study, write_report
 from reservoir_agents.study.report.tracks import paper_table, track_table

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
+from reservoir_agents.adapters.exported import ExportedPolicy
+from reservoir_agents.adapters.failures import AgentError
+from reservoir_agents.adapters.function import FunctionAgent
+from reservoir_agents.adapters.policy import PolicyAgent
 from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent
-from reservoir_agents.benchmark.env_setup import EnvSetup
-from reservoir_agents.benchmark.failures import AgentError
 from reservoir_agents.benchmark.player import Player, StateReset, modules_of
 from reservoir_agents.benchmark.recorder import Recorder
 from reservoir_agents.benchmark.rehearsal import findings
@@ -13,14 +15,12 @@ from reservoir_agents.benchmark.rehearsal.policy import rehearse_policy
 from reservoir_agents.benchmark.rehearsal.stage import SHORT, Stage
 from reservoir_agents.benchmark.rehearsal.trace import all_agree
 from reservoir_agents.benchmark.routes.selection import steps_by_its_kernels
-from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.policies.eval_mode import switches_any
-from reservoir_agents.policies.function import FunctionAgent
-from reservoir_agents.policies.slot_network.exported import ExportedPolicy
-from reservoir_agents.policies.wrapped.copying import EnvCopier
-from reservoir_agents.policies.wrapped.interface import EnvInterface
-from reservoir_agents.policies.wrapped.layers import active_wrappers, changes_only_rewards
 from reservoir_agents.protocol import AnyAgent, CannotPlay, is_batch_agent
+from reservoir_agents.user_objects.eval_mode import switches_any
+from reservoir_agents.wrapped.copying import EnvCopier
+from reservoir_agents.wrapped.env_setup import EnvSetup
+from reservoir_agents.wrapped.interface import EnvInterface
+from reservoir_agents.wrapped.layers import active_wrappers, changes_only_rewards
 from reservoir_gym._support.user_warnings import is_our_module, warn
 from reservoir_gym.envs.single import ReservoirBanditEnv
 from reservoir_gym.envs.wrapper_stack import wrapper_stack

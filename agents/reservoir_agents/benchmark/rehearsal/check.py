@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from reservoir_agents.benchmark.env_setup import FIXED_ENV, EnvLike, env_setup_of
+from reservoir_agents._support.seeds import run_seed
+from reservoir_agents.adapters.outputs import OutputKind
 from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
-from reservoir_agents.benchmark.seeds import run_seed
-from reservoir_agents.policies.outputs import OutputKind
 from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
 from reservoir_agents.registry.play_options import with_play_options
+from reservoir_agents.wrapped.env_setup import FIXED_ENV, EnvLike, env_setup_of
 from reservoir_gym._support import checks
 from reservoir_gym._support.safe_text import encodable
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from reservoir_agents.benchmark.failures import AgentError
+from reservoir_agents.adapters.failures import AgentError
 
 _MOST_NAMES = 3
 _MOST_QUOTED = 200  # characters of an error

@@ -8,17 +8,17 @@ from typing import cast
 
 import numpy as np
 
-from reservoir_agents.benchmark.env_setup import EnvSetup
-from reservoir_agents.benchmark.failures import AgentError
+from reservoir_agents.adapters.calling import Batching
+from reservoir_agents.adapters.failures import AgentError
+from reservoir_agents.adapters.function import FunctionAgent
+from reservoir_agents.adapters.policy import PolicyAgent
 from reservoir_agents.benchmark.player import Player, StateReset
 from reservoir_agents.benchmark.rehearsal import findings
 from reservoir_agents.benchmark.rehearsal.stage import FEW, Stage
 from reservoir_agents.benchmark.rehearsal.trace import Trace, all_agree
 from reservoir_agents.benchmark.routes.batched import batch_size
-from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.policies.calling import Batching
-from reservoir_agents.policies.function import FunctionAgent
 from reservoir_agents.protocol import CannotPlay
+from reservoir_agents.wrapped.env_setup import EnvSetup
 
 _TWIN_ROWS = 64  # copies of one run, among which even rare noise shows
 

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from reservoir_agents.benchmark.failures import describe_failure
+from reservoir_agents.adapters.failures import describe_failure
 from reservoir_agents.benchmark.player import Player, holders_of, modules_of, shared_generators
 from reservoir_agents.benchmark.recorder import Recorder
 from reservoir_agents.benchmark.rehearsal.trace import EnoughSteps, Trace, Tracer
 from reservoir_agents.benchmark.routes.batched import batch_size, play_batched
 from reservoir_agents.benchmark.routes.stepwise import EpisodeInPlay, play_step_by_step
-from reservoir_agents.policies.eval_mode import eval_mode
-from reservoir_agents.policies.generators import states_kept
-from reservoir_agents.policies.held_state import HeldState
-from reservoir_agents.policies.wrapped.copying import EnvCopier
 from reservoir_agents.protocol import CannotPlay, is_agent, is_batch_agent
+from reservoir_agents.user_objects.eval_mode import eval_mode
+from reservoir_agents.user_objects.generators import states_kept
+from reservoir_agents.user_objects.held_state import HeldState
+from reservoir_agents.wrapped.copying import EnvCopier
 
 SHORT = 24  # the steps of a short run
 FEW = 4  # at most this many runs are played alone

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.policies.batches import Observations
-from reservoir_agents.policies.outputs import checked_actions
+from reservoir_agents.adapters.outputs import checked_actions
+from reservoir_agents.adapters.policy import PolicyAgent
 from reservoir_agents.protocol import Knowledge
+from reservoir_agents.wrapped.batches import Observations
 
 # How far a network's scores may move with the size of its batch, through rounding.
 _RELATIVE_TOLERANCE = 1e-3

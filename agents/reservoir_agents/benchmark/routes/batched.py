@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from reservoir_agents.benchmark.failures import blamed_on_agent
+from reservoir_agents.adapters.failures import blamed_on_agent
+from reservoir_agents.adapters.outputs import BadOutput, checked_actions
 from reservoir_agents.benchmark.recorder import Recorder, StepListener
 from reservoir_agents.benchmark.routes.stepwise import RecordedRun
 from reservoir_agents.benchmark.workers import ONE_BLAS_THREAD
-from reservoir_agents.policies.batches import stacked
-from reservoir_agents.policies.outputs import BadOutput, checked_actions
 from reservoir_agents.protocol import BatchAgent, agent_rng
+from reservoir_agents.wrapped.batches import stacked
 from reservoir_gym._support import checks
 from reservoir_gym.core.stepping import ALLOWED, step_many
 from reservoir_gym.envs.batch import Batch

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reservoir_agents._support.seeds import first_keys
 from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent, History
 from reservoir_agents.benchmark.recorder import (
     FinalStates,
@@ -13,7 +14,6 @@ from reservoir_agents.benchmark.recorder import (
     StepListener,
     store_final_state,
 )
-from reservoir_agents.benchmark.seeds import first_keys
 from reservoir_agents.protocol import AGENT_STREAM
 from reservoir_gym._support.user_warnings import is_our_module
 from reservoir_gym.core.dynamics import World, last_action, pull

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from reservoir_agents.benchmark.failures import AgentError
+from reservoir_agents.adapters.exported import ExportedPolicy
+from reservoir_agents.adapters.failures import AgentError
 from reservoir_agents.benchmark.recorder import Recorder, StepListener
-from reservoir_agents.policies.slot_network.compiled import BROKEN, NO_ACTION, group_size
-from reservoir_agents.policies.slot_network.exported import ExportedPolicy
+from reservoir_agents.networks.compiled import BROKEN, NO_ACTION, group_size
 from reservoir_agents.protocol import agent_rng
 from reservoir_gym.envs.batch import Batch
 from reservoir_gym.problem.definition import Problem

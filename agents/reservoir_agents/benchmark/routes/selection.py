@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reservoir_agents.adapters.exported import ExportedPolicy
+from reservoir_agents.adapters.policy import PolicyAgent
 from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent
-from reservoir_agents.benchmark.env_setup import EnvSetup
 from reservoir_agents.benchmark.player import Player, runs_kept_apart
 from reservoir_agents.benchmark.recorder import Recorder, StepListener
 from reservoir_agents.benchmark.result import Result
@@ -15,11 +16,10 @@ from reservoir_agents.benchmark.routes.batched import batch_size, play_batched
 from reservoir_agents.benchmark.routes.compiled import play_compiled
 from reservoir_agents.benchmark.routes.exported import play_exported
 from reservoir_agents.benchmark.routes.stepwise import play_step_by_step
-from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.policies.slot_network.exported import ExportedPolicy
-from reservoir_agents.policies.wrapped.layers import active_wrappers
 from reservoir_agents.protocol import AnyAgent, is_agent, is_batch_agent
 from reservoir_agents.registry.building import name_of
+from reservoir_agents.wrapped.env_setup import EnvSetup
+from reservoir_agents.wrapped.layers import active_wrappers
 from reservoir_gym.wrappers import PseudoRegretReward
 
 

@@ -4,11 +4,11 @@ from contextlib import ExitStack
 
 import gymnasium
 
-from reservoir_agents.benchmark.failures import blamed_on_agent
+from reservoir_agents.adapters.failures import blamed_on_agent
 from reservoir_agents.benchmark.recorder import Recorder, StepListener
 from reservoir_agents.benchmark.variants import VariantReports
-from reservoir_agents.policies.wrapped.layers import active_wrappers, bare_env_of, has_own_rules
 from reservoir_agents.protocol import Agent, CannotPlay, Traits, agent_rng
+from reservoir_agents.wrapped.layers import active_wrappers, bare_env_of, has_own_rules
 from reservoir_gym.envs.single import ReservoirBanditEnv
 from reservoir_gym.envs.wrapper_stack import mask_reader
 

@@ -8,8 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from reservoir_agents.numerics.exp_log import rough_exp
-from reservoir_agents.policies.slot_network.shortlist.features import (
+from reservoir_agents.networks.shortlist.features import (
     LEADER,
     NO_ARM,
     PLACES,
@@ -17,6 +16,7 @@ from reservoir_agents.policies.slot_network.shortlist.features import (
     squash,
     write_values,
 )
+from reservoir_agents.numerics.exp_log import rough_exp
 from reservoir_gym.core.dynamics import OPTIMAL, World, next_alpha, population_mean
 from reservoir_gym.core.jit import kernel, vectorised
 from reservoir_gym.core.quantiles import TYPES

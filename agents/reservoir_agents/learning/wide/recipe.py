@@ -26,10 +26,10 @@ from reservoir_agents.learning.wide.rollouts import (
     blank_decisions,
     play_episode,
 )
-from reservoir_agents.policies.slot_network.compiled import Network
-from reservoir_agents.policies.slot_network.shortlist.compiled import Activations
-from reservoir_agents.policies.slot_network.shortlist.features import CONTEXT_FEATURES, Shortlist
-from reservoir_agents.policies.slot_network.shortlist.torch_module import ShortlistNetwork
+from reservoir_agents.networks.compiled import Network
+from reservoir_agents.networks.shortlist.compiled import Activations
+from reservoir_agents.networks.shortlist.features import CONTEXT_FEATURES, Shortlist
+from reservoir_agents.networks.shortlist.torch_module import ShortlistNetwork
 from reservoir_agents.protocol import Knowledge
 from reservoir_gym._support import checks
 from reservoir_gym.envs.batch import Batch

@@ -21,15 +21,15 @@ from reservoir_agents.learning.wide.beliefs import (
     start_beliefs,
     update_arm,
 )
-from reservoir_agents.policies.slot_network.compiled import Network
-from reservoir_agents.policies.slot_network.shortlist.bursts import pulls_left_in_burst
-from reservoir_agents.policies.slot_network.shortlist.compiled import (
+from reservoir_agents.networks.compiled import Network
+from reservoir_agents.networks.shortlist.bursts import pulls_left_in_burst
+from reservoir_agents.networks.shortlist.compiled import (
     DRAW,
     MOVES,
     Activations,
     score_moves,
 )
-from reservoir_agents.policies.slot_network.shortlist.features import (
+from reservoir_agents.networks.shortlist.features import (
     ARM_FEATURES,
     CONTEXT_FEATURES,
     LEADER,

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from reservoir_agents.benchmark.env_setup import FIXED_ENV, RANDOM_ENV, WIDE_ENV
 from reservoir_agents.benchmark.statistics import number_or_blank, with_margin
 from reservoir_agents.comparison.summary import describe_env, played_note
 from reservoir_agents.comparison.tables import Table
@@ -18,6 +17,7 @@ from reservoir_agents.comparison.terms import (
 from reservoir_agents.study.report.wording import QUICK_NOTE, SCORE_DECIMALS, describe_scale
 from reservoir_agents.study.scoring.results import StudyResults
 from reservoir_agents.study.scoring.standings import Entry, Standing, entries, standings
+from reservoir_agents.wrapped.env_setup import FIXED_ENV, RANDOM_ENV, WIDE_ENV
 
 _TOLD_MARK = "*"
 _TOLD_NOTE = f"{_TOLD_MARK} is told the instance, or a part of it."

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reservoir_agents._support.seeds import first_keys, run_seed
 from reservoir_agents.baselines.always_new import AlwaysNew
 from reservoir_agents.baselines.oracle import Oracle
-from reservoir_agents.benchmark.env_setup import EnvSetup
 from reservoir_agents.benchmark.player import Player
 from reservoir_agents.benchmark.routes.selection import play_runs
-from reservoir_agents.benchmark.seeds import first_keys, run_seed
 from reservoir_agents.study.running.tasks import Outcome, failure_in, setback_of, timed
 from reservoir_agents.study.store.chunks import StoredResult, anchors_of
 from reservoir_agents.study.store.folder import Cell, Setback, Store
+from reservoir_agents.wrapped.env_setup import EnvSetup
 from reservoir_gym.envs.batch import instances_of
 from reservoir_gym.problem.instance import Instance
 

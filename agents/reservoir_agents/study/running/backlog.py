@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from reservoir_agents.benchmark.env_setup import env_setup_of
 from reservoir_agents.benchmark.routes.selection import route_of
 from reservoir_agents.study.running.anchors import ANCHORS, AnchorTask
 from reservoir_agents.study.running.rehearsals import Rehearsals
@@ -15,6 +14,7 @@ from reservoir_agents.study.spec.agents import StudyAgent
 from reservoir_agents.study.spec.plan import Plan
 from reservoir_agents.study.store.chunks import ANCHOR_ARRAYS
 from reservoir_agents.study.store.folder import Cell, Chunk, Setback, Store
+from reservoir_agents.wrapped.env_setup import env_setup_of
 
 _MAX_RUNS_PER_CHUNK = 1000
 

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 
-from reservoir_agents.benchmark.failures import describe_failure
+from reservoir_agents.adapters.failures import describe_failure
 from reservoir_agents.study.running.tasks import Outcome
 from reservoir_agents.study.running.user_modules import Sources, unpickle_call
 from reservoir_gym import __version__

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from reservoir_agents.benchmark.env_setup import EnvSetup, env_setup_of, env_setup_with_slots
+from reservoir_agents._support.seeds import run_seed
 from reservoir_agents.benchmark.player import Player
 from reservoir_agents.benchmark.rehearsal.casting import is_ours, rehearse
-from reservoir_agents.benchmark.seeds import run_seed
 from reservoir_agents.study.running.tasks import Task, setback_of
 from reservoir_agents.study.spec.agents import StudyAgent
 from reservoir_agents.study.spec.plan import Plan, Scenario
 from reservoir_agents.study.store.folder import Cell, Setback
+from reservoir_agents.wrapped.env_setup import EnvSetup, env_setup_of, env_setup_with_slots
 
 _RUNS_CONSIDERED = 1000  # with more, a rehearsal would be no longer
 

@@ -5,10 +5,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from reservoir_agents.benchmark.env_setup import FIXED_ENV, RANDOM_ENV, env_setup_of
+from reservoir_agents.adapters.policy import PolicyAgent
 from reservoir_agents.benchmark.routes.selection import route_of
 from reservoir_agents.benchmark.statistics import margin
-from reservoir_agents.policies.agent import PolicyAgent
 from reservoir_agents.study.running.anchors import check_stored_anchors
 from reservoir_agents.study.running.rehearsals import Rehearsals
 from reservoir_agents.study.running.tasks import Outcome, Runner, Task
@@ -17,6 +16,7 @@ from reservoir_agents.study.spec.plan import Plan, Scenario
 from reservoir_agents.study.store.chunks import StoredResult, read_cell
 from reservoir_agents.study.store.folder import Cell, Chunk, Setback, Store
 from reservoir_agents.study.store.resuming import check_same_problem
+from reservoir_agents.wrapped.env_setup import FIXED_ENV, RANDOM_ENV, env_setup_of
 from reservoir_gym._support import checks
 
 # A replay of one cell has as many runs as fit in this many steps, within the bounds below.

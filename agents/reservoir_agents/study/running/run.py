@@ -7,8 +7,8 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from reservoir_agents._support import folders
+from reservoir_agents.adapters.outputs import OutputKind
 from reservoir_agents.benchmark.workers import MAX_WORKERS, usable_cores
-from reservoir_agents.policies.outputs import OutputKind
 from reservoir_agents.registry.building import labelled
 from reservoir_agents.registry.methods import MethodSpec, MethodSpecs
 from reservoir_agents.study.running.backlog import Backlog, ProgressListener

@@ -12,11 +12,11 @@ from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 import cloudpickle
 import numpy as np
 
-from reservoir_agents.benchmark.failures import AgentError, describe_failure
+from reservoir_agents._support.seeds import run_seed
+from reservoir_agents.adapters.failures import AgentError, describe_failure
 from reservoir_agents.benchmark.pickling import pickle_call, run_pickled_call
 from reservoir_agents.benchmark.player import Player
 from reservoir_agents.benchmark.routes.selection import play_runs, route_of
-from reservoir_agents.benchmark.seeds import run_seed
 from reservoir_agents.benchmark.workers import process_pool, usable_processes
 from reservoir_agents.protocol import CannotPlay
 from reservoir_agents.study.store.chunks import chunk_of

@@ -9,8 +9,8 @@ import json
 
 import numpy as np
 
-from reservoir_agents.benchmark.env_setup import EnvSetup
-from reservoir_agents.policies.wrapped.layers import active_wrappers
+from reservoir_agents.wrapped.env_setup import EnvSetup
+from reservoir_agents.wrapped.layers import active_wrappers
 from reservoir_gym.envs.batch import instances_of
 from reservoir_gym.populations.population import Population
 from reservoir_gym.problem.definition import Problem

@@ -11,15 +11,15 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from reservoir_agents.adapters.outputs import OutputKind, checked_output_kind
 from reservoir_agents.benchmark.env_kwargs_json import env_kwargs_as_json, normalised_value
-from reservoir_agents.benchmark.env_setup import FIXED_ENV, env_id, env_setup_of
 from reservoir_agents.benchmark.evaluation import MAX_RUNS
-from reservoir_agents.policies.outputs import OutputKind, checked_output_kind
 from reservoir_agents.registry.building import labelled
 from reservoir_agents.registry.methods import MethodSpec
 from reservoir_agents.study.spec.agents import importing_from
 from reservoir_agents.study.spec.fingerprint import problem_summary
 from reservoir_agents.study.spec.study_file import built_in_suites, read_study_file
+from reservoir_agents.wrapped.env_setup import FIXED_ENV, env_id, env_setup_of
 from reservoir_gym._support import checks
 from reservoir_gym.populations.population import Population
 from reservoir_gym.problem.arguments import Numbers, Range, declared_arguments

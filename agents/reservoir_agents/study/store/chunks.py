@@ -9,11 +9,11 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from reservoir_agents.benchmark.env_setup import env_setup_of
+from reservoir_agents._support.seeds import first_keys
 from reservoir_agents.benchmark.result import PER_RUN, Result
-from reservoir_agents.benchmark.seeds import first_keys
 from reservoir_agents.study.spec.plan import Scenario
 from reservoir_agents.study.store.folder import Cell, Chunk, Store
+from reservoir_agents.wrapped.env_setup import env_setup_of
 from reservoir_gym._support.user_warnings import warn
 from reservoir_gym.envs.batch import instances_of
 from reservoir_gym.problem.instance import Instance

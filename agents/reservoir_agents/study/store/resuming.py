@@ -6,7 +6,11 @@ Numbers that differ only by rounding, as they do between machines, count as the 
 from collections.abc import Collection
 from dataclasses import replace
 
-from reservoir_agents.benchmark.env_setup import (
+from reservoir_agents.study.spec.differences import first_difference
+from reservoir_agents.study.spec.fingerprint import problem_summary, problem_values
+from reservoir_agents.study.spec.plan import Plan, Scenario
+from reservoir_agents.study.store.folder import Store
+from reservoir_agents.wrapped.env_setup import (
     FIXED_ENV,
     INFINITE_ENV,
     RANDOM_ENV,
@@ -14,10 +18,6 @@ from reservoir_agents.benchmark.env_setup import (
     EnvSetup,
     env_setup_of,
 )
-from reservoir_agents.study.spec.differences import first_difference
-from reservoir_agents.study.spec.fingerprint import problem_summary, problem_values
-from reservoir_agents.study.spec.plan import Plan, Scenario
-from reservoir_agents.study.store.folder import Store
 
 
 def resumed_plan(store: Store, plan: Plan) -> Plan:

@@ -6,8 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from reservoir_agents.numerics.dense import LINEAR, RELU, ROWS, layer, padded
-from reservoir_agents.policies.slot_network.features import (
+from reservoir_agents.networks.features import (
     CONTEXT_FEATURES,
     POOL_SCALE,
     FeatureTable,
@@ -15,6 +14,7 @@ from reservoir_agents.policies.slot_network.features import (
     fill_table,
     rows_of,
 )
+from reservoir_agents.numerics.dense import LINEAR, RELU, ROWS, layer, padded
 from reservoir_gym import NEW_ARM
 from reservoir_gym.core.dynamics import World, pull
 from reservoir_gym.core.jit import inlined, kernel, vectorised

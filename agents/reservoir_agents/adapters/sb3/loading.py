@@ -15,7 +15,7 @@ from typing import Any
 import torch
 from stable_baselines3.common.utils import ConstantSchedule
 
-from reservoir_agents.policies.generators import global_sources, states_kept
+from reservoir_agents.user_objects.generators import global_sources, states_kept
 from reservoir_gym._support import checks
 from reservoir_gym._support.file_formats import DamagedFile
 

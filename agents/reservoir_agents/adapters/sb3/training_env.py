@@ -9,11 +9,11 @@ from gymnasium import spaces
 from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from reservoir_agents.policies.batches import Observations
-from reservoir_agents.policies.generators import global_sources, states_kept
-from reservoir_agents.policies.models.normalizer import Normalizer
-from reservoir_agents.policies.wrapped.interface import EnvInterface, Statistics
 from reservoir_agents.protocol import CannotPlay
+from reservoir_agents.user_objects.generators import global_sources, states_kept
+from reservoir_agents.wrapped.batches import Observations
+from reservoir_agents.wrapped.interface import EnvInterface, Statistics
+from reservoir_agents.wrapped.normalizer import Normalizer
 from reservoir_gym._support import checks
 from reservoir_gym.core.observation import is_observation, nearest_observation
 

@@ -9,14 +9,14 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from reservoir_agents.policies.wrapped.copying import EnvCopier
-from reservoir_agents.policies.wrapped.layers import active_wrappers, bare_env_of, is_vec_normalized
+from reservoir_agents.wrapped.copying import EnvCopier
+from reservoir_agents.wrapped.layers import active_wrappers, bare_env_of, is_vec_normalized
 from reservoir_gym import NEW_ARM
 from reservoir_gym.core.observation import is_observation
 from reservoir_gym.envs.wrapper_stack import custom_mask_method, mask_reader
 
 if TYPE_CHECKING:
-    from reservoir_agents.policies.models.normalizer import Normalizer
+    from reservoir_agents.wrapped.normalizer import Normalizer
 
 _DRAW_SHARE = 0.3  # of the probe's actions, so that slots fill
 _EMPTY_SLOT = -1  # in place of the action that reached the bare env

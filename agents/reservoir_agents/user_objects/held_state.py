@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reservoir_agents.policies.eval_mode import FlaxLayer
-from reservoir_agents.policies.generators import (
+from reservoir_agents.user_objects.eval_mode import FlaxLayer
+from reservoir_agents.user_objects.generators import (
     RandomSource,
     is_jax_key,
     jax_key_source,

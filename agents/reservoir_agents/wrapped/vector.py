@@ -6,7 +6,7 @@ import gymnasium
 from gymnasium import wrappers
 from gymnasium.vector import SyncVectorEnv, VectorEnv
 
-from reservoir_agents.policies.wrapped.layers import active_wrappers, bare_env_of, class_names
+from reservoir_agents.wrapped.layers import active_wrappers, bare_env_of, class_names
 from reservoir_gym._support import checks
 from reservoir_gym._support.user_warnings import warn
 from reservoir_gym.envs.single import ReservoirBanditEnv
@@ -55,12 +55,12 @@ def single_env_of(env: Any) -> Any:
     if "VectorizeTransformReward" in kinds:
         return wrappers.TransformReward(single_env_of(inner), env.wrapper.func)
     if "VecNormalize" in kinds:
-        from reservoir_agents.policies.models.normalizer import Normalizer
-        from reservoir_agents.policies.models.vec_wrappers import VecNormalized
+        from reservoir_agents.wrapped.normalizer import Normalizer
+        from reservoir_agents.wrapped.vec_wrappers import VecNormalized
 
         return VecNormalized(single_env_of(inner), Normalizer(env))
     if "VecFrameStack" in kinds:
-        from reservoir_agents.policies.models.vec_wrappers import VecFrameStacked
+        from reservoir_agents.wrapped.vec_wrappers import VecFrameStacked
 
         return VecFrameStacked(single_env_of(inner), env)
     raise _refusal(env)

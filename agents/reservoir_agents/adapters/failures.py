@@ -4,7 +4,7 @@ import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from reservoir_agents.policies.outputs import BadOutput
+from reservoir_agents.adapters.outputs import BadOutput
 from reservoir_agents.protocol import CannotPlay
 from reservoir_gym._support.user_warnings import is_our_module
 

@@ -9,15 +9,15 @@ from typing import Self
 
 import numpy as np
 
-from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.policies.outputs import BadOutput
-from reservoir_agents.policies.slot_network.architectures import (
+from reservoir_agents.adapters.outputs import BadOutput
+from reservoir_agents.adapters.policy import PolicyAgent
+from reservoir_agents.networks.architectures import (
     ARCHITECTURES,
     SLOT,
     Architecture,
     layer_shapes,
 )
-from reservoir_agents.policies.slot_network.compiled import BROKEN, NO_ACTION, Network, group_size
+from reservoir_agents.networks.compiled import BROKEN, NO_ACTION, Network, group_size
 from reservoir_agents.protocol import Knowledge, Training, training_words
 from reservoir_gym._support import file_formats
 from reservoir_gym.core.observation import observation_size
@@ -180,7 +180,9 @@ def recorded_training(about: Mapping[str, object]) -> Training:
 
 def shipped(name: str, greedy: bool = False) -> ExportedPolicy:
     """Load a policy that comes with the package. It needs the slots that its training asked for."""
-    policy = ExportedPolicy.load(resources.files(__package__) / f"{name}.npz", greedy)
+    policy = ExportedPolicy.load(
+        resources.files("reservoir_agents.networks") / f"{name}.npz", greedy
+    )
     least_slots = _env_kwargs(policy.about).get("max_arms", 0)
     return policy.with_attributes(built_in=True, _least_slots=least_slots)
 

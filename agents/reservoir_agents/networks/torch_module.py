@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from reservoir_agents.policies.slot_network.architectures import ARCHITECTURES, SLOT, layer_shapes
-from reservoir_agents.policies.slot_network.features import POOL_SCALE, Features, features_of
+from reservoir_agents.networks.architectures import ARCHITECTURES, SLOT, layer_shapes
+from reservoir_agents.networks.features import POOL_SCALE, Features, features_of
 from reservoir_gym import NEW_ARM
 from reservoir_gym._support import checks
 

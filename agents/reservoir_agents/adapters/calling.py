@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from reservoir_agents.policies.batches import Observations, map_arrays, rows_of
-from reservoir_agents.policies.outputs import BadOutput, OutputKind, as_numpy, wrong_shape
+from reservoir_agents.adapters.outputs import BadOutput, OutputKind, as_numpy, wrong_shape
+from reservoir_agents.wrapped.batches import Observations, map_arrays, rows_of
 from reservoir_gym.core.observation import PER_SLOT, TOTALS, observation_size
 
 if TYPE_CHECKING:

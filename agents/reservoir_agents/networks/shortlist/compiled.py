@@ -5,16 +5,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from reservoir_agents.numerics.dense import LINEAR, RELU, ROWS, layer, lone_layer
-from reservoir_agents.policies.slot_network.compiled import (
+from reservoir_agents.networks.compiled import (
     BROKEN,
     Network,
     choose_action,
     score_held_arm,
     score_new_arm,
 )
-from reservoir_agents.policies.slot_network.shortlist.bursts import BLUR, pulls_left_in_burst
-from reservoir_agents.policies.slot_network.shortlist.features import (
+from reservoir_agents.networks.shortlist.bursts import BLUR, pulls_left_in_burst
+from reservoir_agents.networks.shortlist.features import (
     CONTEXT_FEATURES,
     NO_ARM,
     PLACES,
@@ -22,6 +21,7 @@ from reservoir_agents.policies.slot_network.shortlist.features import (
     Shortlist,
     read_observation,
 )
+from reservoir_agents.numerics.dense import LINEAR, RELU, ROWS, layer, lone_layer
 from reservoir_gym import NEW_ARM
 from reservoir_gym.core.dynamics import World, pull
 from reservoir_gym.core.jit import inlined, kernel

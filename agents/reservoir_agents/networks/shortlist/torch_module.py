@@ -6,9 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import torch
 
-from reservoir_agents.policies.slot_network.architectures import SHORTLIST
-from reservoir_agents.policies.slot_network.shortlist.compiled import POOL_SCALE, UNLISTED
-from reservoir_agents.policies.slot_network.shortlist.features import (
+from reservoir_agents.networks.architectures import SHORTLIST
+from reservoir_agents.networks.shortlist.compiled import POOL_SCALE, UNLISTED
+from reservoir_agents.networks.shortlist.features import (
     ARM_FEATURES,
     CONTEXT_FEATURES,
     NO_ARM,
@@ -18,7 +18,7 @@ from reservoir_agents.policies.slot_network.shortlist.features import (
     Shortlist,
     read_observation,
 )
-from reservoir_agents.policies.slot_network.torch_module import SlotNetwork
+from reservoir_agents.networks.torch_module import SlotNetwork
 from reservoir_gym import NEW_ARM
 from reservoir_gym.core.observation import PER_SLOT
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Self
 import gymnasium
 import numpy as np
 
-from reservoir_agents.policies.batches import Observations, stacked
-from reservoir_agents.policies.eval_mode import eval_mode
-from reservoir_agents.policies.held_state import HeldState
-from reservoir_agents.policies.outputs import checked_actions, greedy_actions, sample_actions
-from reservoir_agents.policies.wrapped.interface import EnvInterface
+from reservoir_agents.adapters.outputs import checked_actions, greedy_actions, sample_actions
 from reservoir_agents.protocol import BatchAgent, CannotPlay, Knowledge
+from reservoir_agents.user_objects.eval_mode import eval_mode
+from reservoir_agents.user_objects.held_state import HeldState
+from reservoir_agents.wrapped.batches import Observations, stacked
+from reservoir_agents.wrapped.interface import EnvInterface
 from reservoir_gym._support import checks
 
 if TYPE_CHECKING:

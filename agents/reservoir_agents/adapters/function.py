@@ -5,10 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from reservoir_agents.policies.agent import PolicyAgent
-from reservoir_agents.policies.batches import Observations
-from reservoir_agents.policies.calling import Batching, CallForm, find_call_form
-from reservoir_agents.policies.outputs import (
+from reservoir_agents.adapters.calling import Batching, CallForm, find_call_form
+from reservoir_agents.adapters.outputs import (
     OutputKind,
     are_probabilities,
     checked_actions,
@@ -17,8 +15,10 @@ from reservoir_agents.policies.outputs import (
     likely_kind,
     logits_of_probabilities,
 )
-from reservoir_agents.policies.wrapped.interface import EnvInterface
+from reservoir_agents.adapters.policy import PolicyAgent
 from reservoir_agents.protocol import Traits
+from reservoir_agents.wrapped.batches import Observations
+from reservoir_agents.wrapped.interface import EnvInterface
 from reservoir_gym._support.user_warnings import warn
 
 _PLAYED_AS_PROBABILITIES = (

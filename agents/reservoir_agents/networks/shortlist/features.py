@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from reservoir_agents.policies.slot_network.shortlist.bursts import pulls_left_in_burst
+from reservoir_agents.networks.shortlist.bursts import pulls_left_in_burst
 from reservoir_gym import NEW_ARM
 from reservoir_gym.core import observation as layout
 from reservoir_gym.core.jit import inlined, kernel

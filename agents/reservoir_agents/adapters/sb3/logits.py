@@ -12,8 +12,8 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 from stable_baselines3.common.policies import ActorCriticPolicy
 
-from reservoir_agents.policies.batches import Observations
-from reservoir_agents.policies.slot_network.torch_module import SlotNetwork
+from reservoir_agents.networks.torch_module import SlotNetwork
+from reservoir_agents.wrapped.batches import Observations
 
 
 def has_logits(policy: object) -> bool:

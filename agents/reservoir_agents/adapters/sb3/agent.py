@@ -10,18 +10,18 @@ import numpy as np
 from gymnasium import spaces
 
 from reservoir_agents import _compat
-from reservoir_agents.policies.agent import PolicyAgent, ShortcutDisagrees
-from reservoir_agents.policies.batches import Observations, rows_of
-from reservoir_agents.policies.generators import global_sources, states_kept
-from reservoir_agents.policies.models import logits as shortcut
-from reservoir_agents.policies.models.loading import load_model
-from reservoir_agents.policies.models.normalizer import Normalizer
-from reservoir_agents.policies.models.training_env import TrainingEnv, same_env_remedy
-from reservoir_agents.policies.models.vec_wrappers import VecNormalized
-from reservoir_agents.policies.outputs import as_numpy, checked_actions
-from reservoir_agents.policies.slot_network.exported import ExportedPolicy, recorded_training
-from reservoir_agents.policies.wrapped.interface import EnvInterface
+from reservoir_agents.adapters.exported import ExportedPolicy, recorded_training
+from reservoir_agents.adapters.outputs import as_numpy, checked_actions
+from reservoir_agents.adapters.policy import PolicyAgent, ShortcutDisagrees
+from reservoir_agents.adapters.sb3 import logits as shortcut
+from reservoir_agents.adapters.sb3.loading import load_model
+from reservoir_agents.adapters.sb3.training_env import TrainingEnv, same_env_remedy
 from reservoir_agents.protocol import CannotPlay, Knowledge, Training, training_words
+from reservoir_agents.user_objects.generators import global_sources, states_kept
+from reservoir_agents.wrapped.batches import Observations, rows_of
+from reservoir_agents.wrapped.interface import EnvInterface
+from reservoir_agents.wrapped.normalizer import Normalizer
+from reservoir_agents.wrapped.vec_wrappers import VecNormalized
 from reservoir_gym._support import checks
 from reservoir_gym.core.observation import observation_size
 

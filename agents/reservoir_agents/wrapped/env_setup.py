@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 import gymnasium
 from gymnasium import wrappers
 
-from reservoir_agents.policies.wrapped.copying import EnvCopier
-from reservoir_agents.policies.wrapped.layers import active_wrappers, bare_env_of, has_own_rules
-from reservoir_agents.policies.wrapped.vector import single_env_of
+from reservoir_agents.wrapped.copying import EnvCopier
+from reservoir_agents.wrapped.layers import active_wrappers, bare_env_of, has_own_rules
+from reservoir_agents.wrapped.vector import single_env_of
 from reservoir_gym._support import checks
 from reservoir_gym.problem.definition import Problem
 from reservoir_gym.problem.instance import Instance

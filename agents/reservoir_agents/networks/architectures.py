@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from reservoir_agents.networks import compiled, features
+from reservoir_agents.networks.shortlist import compiled as shortlist_compiled
+from reservoir_agents.networks.shortlist import features as shortlist_features
 from reservoir_agents.numerics.dense import LANES
-from reservoir_agents.policies.slot_network import compiled, features
-from reservoir_agents.policies.slot_network.shortlist import compiled as shortlist_compiled
-from reservoir_agents.policies.slot_network.shortlist import features as shortlist_features
 
 SLOT = "slot"  # reads every held arm, at every step
 SHORTLIST = "shortlist"  # reads a few promising arms, between bursts of pulls

@@ -11,8 +11,8 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecNormalize
 
 from reservoir_agents import _compat
-from reservoir_agents.policies.batches import Observations
-from reservoir_agents.policies.wrapped.interface import Statistics
+from reservoir_agents.wrapped.batches import Observations
+from reservoir_agents.wrapped.interface import Statistics
 from reservoir_gym._support import checks
 
 _TIED_TO_ENVS = ("venv", "class_attributes", "returns", "old_obs", "old_reward", "reset_infos")

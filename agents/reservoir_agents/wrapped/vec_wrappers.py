@@ -6,8 +6,8 @@ import gymnasium
 import numpy as np
 from stable_baselines3.common.vec_env import StackedObservations, VecFrameStack
 
-from reservoir_agents.policies.batches import Observations, rows_of, stacked
-from reservoir_agents.policies.models.normalizer import Normalizer
+from reservoir_agents.wrapped.batches import Observations, rows_of, stacked
+from reservoir_agents.wrapped.normalizer import Normalizer
 
 _Reset = tuple[Observations, dict[str, Any]]
 _Step = tuple[Observations, SupportsFloat, bool, bool, dict[str, Any]]

@@ -16,8 +16,8 @@ from typing import Any
 import cloudpickle
 import gymnasium
 
-from reservoir_agents.policies.generators import random_source
-from reservoir_agents.policies.wrapped.layers import bare_env_of, unneeded_wrappers
+from reservoir_agents.user_objects.generators import random_source
+from reservoir_agents.wrapped.layers import bare_env_of, unneeded_wrappers
 from reservoir_gym._support import checks
 from reservoir_gym.envs.wrapper_stack import wrapper_stack
 

@@ -4,9 +4,5 @@ One small network reads each held arm. The sum of its outputs, with some totals,
 The context scores the draw of a new arm, and joins each held arm's own values to score that arm.
 
 `features` computes the inputs, `torch_module` trains the network, `compiled` plays it without
-torch, and `exported` stores it and makes it an agent.
+torch, and `adapters.exported` stores it and makes it an agent.
 """
-
-from reservoir_agents._compat import OLD_MODULES
-
-__getattr__ = OLD_MODULES.old_names_of(__name__)

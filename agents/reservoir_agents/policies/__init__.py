@@ -1,1 +1,0 @@
-"""Users' functions, models and wrapped envs, made ready for the benchmark."""
