@@ -1,9 +1,11 @@
 """Switching networks from their training behaviour to that of evaluation, and back."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
+
+from reservoir_agents.user_objects.variables import variables_of
 
 # Flax's own `eval()` sets these on each layer that has them.
 _FLAX_SWITCHES = ("deterministic", "use_running_average")
@@ -42,6 +44,18 @@ class FlaxLayer:
     def parameters(self) -> list[object]:
         """Return no tensors."""
         return []
+
+
+def modules_in(roots: Iterable[object]) -> list[Any]:
+    """Return the torch modules that some objects reach, and Flax's layers that have a mode."""
+    torch = sys.modules.get("torch")
+    if torch is None and "flax.nnx" not in sys.modules:
+        return []
+    modules: list[Any] = []
+    for value in {id(each.value): each.value for each in variables_of(roots)}.values():
+        is_torchs = torch is not None and isinstance(value, torch.nn.Module)
+        modules += [value] if is_torchs else FlaxLayer.within(value)
+    return modules
 
 
 def switches_any(modules: Sequence[Any]) -> bool:

@@ -1,4 +1,8 @@
-"""Random generators of any library, behind one interface that can save, restore and seed them."""
+"""Random generators of any library, behind one interface that can save, restore and seed them.
+
+A generator that all runs share is seeded for each batch, and put back afterwards. That is the one
+thing of a user's that we rewind, and the line `played` names each such generator.
+"""
 
 import hashlib
 import pickle
@@ -6,9 +10,12 @@ import random
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from types import CellType
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from reservoir_agents.user_objects.variables import Variable, variables_of
 
 
 class RandomSource(NamedTuple):
@@ -59,22 +66,51 @@ def is_jax_key(thing: Any) -> bool:
     return str(thing.dtype).startswith("key") or (thing.dtype, thing.shape) == (np.uint32, (2,))
 
 
-def jax_key_source(name: str, get: Callable[[], Any], put: Callable[[Any], None]) -> RandomSource:
+def _jax_key_source(variable: Variable) -> RandomSource:
     """Wrap a variable that holds a JAX key. Keys never change, so drawing rebinds the variable."""
     jax = sys.modules["jax"]
-    kind = jax.random.key_impl(get())
-    is_typed = str(get().dtype).startswith("key")
+    key: Any = variable.value
+    holder: Any = variable.holder
+    kind = jax.random.key_impl(key)
+    is_typed = str(key.dtype).startswith("key")
+    attribute = "cell_contents" if isinstance(holder, CellType) else str(variable.key)
+
+    def get_state() -> np.ndarray:
+        now = holder[variable.key] if isinstance(holder, dict) else getattr(holder, attribute)
+        return jax.random.key_data(now)
 
     def set_state(bits: np.ndarray) -> None:
-        key = jax.random.wrap_key_data(bits, impl=kind)
-        put(key if is_typed else jax.random.key_data(key))
+        new = jax.random.wrap_key_data(bits, impl=kind) if is_typed else bits
+        if isinstance(holder, dict):
+            holder[variable.key] = new
+        else:
+            setattr(holder, attribute, new)
 
     return RandomSource(
-        name,
-        get_state=lambda: jax.random.key_data(get()),
-        set_state=set_state,
+        f"the key `{variable.name}`",
+        get_state,
+        set_state,
         seed=lambda seed: set_state(jax.random.key_data(jax.random.key(seed, impl=kind))),
     )
+
+
+def sources_in(roots: Iterable[object]) -> list[RandomSource]:
+    """Return the generators that some objects reach, each under the nearest of its names."""
+    sources: dict[object, RandomSource] = {}
+    for variable in variables_of(roots):
+        if source := random_source(variable.value, f"the generator `{variable.name}`"):
+            sources.setdefault(id(variable.value), source)
+        elif is_jax_key(variable.value) and variable.holder is not None and not variable.depth:
+            sources.setdefault((id(variable.holder), variable.key), _jax_key_source(variable))
+    return list(sources.values())
+
+
+def is_global_generator(thing: object) -> bool:
+    """Tell whether an object is the one behind the functions of `random`, NumPy or torch."""
+    torch = sys.modules.get("torch")
+    if torch and thing is torch.default_generator:
+        return True
+    return any(thing is getattr(draw, "__self__", ()) for draw in (random.random, np.random.rand))
 
 
 def global_sources() -> list[RandomSource]:
