@@ -11,18 +11,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from reservoir_agents.adapters.outputs import BadOutput, OutputKind, as_numpy, wrong_shape
+from reservoir_agents.adapters.outputs import BadOutput, OutputKind, as_numpy, checked_shape
 from reservoir_agents.wrapped.batches import Observations, map_arrays, rows_of
 from reservoir_gym.core.observation import PER_SLOT, TOTALS, observation_size
 
 if TYPE_CHECKING:
     from torch import nn
 
-# Optional second parameters of trainers' networks that must not be handed the masks.
-_NOT_MASKS = (
-    *("action", "actions", "state", "states", "hidden", "hidden_state", "h", "hx", "lstm_state"),
-    *("key", "rng", "info", "deterministic", "training", "temperature", "epsilon"),
-)
+_NAMES_OF_MASKS = ("mask", "masks", "action_mask", "action_masks")
 _WRAP_IT = (
     "If this module does not map an array of observations to actions or scores, pass a function "
     "that does, such as lambda observations: module.actor(observations)"
@@ -44,11 +40,13 @@ class CallForm(NamedTuple):
         batching: What one call is given.
         with_masks: Whether the masks follow the observations.
         tensor_options: The `dtype` and `device` of torch tensors; or None for NumPy arrays.
+        mask_keyword: The masks' keyword, if they are not the second argument.
     """
 
     batching: Batching
     with_masks: bool
     tensor_options: dict[str, Any] | None
+    mask_keyword: str | None = None
 
     def call(
         self,
@@ -69,22 +67,20 @@ class CallForm(NamedTuple):
             picks = (row if is_single else [row] for row in range(len(masks)))
             answers = [self._output(function, rows_of(observations, p), masks[p]) for p in picks]
             output = np.stack([answer.squeeze() for answer in answers])
-        is_actions = output.shape == masks.shape[:1] and kind in (None, "actions")
-        is_scores = (
-            output.shape == masks.shape and output.dtype.kind in "biuf" and kind != "actions"
-        )
-        if not (is_actions or is_scores):
-            raise wrong_shape(output.shape, masks, kind)
-        return output
+        return checked_shape(output, masks, kind)
 
     def _output(
         self, function: Callable[..., object], observations: Observations, masks: np.ndarray
     ) -> np.ndarray:
-        arguments = (observations, masks.copy()) if self.with_masks else (observations,)
+        arguments: tuple[Observations, ...] = (
+            (observations, masks.copy()) if self.with_masks else (observations,)
+        )
         torch = sys.modules.get("torch")
         if self.tensor_options is not None:
             arguments = map_arrays(self._tensor, arguments)
         with torch.no_grad() if torch else nullcontext():
+            if self.mask_keyword:
+                return as_numpy(function(arguments[0], **{self.mask_keyword: arguments[1]}))
             return as_numpy(function(*arguments))
 
     def _tensor(self, array: np.ndarray) -> object:
@@ -108,6 +104,8 @@ def accepts(function: Callable[..., object], *arguments: object, **options: obje
 
 def could_be_policy(function: Callable[..., object]) -> bool:
     """Tell whether a function takes observations, with or without masks."""
+    if keyword := _mask_keyword(function):
+        return accepts(function, "observations", **{keyword: "masks"})
     return accepts(function, "observations") or accepts(function, "observations", "masks")
 
 
@@ -134,11 +132,13 @@ def find_call_form(
     array_kinds: list[dict[str, Any] | None] = [None]
     if "torch" in sys.modules:
         array_kinds.append(_tensor_options(modules))
-        if any(function is module for module in modules) and not any(_mask_choices(function)):
+        if any(function is module for module in modules) and not all(_mask_choices(function)):
             array_kinds.reverse()  # a module of the observations alone surely wants tensors
     errors: list[Exception] = []
-    for choices in itertools.product(batchings, _mask_choices(function), array_kinds):
-        form = CallForm(*choices)
+    for batching, with_masks, kind_of_array in itertools.product(
+        batchings, _mask_choices(function), array_kinds
+    ):
+        form = CallForm(batching, with_masks, kind_of_array, _mask_keyword(function))
         try:
             return form, form.call(function, map_arrays(np.copy, observations), masks, kind)
         except Exception as error:
@@ -183,16 +183,39 @@ def _signature_of(function: Callable[..., object]) -> inspect.Signature | None:
 
 
 def _mask_choices(function: Callable[..., object]) -> list[bool]:
-    """Return whether to pass the masks, or both choices if the signature does not tell."""
+    """Return whether to pass the masks: only to a parameter that is required or named for them.
+
+    If the parameters are hidden, a call without the masks shows whether they are required.
+    """
+    if _mask_keyword(function):
+        return [True]
     signature = _signature_of(function)
     if signature is None or hides_its_parameters(function):
-        return [True, False]
+        return [False, True]
     if not accepts(function, "observations", "masks"):
         return [False]
     second = list(signature.parameters.values())[1]
-    if second.default is second.empty or "mask" in second.name.lower():
-        return [True]
-    return [second.default is None and second.name not in _NOT_MASKS]
+    is_named = second.name.lower().endswith(("mask", "masks")) and second.default is None
+    return [second.default is second.empty or is_named]
+
+
+def _mask_keyword(function: Callable[..., object]) -> str | None:
+    """Return the parameter that is named for the masks, if it cannot be the second argument."""
+    signature = _signature_of(function)
+    parameters = list(signature.parameters.values()) if signature else []
+    if len(parameters) > 1 and parameters[1].kind is parameters[1].POSITIONAL_OR_KEYWORD:
+        if parameters[1].default is parameters[1].empty:  # then that one takes the masks
+            return None
+        del parameters[1]
+    for each in parameters[1:]:
+        is_keyword = each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
+        if is_keyword and each.name in _NAMES_OF_MASKS and _lacks_a_value(each):
+            return each.name
+    return None
+
+
+def _lacks_a_value(parameter: inspect.Parameter) -> bool:
+    return parameter.default is None or parameter.default is parameter.empty
 
 
 def _tensor_options(modules: Sequence["nn.Module"]) -> dict[str, Any]:

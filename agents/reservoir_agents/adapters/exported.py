@@ -1,7 +1,7 @@
 """The slot network as an agent that needs no torch, and its file: weights and JSON, no pickle."""
 
-from collections.abc import Iterator, Mapping
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
 from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
@@ -42,7 +42,6 @@ class ExportedPolicy(PolicyAgent):
         architecture: The name of the network's architecture.
     """
 
-    built_in = False
     _architecture = SLOT
     _least_slots = 0
 
@@ -84,6 +83,11 @@ class ExportedPolicy(PolicyAgent):
         """What its file records of its training."""
         return recorded_training(self.about)
 
+    @property
+    def plays_bare_env(self) -> bool:  # type: ignore[override]
+        """Whether it ignores the env's wrappers, as every built-in agent does."""
+        return self.built_in
+
     @cached_property
     def network(self) -> Network:
         """The weights, laid out for the kernels."""
@@ -93,8 +97,9 @@ class ExportedPolicy(PolicyAgent):
         """Tell `evaluate` how many slots to give it."""
         return max(self._least_slots, knowledge.max_arms)
 
-    def decide(self, observations: np.ndarray, masks: np.ndarray, luck: np.ndarray) -> np.ndarray:
-        """Choose each run's action, given a uniform random number for each."""
+    def decide(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        """Choose each run's next action."""
+        luck = self._streams.next()
         observations = _checked_observations(observations, masks)
         masks = np.ascontiguousarray(masks, np.int8)
         actions = np.zeros(len(masks), np.int64)
@@ -176,6 +181,13 @@ def recorded_training(about: Mapping[str, object]) -> Training:
         steps=settings.get("steps"),
         hidden_information=_RECIPE_SEES_HIDDEN_INFORMATION.get(settings.get("recipe", "")),
     )
+
+
+def builder_of_exported(found: object) -> Callable[..., ExportedPolicy] | None:
+    """Recognise the file of an exported policy, and return what loads it."""
+    if isinstance(found, Path) and found.suffix == ".npz":
+        return partial(ExportedPolicy.load, found)
+    return None
 
 
 def shipped(name: str, greedy: bool = False) -> ExportedPolicy:

@@ -1,50 +1,47 @@
-"""A user's function or torch module, as an agent."""
+"""The adapter of a user's function or torch module."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Self
 
 import numpy as np
 
-from reservoir_agents.adapters.calling import Batching, CallForm, find_call_form
-from reservoir_agents.adapters.outputs import (
-    OutputKind,
-    are_probabilities,
-    checked_actions,
-    checked_output_kind,
-    greedy_actions,
-    likely_kind,
-    logits_of_probabilities,
+from reservoir_agents.adapters.base import Trial, TrialRunner
+from reservoir_agents.adapters.calling import (
+    Batching,
+    CallForm,
+    find_call_form,
+    hides_its_parameters,
 )
-from reservoir_agents.adapters.policy import PolicyAgent
-from reservoir_agents.protocol import Traits
+from reservoir_agents.adapters.failures import AgentError
+from reservoir_agents.adapters.outputs import checked_output_kind
+from reservoir_agents.adapters.scores import ScoringAgent
+from reservoir_agents.adapters.trace import Trace, all_agree
+from reservoir_agents.protocol import CannotPlay, Traits
 from reservoir_agents.wrapped.batches import Observations
 from reservoir_agents.wrapped.interface import EnvInterface
-from reservoir_gym._support.user_warnings import warn
+from reservoir_gym._support import checks
 
-_PLAYED_AS_PROBABILITIES = (
-    "its outputs are never negative and add up to 1, so they are played as probabilities. Say "
-    "outputs='probabilities' to confirm that, or outputs='logits'"
-)
-_MAY_BE_VALUES = (
-    "its outputs are sampled as logits, but all have one sign, as Q-values or unnormalised "
-    "probabilities do. Say outputs='values', 'probabilities' or 'logits'"
-)
-_DOUBTS = {"probabilities": _PLAYED_AS_PROBABILITIES, "values": _MAY_BE_VALUES}
-_MAY_BE_PROBABILITIES = (
-    "the function's outputs are sampled as logits, but look like probabilities. Say which they "
-    "are, as in make_agent(function, outputs='probabilities')"
-)
-_MASK_NOT_APPLIED = (
-    "a wrapper renumbers the actions but not the mask, so no mask is applied to its outputs. To "
-    "have one, give that wrapper an action_masks method for its own numbers"
-)
+_BATCHINGS = {
+    None: tuple(Batching),
+    True: (Batching.BATCH, Batching.ROW),
+    False: (Batching.SINGLE,),
+}
 _BLANK_NORMALISER = (
     "the env's normaliser has seen no observation, or next to none. If the function was trained "
     "behind one, load the statistics from its training into it"
 )
+_TWO_MEANINGS = (
+    "it gives one observation another answer than a batch of one, so it is not clear which it is "
+    "meant for. Say make_agent(function, batched=True) or batched=False"
+)
+_MAY_WANT_MASKS = (
+    "it hides its parameters, and is played without the masks, though they would change its "
+    "answers. If it should get them, pass lambda observations, masks: f(observations, masks)"
+)
 
 
-class FunctionAgent(PolicyAgent):
+class FunctionAgent(ScoringAgent):
     """Plays a function of observations, and perhaps masks, that returns actions or scores.
 
     Args:
@@ -52,17 +49,20 @@ class FunctionAgent(PolicyAgent):
         greedy: Whether to take the best action, in place of sampling one.
         outputs: What the function returns. If None, its attribute `outputs` says so; and without
             that, a row of numbers for each run is taken for logits.
+        batched: Whether it takes a row for each run, or else one observation. If None, both are
+            tried.
     """
 
-    outputs: OutputKind | None = None
-    is_kind_guessed = False
+    batched: bool | None = None
     call_form: CallForm | None = None  # found at the first call
-    batchings: tuple[Batching, ...] = tuple(Batching)  # those that are tried then
-    _mask_holds = True
-    _is_rehearsed = False
+    _is_checked = True
 
     def __init__(
-        self, function: Callable[..., object], greedy: bool = False, outputs: str | None = None
+        self,
+        function: Callable[..., object],
+        greedy: bool = False,
+        outputs: str | None = None,
+        batched: bool | None = None,
     ) -> None:
         super().__init__(greedy)
         self.function = function
@@ -73,64 +73,111 @@ class FunctionAgent(PolicyAgent):
         if outputs is None and isinstance(own, str):
             outputs = own
         self.outputs = checked_output_kind(outputs)
+        self.batched = None if batched is None else checks.boolean("batched", batched)
 
     @property
-    def holders(self) -> list[object]:
+    def user_objects(self) -> list[object]:
         """The user's function."""
         return [self.function]
 
     def fitted(self, interface: EnvInterface) -> Self:
-        """Return a copy for this env. A function shows nothing of its training to refuse it by."""
+        """Return the agent for this env. A function shows nothing of its training to refuse."""
         is_blank = any(each.is_blank for each in interface.statistics)
         return self.with_attributes(
             call_form=None,
-            findings=(_BLANK_NORMALISER,) if is_blank else (),
+            warnings=(_BLANK_NORMALISER,) if is_blank else (),
             _mask_holds=interface.mask_holds,
-            _is_rehearsed=True,
+            _first_steps=(),
         )
 
-    def without_shortcut(self) -> Self:
-        """Return a copy that judges its first output by itself, since no rehearsal has."""
-        return self.with_attributes(_is_rehearsed=False)
+    def settled(self, trials: TrialRunner) -> Self:
+        """Find how the function is called, and what it returns."""
+        agent = self._for_trials()
+        trial = trials.together(agent)
+        if form := agent._meant_form(trials, trial):
+            trial = trials.together(agent.with_attributes(call_form=form))
+        agent = agent.with_attributes(call_form=trial.adapter.call_form)
+        if agent._might_want_masks(trials, trial):
+            agent = agent.with_warning(_MAY_WANT_MASKS)
+        return agent._judged_by(trial.traces)
 
-    def interpreting(self, outputs: Sequence[np.ndarray], masks: Sequence[np.ndarray]) -> Self:
-        """Return the agent with the kind of its outputs settled, given some of them."""
-        kind = self.outputs or likely_kind(outputs, masks)
-        findings = list(self.findings)
-        if kind != "actions" and not self._mask_holds:
-            findings.append(_MASK_NOT_APPLIED)
-        if self.outputs is None and not self.greedy and kind in _DOUBTS:
-            findings.append(_DOUBTS[kind])
-        settled = self.with_attributes(findings=tuple(findings))
-        if self.outputs is None and kind == "probabilities":
-            return settled.with_attributes(outputs=kind, is_kind_guessed=True)
-        return settled
+    def _meant_form(self, trials: TrialRunner, first: Trial[Self]) -> CallForm | None:
+        """Tell a function of one observation from one of a batch. None if the first form stands.
 
-    def how_played(self) -> list[str]:
-        """Say what the function returns, and how an action is chosen from that."""
-        if self.last_output is not None and self.last_output.ndim == 1:
-            return ["actions"]
-        chooser = self.with_attributes(greedy=True) if self.outputs == "values" else self
-        kind = f"{self.outputs} (guessed)" if self.is_kind_guessed else self.outputs
-        return [chooser._choice_in_words(kind or "logits", self._mask_holds)]
+        Given the wrong one, a function may still answer, but mostly without regard to what it sees.
+        """
+        if self.batched is not None or self._surely_takes_batches(trials, first):
+            return None
+        plays = {}
+        for batched in (False, True):
+            with suppress(AgentError):
+                plays[batched] = trials.alone(self.with_attributes(batched=batched))
+        if len(plays) < 2 or all_agree(plays[False].traces, plays[True].traces):
+            return None
+        again = trials.alone(self.with_attributes(batched=False), runs=1)
+        if not again.traces[0].agrees_with(plays[False].traces[0]):  # so it may be only noise
+            return None
+        heedful = [play for play in plays.values() if _has_varied(play.traces)]
+        if len(heedful) != 1:
+            raise CannotPlay(_TWO_MEANINGS)
+        meant = _form_of(heedful[0])
+        if (meant.batching is Batching.SINGLE) == (_form_of(first).batching is Batching.SINGLE):
+            return None
+        return meant if meant.batching is Batching.SINGLE else meant._replace(batching=Batching.ROW)
 
-    def decide(self, observations: Observations, masks: np.ndarray, luck: np.ndarray) -> np.ndarray:
+    def _surely_takes_batches(self, trials: TrialRunner, first: Trial[Self]) -> bool:
+        """Tell whether it has answered a batch, and not by taking that for one observation."""
+        form = _form_of(first)
+        if form.batching is not Batching.BATCH:
+            return False
+        if form.with_masks or len(first.traces) == 1:
+            return form.with_masks
+        with suppress(AgentError):
+            alone = trials.alone(self.with_attributes(call_form=form), runs=1)
+            return alone.traces[0].agrees_with(first.traces[0])
+        return False
+
+    def _might_want_masks(self, trials: TrialRunner, without: Trial[Self]) -> bool:
+        form = _form_of(without)
+        if form.with_masks or not hides_its_parameters(self.function):
+            return False
+        with suppress(AgentError):
+            given = trials.together(self.with_attributes(call_form=form._replace(with_masks=True)))
+            return not all_agree(given.traces, without.traces)
+        return False
+
+    def unchecked(self) -> Self:
+        """Return the agent that says how it was called, since no trial has confirmed that."""
+        return self.with_attributes(_is_checked=False)
+
+    def calls_for(self, rows: int) -> int:
+        """Return 1 if the function takes a whole batch, and else the number of rows."""
+        return 1 if self.call_form is None or self.call_form.batching is Batching.BATCH else rows
+
+    def describe(self) -> list[str]:
+        """Say what the function returns, how an action comes from that, and any guess."""
+        if self._is_checked or self.batched is not None or self.call_form is None:
+            return super().describe()
+        is_batched = self.call_form.batching is not Batching.SINGLE
+        return [*super().describe(), f"batched={is_batched} (guessed)"]
+
+    def decide(self, observations: Observations, masks: np.ndarray) -> np.ndarray:
         """Call the function, and choose each run's action from what it returns."""
         if self.call_form is None:
+            batchings = _BATCHINGS[self.batched]
             self.call_form, output = find_call_form(
-                self.function, self.modules, observations, masks, self.outputs, self.batchings
+                self.function, self.modules, observations, masks, self.outputs, batchings
             )
-            is_unjudged = self.outputs is None and not (self._is_rehearsed or self.greedy)
-            if is_unjudged and are_probabilities(output):
-                warn(_MAY_BE_PROBABILITIES)
         else:
             output = self.call_form.call(self.function, observations, masks, self.outputs)
-        self.last_output = output
-        if output.ndim == 1:
-            return checked_actions(output, masks)
-        if not self._mask_holds:
-            masks = np.ones_like(masks)
-        if self.outputs == "probabilities":
-            return self._pick(logits_of_probabilities(output, masks), luck)
-        scores = np.where(masks, output, -np.inf)
-        return greedy_actions(scores) if self.outputs == "values" else self._pick(scores, luck)
+        return self._choose(output, masks)
+
+
+def _form_of(trial: Trial[FunctionAgent]) -> CallForm:
+    assert trial.adapter.call_form is not None  # it has played
+    return trial.adapter.call_form
+
+
+def _has_varied(traces: list[Trace]) -> bool:
+    outputs = np.concatenate([trace.outputs for trace in traces])
+    return bool((outputs != outputs[0]).any())

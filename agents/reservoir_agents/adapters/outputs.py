@@ -53,7 +53,7 @@ def as_numpy(output: Any) -> np.ndarray:
     return array.astype(np.float32) if "float16" in str(array.dtype) else array
 
 
-def wrong_shape(shape: tuple[int, ...], masks: np.ndarray, kind: OutputKind | None) -> BadOutput:
+def _wrong_shape(shape: tuple[int, ...], masks: np.ndarray, kind: OutputKind | None) -> BadOutput:
     """Make the error for an output whose shape is not that of its kind, or of any kind."""
     wanted = []
     if kind in (None, "actions"):
@@ -63,12 +63,21 @@ def wrong_shape(shape: tuple[int, ...], masks: np.ndarray, kind: OutputKind | No
     return BadOutput(f"it returned the shape {shape}, and must return {' or '.join(wanted)}")
 
 
+def checked_shape(output: np.ndarray, masks: np.ndarray, kind: OutputKind | None) -> np.ndarray:
+    """Check that an output holds an action for each run, or a score for each of its actions."""
+    is_actions = output.shape == masks.shape[:1] and kind in (None, "actions")
+    is_scores = output.shape == masks.shape and output.dtype.kind in "biuf" and kind != "actions"
+    if not (is_actions or is_scores):
+        raise _wrong_shape(output.shape, masks, kind)
+    return output
+
+
 def checked_actions(output: object, masks: np.ndarray) -> np.ndarray:
     """Check that an output is one action in the space for each run, and return it as int64."""
     actions = as_numpy(output)
     runs, count = masks.shape
     if actions.shape != (runs,):
-        raise wrong_shape(actions.shape, masks, "actions")
+        raise _wrong_shape(actions.shape, masks, "actions")
     if actions.dtype.kind == "f" and np.isnan(actions).any():
         raise BadOutput("it returned NaN for an action", int(np.isnan(actions).argmax()))
     if actions.dtype.kind not in "iu":

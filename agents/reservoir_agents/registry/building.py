@@ -3,18 +3,16 @@
 import inspect
 import itertools
 import os
-import zipfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial, reduce
 from importlib import import_module
-from pathlib import Path
-from types import MethodType
 from typing import Any, Protocol, TypeAlias, TypeGuard
 
-from reservoir_agents._support.extras import MissingExtra, require_extra
+from reservoir_agents._support.extras import MissingExtra
 from reservoir_agents.adapters.calling import accepts, could_be_policy, hides_its_parameters
-from reservoir_agents.adapters.exported import ExportedPolicy
+from reservoir_agents.adapters.exported import builder_of_exported
 from reservoir_agents.adapters.function import FunctionAgent
+from reservoir_agents.adapters.sb3.recognition import builder_of_sb3_model
 from reservoir_agents.protocol import Agent, AnyAgent, Traits, is_agent, is_batch_agent
 from reservoir_agents.registry.built_in import AGENTS
 from reservoir_agents.registry.specs import (
@@ -25,15 +23,19 @@ from reservoir_agents.registry.specs import (
     parse_options,
     parse_spec,
 )
-from reservoir_agents.wrapped.layers import class_names
+from reservoir_agents.user_objects.libraries import class_names
 from reservoir_gym._support import checks
 
 _WHAT_AN_AGENT_IS = (
     "something with the methods reset, act and observe, or reset_batch, act_batch and "
     "observe_batch; or a function of (observations) or of (observations, masks)"
 )
-_TORCH_SUFFIXES = (".pt", ".pth")
-_PLAY_OPTIONS = ("greedy", "outputs")
+_PLAY_OPTIONS = ("greedy", "outputs", "batched")
+# Each takes an object or a file's path. If that is of its kind, it returns what builds the adapter.
+_KINDS_OF_MODEL = (
+    builder_of_exported,
+    builder_of_sb3_model,
+)
 
 
 class Model(Protocol):
@@ -61,7 +63,8 @@ def make_agent(spec: AgentSpec, **options: object) -> AnyAgent:
             path of its zip, of an exported .npz, or of a training folder. Loading a zip or a
             training folder runs code from it. An agent that is already built is returned as it is.
         **options: The agent's options, such as `delta=0.3`; `greedy=True` for a model or a
-            function; or `outputs="values"` for a function, as in `evaluate`.
+            function; `outputs="values"` for a function, as in `evaluate`; or `batched=False` for a
+            function that takes one observation, with no batch axis.
 
     Returns:
         An `Agent` or a `BatchAgent`.
@@ -136,8 +139,9 @@ def _builder_of(found: object, spec: AgentSpec, options: dict[str, object]) -> C
     """Return what makes an agent of the thing that a spec stands for, when given the options."""
     if isinstance(found, type | _OurBuilder):
         return found
-    if model_builder := _builder_of_model(found):
-        return model_builder
+    for builder_of in _KINDS_OF_MODEL:
+        if model_builder := builder_of(found):
+            return model_builder
     if not callable(found):
         raise checks.refusal("agent", spec, _WHAT_AN_AGENT_IS)
     is_given_by_name = found is not spec
@@ -152,17 +156,6 @@ def _builder_of(found: object, spec: AgentSpec, options: dict[str, object]) -> C
     if could_be_policy(found):
         return partial(FunctionAgent, found)
     raise checks.refusal("agent", spec, _WHAT_AN_AGENT_IS)
-
-
-def _builder_of_model(found: object) -> Callable[..., Agent] | None:
-    """Recognise a model, its `predict`, or that with `deterministic` filled in."""
-    if isinstance(found, partial) and not found.args and set(found.keywords) == {"deterministic"}:
-        builder = _builder_of_model(found.func)
-        return builder and partial(builder, greedy=found.keywords["deterministic"])
-    if isinstance(found, MethodType) and found == getattr(found.__self__, "predict", None):
-        found = found.__self__
-    is_model = all(hasattr(found, x) for x in ("predict", "observation_space", "action_space"))
-    return partial(_sb3_agent, found) if is_model else None
 
 
 def _built_or_played(function: Callable[..., object], **options: Any) -> object:
@@ -185,17 +178,9 @@ def _look_up(text: str) -> tuple[object, dict[str, object]]:
         case FileSpec(path):
             if not path.is_file():
                 raise checks.refusal("agent", text, "the path of a file that exists")
-            if path.suffix in _TORCH_SUFFIXES and not _is_sb3_zip(path):
-                allowed = "a zip or an .npz. Load a torch file yourself, and pass the network"
-                raise checks.refusal("a model's file", text, allowed)
             if spec.normalizer:
                 options["normalizer"] = spec.normalizer
-            load = ExportedPolicy.load if path.suffix == ".npz" else _sb3_agent
-            return _OurBuilder(load, path), options
-
-
-def _is_sb3_zip(path: Path) -> bool:
-    return zipfile.is_zipfile(path) and zipfile.Path(path, "data").exists()
+            return path, options
 
 
 def _import(module: str, attribute: str) -> object:
@@ -208,10 +193,3 @@ def _import(module: str, attribute: str) -> object:
         raise checks.ArgumentError(
             f"agent '{module}:{attribute}' cannot be imported: {reason}"
         ) from error
-
-
-def _sb3_agent(model: object, greedy: bool = False, normalizer: object = None) -> Agent:
-    require_extra("train", "Playing a Stable-Baselines3 model")
-    from reservoir_agents.adapters.sb3.agent import SB3Agent
-
-    return SB3Agent(model, greedy, normalizer)

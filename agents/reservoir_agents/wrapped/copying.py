@@ -3,14 +3,9 @@
 import copy
 import csv
 import io
-import os
 import pickle
-import re
-import shutil
 import sys
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -18,28 +13,12 @@ import gymnasium
 
 from reservoir_agents.user_objects.generators import random_source
 from reservoir_agents.wrapped.layers import bare_env_of, unneeded_wrappers
+from reservoir_agents.wrapped.scratch import ScratchFolder
 from reservoir_gym._support import checks
 from reservoir_gym.envs.wrapper_stack import wrapper_stack
 
 _CSV_WRITER = type(csv.writer(io.StringIO()))
 _FILES = (io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom, io.FileIO)
-_NAMED_AS_A_PATH = re.compile(r"path|file|dir|folder", re.IGNORECASE)
-_SUFFIXES = (
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".log",
-    ".json",
-    ".jsonl",
-    ".npy",
-    ".npz",
-    ".pkl",
-    ".h5",
-    ".db",
-)
-# A larger file or folder is taken for data that a wrapper reads, and is not copied.
-_MOST_BYTES_COPIED = 2**24
-_MOST_FILES_COPIED = 1000
 
 
 class _Discard:
@@ -54,13 +33,13 @@ class _Discard:
 class EnvCopier:
     """Makes copies of an env as it is now. Unlike `deepcopy`, it copies what lambdas refer to.
 
-    A copy lacks the onlookers that nothing reads, and writes to none of the user's files: its open
-    ones discard what they are given, and its paths lead to a scratch folder. That folder is
-    deleted with the copier, so keep the copier for as long as a copy plays.
+    A copy lacks the passive wrappers that nothing reads, and writes to none of the user's files:
+    its open ones discard what they are given, and its paths lead to a scratch folder. That folder
+    is deleted with the copier, so keep the copier for as long as a copy plays.
     """
 
     def __init__(self, env: gymnasium.Env, redirects_paths: bool = True) -> None:
-        self._scratch = _ScratchFolder() if redirects_paths else None
+        self._scratch = ScratchFolder() if redirects_paths else None
         try:
             try:
                 self._pickle(env, by_attributes=True)
@@ -124,55 +103,6 @@ def _itself(env: gymnasium.Env) -> gymnasium.Env:
     return env
 
 
-class _ScratchFolder:
-    """Holds a stand-in for each file or folder that a wrapper names, for copies to write to."""
-
-    def __init__(self) -> None:
-        self._folder: tempfile.TemporaryDirectory[str] | None = None
-        self._stand_ins: dict[Path, Path] = {}
-
-    def redirected(self, name: str, value: object) -> object:
-        """Return a path's stand-in, which starts with the same content; or any other value."""
-        if not isinstance(value, str | Path):
-            return value
-        if isinstance(value, str) and not _is_path(name, value):
-            return value
-        path = Path(os.path.abspath(value))
-        if not os.path.isdir(path.parent) or not _is_small(path):
-            return value
-        if path not in self._stand_ins:
-            self._folder = self._folder or tempfile.TemporaryDirectory(prefix="reservoir-gym-")
-            stand_in = Path(self._folder.name, str(len(self._stand_ins)), path.name)
-            stand_in.parent.mkdir()
-            if os.path.exists(path):
-                (shutil.copytree if path.is_dir() else shutil.copy)(path, stand_in)
-            self._stand_ins[path] = stand_in
-        return self._stand_ins[path] if isinstance(value, Path) else str(self._stand_ins[path])
-
-
-def _is_path(attribute: str, text: str) -> bool:
-    """Tell a path from other text, which a wrapper may compare and so must keep."""
-    if not text or "\0" in text or "\n" in text:
-        return False
-    is_named_so = bool(_NAMED_AS_A_PATH.search(attribute))
-    if text.endswith(_SUFFIXES) or (is_named_so and (os.path.exists(text) or "." in text)):
-        return True
-    return (is_named_so or len(Path(text).parts) > 1) and os.path.isdir(os.path.dirname(text))
-
-
-def _is_small(path: Path) -> bool:
-    """Tell whether a path is free, or holds little enough to be copied."""
-    if not os.path.exists(path):
-        return True
-    size = 0
-    for count, each in enumerate(path.rglob("*") if path.is_dir() else [path]):
-        is_ordinary = each.is_file() or each.is_dir()
-        size += each.stat().st_size if is_ordinary else 0
-        if not is_ordinary or size > _MOST_BYTES_COPIED or count > _MOST_FILES_COPIED:
-            return False
-    return True
-
-
 class _EnvPickler(cloudpickle.Pickler):
     """Sets classes and generators aside. cloudpickle would rewrite a notebook's classes."""
 
@@ -180,7 +110,7 @@ class _EnvPickler(cloudpickle.Pickler):
         self,
         file: io.BytesIO,
         left_out: list[gymnasium.Env],
-        scratch: _ScratchFolder | None,
+        scratch: ScratchFolder | None,
         by_attributes: bool,
     ) -> None:
         super().__init__(file)

@@ -10,6 +10,7 @@ from reservoir_agents.wrapped.copying import EnvCopier
 from reservoir_agents.wrapped.layers import active_wrappers, bare_env_of, has_own_rules
 from reservoir_agents.wrapped.vector import single_env_of
 from reservoir_gym._support import checks
+from reservoir_gym.envs.single import ReservoirBanditEnv
 from reservoir_gym.problem.definition import Problem
 from reservoir_gym.problem.instance import Instance
 from reservoir_gym.problem.sampling import BuiltInSampler
@@ -52,6 +53,11 @@ class EnvSetup(NamedTuple):
         """The env beneath the wrappers if it has rules of its own, and otherwise None."""
         core = self.wrapped and bare_env_of(self.wrapped)
         return core if core and has_own_rules(core) else None
+
+    @property
+    def env(self) -> gymnasium.Env:
+        """The wrapped env, or else a new bare one."""
+        return self.wrapped or ReservoirBanditEnv._from_problem(self.problem)
 
     def bare(self) -> "EnvSetup":
         """Return the setup without its wrappers. A subclass's own rules stay."""

@@ -1,4 +1,4 @@
-"""Which of an env's layers can change the play, and which only look on."""
+"""Which of an env's layers can change the play, and which are passive."""
 
 from typing import Any
 
@@ -12,21 +12,16 @@ from reservoir_gym.wrappers import PseudoRegretReward
 
 # These exact classes only check, record or show. A subclass of one may do anything.
 # Other wrappers may read what these keep, such as an episode's return:
-_READABLE_ONLOOKERS = {
+_READABLE_PASSIVE = {
     "gymnasium": ("OrderEnforcing", "RecordEpisodeStatistics", "RenderCollection"),
     "stable_baselines3": ("Monitor",),
 }
 # These have nothing to read, and a copy of one would warn, open a window or write to a store:
-_UNREAD_ONLOOKERS = {
+_UNREAD_PASSIVE = {
     "gymnasium": ("PassiveEnvChecker", "RecordVideo", "HumanRendering"),
     "minari": ("DataCollector",),
 }
 _RULES = ("reset", "step", "action_masks")
-
-
-def class_names(thing: object) -> set[str]:
-    """Name an object's classes, to recognise another library's without importing it."""
-    return {kind.__name__ for kind in type(thing).__mro__}
 
 
 def bare_env_of(env: Any) -> ReservoirBanditEnv:
@@ -40,7 +35,7 @@ def bare_env_of(env: Any) -> ReservoirBanditEnv:
 def active_wrappers(env: gymnasium.Env) -> list[gymnasium.Env]:
     """List the wrappers that may change the play; and the bare env, if it has rules of its own."""
     *wrappers, bare_env = wrapper_stack(env)
-    active = [layer for layer in wrappers if not _only_looks(layer)]
+    active = [layer for layer in wrappers if not _is_passive(layer)]
     return [*active, bare_env] if has_own_rules(bare_env) else active
 
 
@@ -52,13 +47,13 @@ def has_own_rules(bare_env: gymnasium.Env) -> bool:
 
 
 def unneeded_wrappers(env: gymnasium.Env) -> list[gymnasium.Env]:
-    """List the onlookers that a copy can do without, since no wrapper outside could read them."""
+    """List the passive wrappers that a copy can do without, since no outer one could read them."""
     unneeded = []
     may_be_read = False
     for layer in wrapper_stack(env):
-        if not _only_looks(layer):
+        if not _is_passive(layer):
             may_be_read = True
-        elif not may_be_read or _is_among(layer, _UNREAD_ONLOOKERS):
+        elif not may_be_read or _is_among(layer, _UNREAD_PASSIVE):
             unneeded.append(layer)
     return unneeded
 
@@ -75,12 +70,12 @@ def changes_only_rewards(layer: gymnasium.Env) -> bool:
     return type(layer) is PseudoRegretReward and not _is_patched(layer)
 
 
-def _only_looks(layer: gymnasium.Env) -> bool:
+def _is_passive(layer: gymnasium.Env) -> bool:
     if _is_patched(layer):
         return False
     if type(layer) is gymnasium.wrappers.TimeLimit:
         return layer._max_episode_steps >= bare_env_of(layer).batch.problem.horizon
-    return _is_among(layer, _READABLE_ONLOOKERS) or _is_among(layer, _UNREAD_ONLOOKERS)
+    return _is_among(layer, _READABLE_PASSIVE) or _is_among(layer, _UNREAD_PASSIVE)
 
 
 def _is_among(layer: gymnasium.Env, classes: dict[str, tuple[str, ...]]) -> bool:

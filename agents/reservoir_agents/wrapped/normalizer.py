@@ -10,7 +10,6 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecNormalize
 
-from reservoir_agents import _compat
 from reservoir_agents.wrapped.batches import Observations
 from reservoir_agents.wrapped.interface import Statistics
 from reservoir_gym._support import checks
@@ -44,7 +43,14 @@ class Normalizer:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(_compat.current_normalizer_state(state))
+        if "_attributes" not in state:  # 6fb33e5 kept the statistics of the observations alone
+            not_kept: dict[str, object] = {
+                "venv": None,
+                "class_attributes": {},
+                "norm_reward": False,
+            }
+            state = {"_class": VecNormalize, "_attributes": state | not_kept}
+        vars(self).update(state)
 
     @property
     def frozen(self) -> VecNormalize:

@@ -6,7 +6,8 @@ import gymnasium
 from gymnasium import wrappers
 from gymnasium.vector import SyncVectorEnv, VectorEnv
 
-from reservoir_agents.wrapped.layers import active_wrappers, bare_env_of, class_names
+from reservoir_agents.user_objects.libraries import class_names
+from reservoir_agents.wrapped.layers import active_wrappers, bare_env_of
 from reservoir_gym._support import checks
 from reservoir_gym._support.user_warnings import warn
 from reservoir_gym.envs.single import ReservoirBanditEnv
@@ -20,7 +21,7 @@ from reservoir_gym.wrappers import (
 )
 
 _STEPPING = ("reset", "step", "step_async", "step_wait", "observations", "rewards", "actions")
-_ONLOOKERS = (
+_PASSIVE = (
     *("VecMonitor", "VecCheckNan", "VecVideoRecorder", "ReservoirVecEnv"),
     *("RecordEpisodeStatistics", "DictInfoToList"),
 )
@@ -40,7 +41,7 @@ def single_env_of(env: Any) -> Any:
     if isinstance(env, SyncVectorEnv) or "DummyVecEnv" in kinds:
         return _first_of(vars(env)["envs"])
     inner = next(filter(None, map(vars(env).get, ("venv", "env", "_outer"))), None)
-    if kinds.intersection(_ONLOOKERS):
+    if kinds.intersection(_PASSIVE):
         return single_env_of(inner)
     if isinstance(env, VectorPseudoRegretReward):
         return PseudoRegretReward(single_env_of(inner))

@@ -9,10 +9,11 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from reservoir_agents import _compat
+from reservoir_agents.adapters.base import TrialRunner
 from reservoir_agents.adapters.exported import ExportedPolicy, recorded_training
-from reservoir_agents.adapters.outputs import as_numpy, checked_actions
-from reservoir_agents.adapters.policy import PolicyAgent, ShortcutDisagrees
+from reservoir_agents.adapters.failures import AgentError
+from reservoir_agents.adapters.outputs import OutputKind, as_numpy, checked_actions
+from reservoir_agents.adapters.policy import PolicyAgent, choice_in_words
 from reservoir_agents.adapters.sb3 import logits as shortcut
 from reservoir_agents.adapters.sb3.loading import load_model
 from reservoir_agents.adapters.sb3.training_env import TrainingEnv, same_env_remedy
@@ -32,6 +33,15 @@ _GIVE_NORMALIZER = (
 )
 
 
+_GREEDY_WITHOUT_KEYWORD = (
+    "greedy=True has no effect on it, since its predict has no argument `deterministic`"
+)
+
+
+class _ShortcutDisagrees(Exception):
+    """The logits have not given the action that `predict` gives."""
+
+
 class SB3Agent(PolicyAgent):
     """Plays a Stable-Baselines3 model, or any with such a `predict`. It is masked if it can be.
 
@@ -42,7 +52,7 @@ class SB3Agent(PolicyAgent):
             live model brings its own.
 
     Attributes:
-        reads_logits: Whether it takes the shortcut of `models.logits`, in place of `predict`.
+        reads_logits: Whether it takes the shortcut of `sb3.logits`, in place of `predict`.
         checks_shortcut: Whether it calls `predict` too, and raises if the two disagree.
     """
 
@@ -76,10 +86,10 @@ class SB3Agent(PolicyAgent):
         self._keywords = _keywords_of(self.model, self.policy)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(_compat.current_model_agent_state(state))
+        super().__setstate__(state if "model" in state else _state_from_early_release(state))
 
     @property
-    def holders(self) -> list[object]:
+    def user_objects(self) -> list[object]:
         """The model and its policy."""
         return [self.model, self.policy]
 
@@ -94,7 +104,7 @@ class SB3Agent(PolicyAgent):
         return "action_masks" in self._keywords
 
     @property
-    def has_q_values(self) -> bool:
+    def _has_q_values(self) -> bool:
         """Whether it is a DQN or the like, whose exploring belongs to its training."""
         return hasattr(self.model, "exploration_rate") or any(
             hasattr(self.policy, name) for name in ("q_net", "quantile_net")
@@ -102,7 +112,11 @@ class SB3Agent(PolicyAgent):
 
     @property
     def _is_deterministic(self) -> bool:
-        return self.greedy or self.has_q_values
+        return self.greedy or self._has_q_values
+
+    def with_outputs(self, kind: OutputKind) -> Self | None:
+        """Accept "values" for a model of Q-values, which is played so in any case."""
+        return self if kind == "values" and self._has_q_values else None
 
     def fitted(self, interface: EnvInterface) -> Self:
         """Return the agent with the normaliser that is its own, or refuse the env."""
@@ -111,10 +125,12 @@ class SB3Agent(PolicyAgent):
         training_env = self._training_env
         if fitted._normalizer is None and training_env.normalised:  # then the env normalises
             training_env = training_env._replace(raw=False)
-        doubts = training_env.check(interface, self._takes_masks)
+        warnings = training_env.check(interface, self._takes_masks)
+        if self.greedy and "deterministic" not in self._keywords:
+            warnings.append(_GREEDY_WITHOUT_KEYWORD)
         return fitted.with_attributes(
             slots=None if interface.changes_action else self.slots,
-            findings=(*fitted.findings, *doubts),
+            warnings=(*fitted.warnings, *warnings),
         )
 
     def _check_spaces(self, interface: EnvInterface) -> None:
@@ -155,16 +171,16 @@ class SB3Agent(PolicyAgent):
         space = of_env.observation_space if of_env else self.policy.observation_space
         if used.observation_space != space and not self.any_slots:
             raise CannotPlay(f"the normalizer does not fit the model's observation, {space}")
-        doubts, words = self._judge(used)
+        warnings, words = self._judge(used)
         return self.with_attributes(
             _normalizer=None if of_env else own,
             _env_normalizer=own,
             _normalizer_words=words,
-            findings=doubts,
+            warnings=warnings,
         )
 
     def _judge(self, normalizer: Normalizer) -> tuple[tuple[str, ...], str]:
-        """Refuse statistics that are not the model's own. Return any doubts, and words for them."""
+        """Refuse statistics that are not the model's own. Return warnings, and words for them."""
         training_env = self._training_env
         is_own = training_env.was_normalised_by(normalizer) if training_env.steps else True
         statistics = normalizer.statistics
@@ -177,12 +193,12 @@ class SB3Agent(PolicyAgent):
             raise CannotPlay(f"the env's VecNormalize is not the model's own: {_GIVE_NORMALIZER}")
         has_seen_little = is_own is None and statistics.seen < training_env.steps / 2
         if is_own is False or has_seen_little:
-            doubt = (
+            warning = (
                 f"the normaliser has seen {statistics.seen:,.0f} observations, and seems not to "
                 f"be the one from the model's {training_env.steps:,} steps of training. Its "
                 "statistics may never have been loaded, or be from another time or model"
             )
-            return (doubt,), "a normaliser that seems not its own"
+            return (warning,), "a normaliser that seems not its own"
         if self._normalizer is None and not is_own:
             return (), "the env's normaliser, unconfirmed"
         return (), "own normaliser"
@@ -193,22 +209,31 @@ class SB3Agent(PolicyAgent):
             if isinstance(layer, VecNormalized) and self._env_normalizer:
                 layer.normalizer = self._env_normalizer
 
-    def how_played(self) -> list[str]:
-        """Say whether its logits or its `predict` were played, and with which normaliser."""
-        chooser = self.with_attributes(greedy=self._is_deterministic)
-        source = "logits" if self.reads_logits else "its own predict"
-        choice = chooser._choice_in_words(source, self._takes_masks)
-        return [choice, self._normalizer_words] if self._normalizer_words else [choice]
-
-    def checking_shortcut(self) -> Self | None:
-        """Return a copy that calls `predict` beside reading the logits."""
+    def settled(self, trials: TrialRunner) -> Self:
+        """Keep the shortcut of reading the logits only if `predict` agrees with it."""
         if not self.reads_logits:
-            return None
-        return self.with_attributes(checks_shortcut=True, slots=self._slots_of_predict)
+            return self
+        checker = self.with_attributes(checks_shortcut=True, slots=self._slots_of_predict)
+        try:
+            # Only the bare env can be given the slots that a slot network's `predict` needs.
+            trials.alone(checker, long=True, bare=checker.slots not in (None, trials.slots))
+        except AgentError:
+            return self.unchecked()
+        return self
 
-    def without_shortcut(self) -> Self:
-        """Return a copy that plays by `predict`."""
+    def unchecked(self) -> Self:
+        """Return the agent that plays by `predict`."""
         return self.with_attributes(reads_logits=False, slots=self._slots_of_predict)
+
+    def calls_for(self, rows: int) -> int:
+        """Return 2 while the logits are checked against `predict`, and else 1."""
+        return 2 if self.checks_shortcut else 1
+
+    def describe(self) -> list[str]:
+        """Say whether its logits or its `predict` were played, and with which normaliser."""
+        source = "logits" if self.reads_logits else "its own predict"
+        choice = choice_in_words(source, self._takes_masks, self._is_deterministic)
+        return [choice, self._normalizer_words] if self._normalizer_words else [choice]
 
     @property
     def _slots_of_predict(self) -> int | None:
@@ -221,7 +246,7 @@ class SB3Agent(PolicyAgent):
         self._logits_state = None
         self._is_first_step = True
 
-    def decide(self, observations: Observations, masks: np.ndarray, luck: np.ndarray) -> np.ndarray:
+    def decide(self, observations: Observations, masks: np.ndarray) -> np.ndarray:
         """Choose each run's action from the logits, or ask `predict` for it."""
         if self._normalizer is not None:
             observations = self._normalizer.normalize_obs(observations)
@@ -236,7 +261,7 @@ class SB3Agent(PolicyAgent):
         if self.checks_shortcut:
             self._check_against_predict(observations, masks, logits)
         self.last_output = logits
-        return self._pick(logits, luck)
+        return self._pick(logits)
 
     def _predict(self, observations: Observations, masks: np.ndarray) -> np.ndarray:
         is_alone = len(masks) == 1  # then it is called as in a loop written by hand
@@ -269,7 +294,7 @@ class SB3Agent(PolicyAgent):
                 predicted == shortcut.sample_as_predict_would(logits, self.policy.device)
             ).all()
         if not agrees:
-            raise ShortcutDisagrees
+            raise _ShortcutDisagrees
 
     def exported(self) -> ExportedPolicy:
         """Return a `SlotPolicy` as the policy that plays without torch."""
@@ -281,6 +306,19 @@ class SB3Agent(PolicyAgent):
             )
         actor = self.policy.actor
         return ExportedPolicy(actor.weights(), self.about, architecture=actor.architecture)
+
+
+def _state_from_early_release(state: dict[str, Any]) -> dict[str, Any]:
+    """Upgrade the attributes of an agent that 1cec572 or 6fb33e5 pickled."""
+    current = vars(SB3Agent(state["policy"], state["greedy"]))
+    current |= {"about": state["about"], "told": state["told"]}
+    if (normalizer := state["_normalizer"]) is not None:  # the first release held a VecNormalize
+        is_current = isinstance(normalizer, Normalizer)
+        current["_normalizer"] = normalizer if is_current else Normalizer(normalizer)
+    if past := state.get("_past"):  # where the statistics now stand, its env had a bool
+        env = past.env and past.env._replace(statistics=())
+        current["_training_env"] = past._replace(steps=int(past.steps), env=env)
+    return current
 
 
 def _keywords_of(*predictors: Any) -> set[str]:

@@ -17,7 +17,7 @@ from reservoir_agents.wrapped.batches import Observations
 
 
 def has_logits(policy: object) -> bool:
-    """Tell whether the shortcut is worth trying on a policy. The rehearsal decides if it holds."""
+    """Tell whether the shortcut is worth trying on a policy. A trial decides if it holds."""
     return isinstance(policy, MaskableActorCriticPolicy | ActorCriticPolicy)
 
 

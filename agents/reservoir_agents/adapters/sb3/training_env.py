@@ -83,7 +83,7 @@ class TrainingEnv(NamedTuple):
         return known
 
     def check(self, interface: EnvInterface, takes_masks: bool) -> list[str]:
-        """Refuse an env that shows the model other things than its training did. Return doubts."""
+        """Refuse an env that is unlike that of the model's training. Return any warnings."""
         remedy = same_env_remedy(interface)
         is_conclusive = self.env is not None or not interface.looks_bare  # a zip has only a sample
         if self.raw is True and interface.changes_observation and is_conclusive:
