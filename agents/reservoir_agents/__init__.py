@@ -24,9 +24,9 @@ if TYPE_CHECKING:
     from reservoir_agents.baselines.posterior import Posterior, Prior
     from reservoir_agents.benchmark.episode import Episode, run_episode
     from reservoir_agents.benchmark.evaluation import evaluate
-    from reservoir_agents.benchmark.rehearsal.check import AgentCheck, check_agent
     from reservoir_agents.benchmark.result import Result
     from reservoir_agents.benchmark.statistics import Estimate
+    from reservoir_agents.checking.check_agent import AgentCheck, check_agent
     from reservoir_agents.comparison.comparison import Comparison, compare
     from reservoir_agents.datasets.dataset import Dataset
     from reservoir_agents.datasets.recording import record
@@ -74,7 +74,7 @@ _lazy = LazyNames(
         "ALG1": "baselines.alg1",
         "ALG2": "baselines.alg2",
         "Agent": "protocol",
-        "AgentCheck": "benchmark.rehearsal.check",
+        "AgentCheck": "checking.check_agent",
         "AgentError": "adapters.failures",
         "BatchAgent": "protocol",
         "BestArm": "live.best",
@@ -92,7 +92,7 @@ _lazy = LazyNames(
         "Result": "benchmark.result",
         "Rule": "rule.switching",
         "agent_rng": "protocol",
-        "check_agent": "benchmark.rehearsal.check",
+        "check_agent": "checking.check_agent",
         "compare": "comparison.comparison",
         "evaluate": "benchmark.evaluation",
         "make_agent": "registry.building",

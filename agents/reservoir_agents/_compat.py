@@ -77,6 +77,8 @@ OLD_MODULES = MovedModules(
         # Those of the third.
         "benchmark.env_setup": "wrapped.env_setup",
         "benchmark.failures": "adapters.failures",
+        "benchmark.rehearsal": "checking",
+        "benchmark.rehearsal.check": "checking.check_agent",
         "benchmark.seeds": "_support.seeds",
         "policies": "adapters",
         "policies.agent": "adapters.policy",
@@ -192,31 +194,3 @@ def current_vec_env_state(state: dict[str, Any]) -> dict[str, Any]:
     from reservoir_gym.envs.info import INFO_KEYS
 
     return {"batch": state["core"].batch, "_info_keys": list(INFO_KEYS)} | state
-
-
-def current_model_agent_state(state: dict[str, Any]) -> dict[str, Any]:
-    """Return a pickled `SB3Agent`'s attributes as this release has them."""
-    from reservoir_agents.adapters.sb3.agent import SB3Agent
-    from reservoir_agents.wrapped.normalizer import Normalizer
-
-    if "model" in state:
-        return state
-    current = vars(SB3Agent(state["policy"], state["greedy"]))
-    current |= {"about": state["about"], "told": state["told"]}
-    if (normalizer := state["_normalizer"]) is not None:  # the first release held a VecNormalize
-        is_current = isinstance(normalizer, Normalizer)
-        current["_normalizer"] = normalizer if is_current else Normalizer(normalizer)
-    if past := state.get("_past"):  # where the statistics now stand, its env had a bool
-        env = past.env and past.env._replace(statistics=())
-        current["_training_env"] = past._replace(steps=int(past.steps), env=env)
-    return current
-
-
-def current_normalizer_state(state: dict[str, Any]) -> dict[str, Any]:
-    """Return a pickled `Normalizer`'s attributes as this release has them."""
-    from stable_baselines3.common.vec_env import VecNormalize
-
-    if "_attributes" in state:
-        return state
-    not_kept: dict[str, object] = {"venv": None, "class_attributes": {}, "norm_reward": False}
-    return {"_class": VecNormalize, "_attributes": state | not_kept}

@@ -7,9 +7,10 @@ from matplotlib.figure import Figure
 from experiments.common import SEED
 from reservoir_agents._support.seeds import run_seed
 from reservoir_agents.baselines.alg2 import ALG2
-from reservoir_agents.benchmark.player import Player
+from reservoir_agents.baselines.shared.adapter import CompiledAdapter
 from reservoir_agents.benchmark.recorder import Recorder
 from reservoir_agents.benchmark.routes.compiled import play_compiled
+from reservoir_agents.checking.plan import PlayPlan
 from reservoir_agents.comparison import plots
 from reservoir_agents.wrapped.env_setup import EnvSetup
 from reservoir_gym.problem.definition import fixed_problem
@@ -67,7 +68,9 @@ def _lifetimes(agent: ALG2, rewards: str, runs: int) -> np.ndarray:
     problem = fixed_problem(settings)
     lives = np.full(runs, _LONGEST)
     for run in range(runs):
-        recorder = Recorder(Player(agent, EnvSetup(problem)), [run_seed(SEED, run)])
+        recorder = Recorder(
+            PlayPlan(CompiledAdapter(agent), EnvSetup(problem)), [run_seed(SEED, run)]
+        )
         play_compiled(agent, recorder, lambda steps: None)
         # Nothing is retired, so slot 3 holds the third arm.
         if step := recorder.batch.world.arms[0, 3].step_drawn:

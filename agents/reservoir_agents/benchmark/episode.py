@@ -2,21 +2,23 @@
 
 import secrets
 from contextlib import nullcontext, suppress
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import gymnasium
 
+from reservoir_agents.adapters.base import Adapter
 from reservoir_agents.adapters.failures import AgentError
-from reservoir_agents.adapters.policy import OneAtATime, PolicyAgent
-from reservoir_agents.benchmark.player import Player, modules_of, runs_kept_apart
-from reservoir_agents.benchmark.rehearsal.casting import is_ours, rehearse, warn_of_findings
-from reservoir_agents.benchmark.routes.stepwise import EpisodeInPlay
+from reservoir_agents.adapters.policy import PolicyAgent
+from reservoir_agents.benchmark.batch_start import following
 from reservoir_agents.benchmark.variants import VariantReports
-from reservoir_agents.protocol import BatchAgent, CannotPlay, Traits, is_agent
+from reservoir_agents.checking.plan import PlayPlan
+from reservoir_agents.checking.planning import announce, make_plan, unchecked
+from reservoir_agents.protocol import CannotPlay, Traits
+from reservoir_agents.registry.adapting import adapted
 from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
-from reservoir_agents.user_objects.eval_mode import eval_mode
 from reservoir_agents.user_objects.generators import global_sources
 from reservoir_agents.wrapped.env_setup import EnvSetup
+from reservoir_agents.wrapped.episode import EpisodeInPlay
 from reservoir_agents.wrapped.interface import EnvInterface
 from reservoir_agents.wrapped.layers import bare_env_of, has_own_rules
 from reservoir_gym._support import checks
@@ -40,7 +42,9 @@ class Episode(NamedTuple):
     invalid_actions: int
 
 
-def run_episode(env: gymnasium.Env, agent: AgentSpec, seed: int | None = None) -> Episode:
+def run_episode(
+    env: gymnasium.Env, agent: AgentSpec, seed: int | None = None, *, check: bool = True
+) -> Episode:
     """Play one episode on this very env, so that its recorders and its rendering see the play.
 
     Args:
@@ -48,6 +52,7 @@ def run_episode(env: gymnasium.Env, agent: AgentSpec, seed: int | None = None) -
         agent: An agent, or anything that `make_agent` takes.
         seed: Seeds both the env and the agent. One of a `Result`'s `seeds` repeats that run, if
             the env has the slots that `evaluate` gave the agent. If it has fewer, this warns.
+        check: Whether to try copies of a function or a model first, as for `evaluate`.
 
     Returns:
         The episode's regrets and counts.
@@ -64,23 +69,16 @@ def run_episode(env: gymnasium.Env, agent: AgentSpec, seed: int | None = None) -
         10
     """
     bare_env = bare_env_of(env)
-    built = make_agent(agent)
-    if isinstance(built, PolicyAgent) and not is_ours(built):
-        player = _rehearsed(built, env, seed)
-        warn_of_findings(name_of(agent), player)
-    else:
-        if isinstance(built, PolicyAgent):
-            built = built.fitted(EnvInterface.of(env))
-        player = Player(built, EnvSetup(bare_env.batch.problem))
-    stepped = player.agent if is_agent(player.agent) else OneAtATime(cast(BatchAgent, player.agent))
-    traits = Traits.of(player.agent)
+    plan = _plan_for(adapted(make_agent(agent), for_one_run=True), env, seed, check)
+    announce(name_of(agent), plan)
+    traits = plan.adapter.traits
     reports = VariantReports(bare_env)
     is_variant = has_own_rules(bare_env)
-    with eval_mode(modules_of(player.agent)), runs_kept_apart(player) as start_batch:
-        start_batch(secrets.randbits(32) if seed is None else seed)
+    with following(plan) as start_batch:
+        adapter = start_batch(secrets.randbits(32) if seed is None else seed)
         episode = EpisodeInPlay(env, seed)
         with reports.listening() if is_variant else nullcontext():
-            episode.play(stepped, traits, seed)
+            episode.play(adapter, traits, seed)
     reports.check()
     if not is_variant:  # `evaluate` cannot give a variant more slots either
         _warn_of_fewer_slots(name_of(agent), traits, bare_env.batch)
@@ -104,11 +102,14 @@ def _warn_of_fewer_slots(name: str, traits: Traits, batch: Batch) -> None:
             )
 
 
-def _rehearsed(policy: PolicyAgent, env: gymnasium.Env, seed: int | None) -> Player:
-    """Rehearse on a copy. If that fails, play the plain way, so that any error is the real one."""
-    with suppress(checks.ArgumentError, AgentError):
-        return rehearse(policy, EnvSetup.of(env), [seed or 0])
-    fitted = policy.fitted(EnvInterface.of(env)).without_shortcut()
-    generators = tuple(source.name for source in global_sources())
-    setup = EnvSetup(bare_env_of(env).batch.problem)
-    return Player(fitted, setup, generators=generators, findings=fitted.findings)
+def _plan_for(adapter: Adapter, env: gymnasium.Env, seed: int | None, check: bool) -> PlayPlan:
+    """Plan on a copy of the env. If that fails, play unchecked, so that an error is real."""
+    check = checks.boolean("check", check)
+    bare = EnvSetup(bare_env_of(env).batch.problem)
+    if not isinstance(adapter, PolicyAgent) or adapter.resets_itself:
+        return PlayPlan(adapter.on_env(bare._replace(wrapped=env))[0], bare)
+    if not adapter.built_in:
+        with suppress(checks.ArgumentError, AgentError):
+            return make_plan(adapter, EnvSetup.of(env), [seed or 0], check=check)
+    generators = () if adapter.built_in else tuple(source.name for source in global_sources())
+    return unchecked(PlayPlan(adapter.fitted(EnvInterface.of(env)), bare, generators=generators))

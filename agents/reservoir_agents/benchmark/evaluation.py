@@ -10,9 +10,7 @@ import cloudpickle
 from reservoir_agents._support.seeds import run_seed
 from reservoir_agents.adapters.outputs import OutputKind
 from reservoir_agents.benchmark.pickling import pickle_call, run_pickled_call
-from reservoir_agents.benchmark.player import Player, training_of
 from reservoir_agents.benchmark.recorder import StepListener
-from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
 from reservoir_agents.benchmark.result import Result, as_one_row, joined
 from reservoir_agents.benchmark.routes.selection import compile_kernels, play_runs, route_of
 from reservoir_agents.benchmark.workers import (
@@ -21,8 +19,10 @@ from reservoir_agents.benchmark.workers import (
     thread_pool,
     usable_processes,
 )
-from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
-from reservoir_agents.registry.play_options import with_play_options
+from reservoir_agents.checking.plan import PlayPlan
+from reservoir_agents.checking.planning import announce, make_plan
+from reservoir_agents.registry.adapting import adapter_of
+from reservoir_agents.registry.building import AgentSpec, name_of
 from reservoir_agents.wrapped.env_setup import FIXED_ENV, EnvLike, env_setup_of
 from reservoir_gym._support import checks
 
@@ -30,8 +30,8 @@ MAX_RUNS = 10**6
 _CHUNKS_PER_WORKER = 16  # so that no worker idles for long at the end
 
 
-class RunPlan(NamedTuple):
-    """Which runs to play, and how."""
+class Runs(NamedTuple):
+    """Which runs to play, and on how many workers."""
 
     seed: int
     seeds: list[int]  # of each run
@@ -39,7 +39,7 @@ class RunPlan(NamedTuple):
 
     @classmethod
     def checked(cls, runs: int, seed: int, workers: int, first_run: int = 0) -> Self:
-        """Make a plan from `evaluate`'s arguments of the same names."""
+        """Check `evaluate`'s arguments of the same names."""
         runs = checks.whole_number("runs", runs, 1, MAX_RUNS)
         seed = checks.whole_number("seed", seed, 0)
         first_run = checks.whole_number("first_run", first_run, 0)
@@ -59,12 +59,13 @@ def evaluate(
     first_run: int = 0,
     greedy: bool = False,
     outputs: OutputKind | None = None,
+    check: bool = True,
     progress: Callable[[int], None] | None = None,
 ) -> Result:
     """Measure one agent's regret over many episodes.
 
     Agents that are given the same `seed` meet the same arms and rewards, so their results pair up.
-    Your own agent is first rehearsed on a few short runs, as by `check_agent`.
+    Your own agent is first checked on a few short runs, as by `check_agent`.
 
     Args:
         agent: An agent, or anything that `make_agent` takes.
@@ -77,9 +78,11 @@ def evaluate(
         workers: Threads for a compiled agent, processes for any other. The numbers are the same.
         first_run: The number of the first run, to add runs to an earlier result.
         greedy: Whether a model takes its most likely action, in place of sampling one.
-        outputs: What a function returns: "actions", "logits", "probabilities", or "values",
-            which are Q-values and are played greedily. Unsaid, a row of numbers is taken for
-            logits, unless it plainly holds probabilities.
+        outputs: What a function or `act_batch` returns: "actions", "logits", "probabilities", or
+            "values", which are Q-values and are played greedily. Unsaid, a row of numbers is taken
+            for logits, unless it plainly holds probabilities.
+        check: Whether to try copies of your agent first, with at most 1,500 calls. If False, your
+            own object is called just once for each scored step, one run at a time.
         progress: Called often with the number of steps taken since its last call.
 
     Returns:
@@ -96,46 +99,46 @@ def evaluate(
         >>> low < result.mean < high
         True
     """
-    plan = RunPlan.checked(runs, seed, workers, first_run)
+    wanted = Runs.checked(runs, seed, workers, first_run)
     setup = env_setup_of(env, env_kwargs)
     name = name_of(agent)
-    built = with_play_options({name: make_agent(agent)}, greedy, outputs)[name]
-    player = rehearse(built, setup, plan.seeds)
-    warn_of_findings(name, player)
-    result = play_plan(player, plan, progress or (lambda steps: None))
-    return as_one_row(name, [result], training_of(built))
+    adapter = adapter_of(agent, greedy, outputs)
+    plan = make_plan(adapter, setup, wanted.seeds, check=check, is_shared_out=wanted.workers > 1)
+    announce(name, plan)
+    result = play_on_workers(plan, wanted, progress or (lambda steps: None))
+    return as_one_row(name, [result], plan.adapter.training)
 
 
-def play_plan(player: Player, plan: RunPlan, on_steps: StepListener) -> Result:
-    """Play a plan's runs, shared out among its workers."""
-    route = route_of(player)
-    seeds = plan.seeds
-    size = route.runs_at_once or math.ceil(len(seeds) / (plan.workers * _CHUNKS_PER_WORKER))
+def play_on_workers(plan: PlayPlan, runs: Runs, on_steps: StepListener) -> Result:
+    """Play some runs by a plan, shared out among their workers."""
+    route = route_of(plan)
+    seeds = runs.seeds
+    size = route.runs_at_once or math.ceil(len(seeds) / (runs.workers * _CHUNKS_PER_WORKER))
     chunks = [seeds[first : first + size] for first in range(0, len(seeds), size)]
-    workers = min(plan.workers, len(chunks))
+    workers = min(runs.workers, len(chunks))
     if not route.in_threads:
         workers = usable_processes(workers)
     if workers == 1:
-        return play_runs(player, seeds, on_steps)
+        return play_runs(plan, seeds, on_steps)
     play = _play_in_threads if route.in_threads else _play_in_processes
-    return joined(play(player, chunks, workers, on_steps))
+    return joined(play(plan, chunks, workers, on_steps))
 
 
 def _play_in_threads(
-    player: Player, chunks: list[list[int]], workers: int, on_steps: StepListener
+    plan: PlayPlan, chunks: list[list[int]], workers: int, on_steps: StepListener
 ) -> list[Result]:
-    compile_kernels(player, chunks[0][0])
+    compile_kernels(plan, chunks[0][0])
     with thread_pool(workers, on_steps) as (threads, on_steps_in_thread):
-        return list(threads.map(lambda seeds: play_runs(player, seeds, on_steps_in_thread), chunks))
+        return list(threads.map(lambda seeds: play_runs(plan, seeds, on_steps_in_thread), chunks))
 
 
 def _play_in_processes(
-    player: Player, chunks: list[list[int]], workers: int, on_steps: StepListener
+    plan: PlayPlan, chunks: list[list[int]], workers: int, on_steps: StepListener
 ) -> list[Result]:
-    payload = pickle_call(play_runs, player)
+    payload = pickle_call(play_runs, plan)
     with process_pool(workers) as processes:
         futures = {processes.submit(run_pickled_call, payload, seeds): seeds for seeds in chunks}
         for future in as_completed(futures):
             future.result()  # raises as soon as any chunk has failed
-            on_steps(len(futures[future]) * player.setup.problem.horizon)
+            on_steps(len(futures[future]) * plan.setup.problem.horizon)
         return [cloudpickle.loads(future.result()) for future in futures]

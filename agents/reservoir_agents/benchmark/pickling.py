@@ -1,7 +1,7 @@
 """Pickling a call, so that another process can make it."""
 
-import functools
 import io
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from types import FunctionType, ModuleType
@@ -11,12 +11,11 @@ import cloudpickle
 import gymnasium
 from gymnasium.utils import EzPickle
 
-from reservoir_agents.benchmark.player import Player, holders_of
-from reservoir_agents.user_objects.held_state import HeldState
+from reservoir_agents.checking.plan import PlayPlan
+from reservoir_agents.user_objects.copying import CachedFunction, cached
+from reservoir_agents.user_objects.variables import CODE, Variable, variables_of
 from reservoir_agents.wrapped.copying import reduced_by_attributes
 from reservoir_gym._support import checks
-
-_CachedFunction: Any = type(functools.cache(len))  # functools gives the type no public name
 
 
 class _CallPickler(cloudpickle.Pickler):
@@ -29,49 +28,54 @@ class _CallPickler(cloudpickle.Pickler):
     def reducer_override(self, thing: object) -> object:
         if isinstance(thing, ModuleType):
             self._modules.add(thing.__name__)
-        elif isinstance(thing, type | FunctionType | _CachedFunction):
+        elif isinstance(thing, type | FunctionType | CachedFunction):
             self._modules.add(thing.__module__)
-        if isinstance(thing, _CachedFunction) and thing.__module__ == "__main__":
+        if isinstance(thing, CachedFunction) and thing.__module__ == "__main__":
             # A worker cannot import it, and cloudpickle would send only its name.
-            return _cached, (thing.__wrapped__, thing.cache_parameters())
-        if isinstance(thing, Player) and thing.played:
-            return _player_with_variables, (tuple(thing), _live_variables(thing))
+            return cached, (thing.__wrapped__, thing.cache_parameters())
+        if isinstance(thing, PlayPlan):
+            return _plan_with_variables, (tuple(thing), _live_variables(thing))
         if isinstance(thing, EzPickle) and isinstance(thing, gymnasium.Env):
             return reduced_by_attributes(thing, dict(vars(thing)))
         return super().reducer_override(thing)
 
 
-def _live_variables(player: Player) -> list[tuple[object, str, object]]:
+def _live_variables(plan: PlayPlan) -> list[tuple[object, str, object]]:
     """Return the globals and class attributes that an agent reads, with their values now.
 
     A worker imports the user's modules afresh, so it would play a network that is one of their
     globals as it was before its training. What cannot be pickled is left as the import makes it.
     """
-    variables = []
-    for owner, name in dict.fromkeys(HeldState(holders_of(player.agent)).variables):
-        value = vars(owner)[name]
-        is_code = isinstance(value, ModuleType | type | FunctionType | _CachedFunction | property)
-        is_sent_whole = "__main__" in (owner.__name__, getattr(owner, "__module__", None))
-        if not (
-            is_code or is_sent_whole or name.startswith("_abc") or isinstance(value, io.IOBase)
-        ):
+    variables = {}
+    for variable in variables_of(plan.adapter.user_objects):
+        owner = _importable_owner(variable)
+        value = variable.value
+        is_data = not isinstance(value, (*CODE, CachedFunction, io.IOBase))
+        if owner and is_data and type(value) is not object:  # a sentinel must keep its identity
             with suppress(Exception):
                 cloudpickle.dumps(value)
-                variables.append((owner, name, value))
-    return variables
+                variables[id(owner), variable.key] = (owner, str(variable.key), value)
+    return list(variables.values())
 
 
-def _player_with_variables(
+def _importable_owner(variable: Variable) -> object:
+    """Return the module or class that has a variable, unless that is itself sent whole."""
+    holder = variable.holder if variable.is_shared else None
+    if isinstance(holder, type):
+        return holder if holder.__module__ != "__main__" else None
+    name = str(holder.get("__name__")) if isinstance(holder, dict) else "__main__"
+    module = sys.modules.get(name) if name != "__main__" else None
+    return module if module and vars(module) is holder else None
+
+
+def _plan_with_variables(
     fields: tuple[Any, ...], variables: list[tuple[object, str, object]]
-) -> Player:
+) -> PlayPlan:
+    """Unpickle a plan in a worker, whose modules are its own."""
     for owner, name, value in variables:
         with suppress(AttributeError, TypeError):  # as for an enum's members
             setattr(owner, name, value)
-    return Player(*fields)
-
-
-def _cached(function: Callable[..., object], parameters: dict[str, Any]) -> Callable[..., object]:
-    return functools.lru_cache(**parameters)(function)
+    return PlayPlan(*fields)
 
 
 def pickle_call(

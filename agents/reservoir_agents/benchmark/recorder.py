@@ -6,10 +6,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from reservoir_agents._support.seeds import first_keys
-from reservoir_agents.benchmark.player import BatchStarter, Player
+from reservoir_agents.benchmark.batch_start import BatchStarter
 from reservoir_agents.benchmark.recommendation import simple_regret
 from reservoir_agents.benchmark.result import FIGURES, Result, checkpoints
-from reservoir_agents.protocol import Knowledge, Traits
+from reservoir_agents.checking.plan import PlayPlan
+from reservoir_agents.protocol import Knowledge
 from reservoir_agents.wrapped.copying import EnvCopier
 from reservoir_gym.core.dynamics import BANDIT, TYPE, World
 from reservoir_gym.core.jit import entry_point, inlined
@@ -52,8 +53,9 @@ class Recorder:
     """Collects one agent's runs on some seeds, and makes their `Result`.
 
     Attributes:
-        player: Who plays, and how.
+        plan: Who plays, and how.
         start_batch: What a route calls before each batch, or each run that it plays alone.
+            It returns who plays that.
         problem: The bare env's problem.
         copy_of_env: Copies the user's wrapped env, for a run's seed. None if the env is bare.
         traits: What the agent knows and needs.
@@ -70,17 +72,17 @@ class Recorder:
 
     def __init__(
         self,
-        player: Player,
+        plan: PlayPlan,
         seeds: Sequence[int],
-        start_batch: BatchStarter = lambda seed: None,
+        start_batch: BatchStarter | None = None,
         actions: np.ndarray | None = None,
     ) -> None:
-        setup = player.setup
-        self.player = player
-        self.start_batch = start_batch
+        setup = plan.setup
+        self.plan = plan
+        self.start_batch = start_batch or (lambda seed: plan.adapter)
         self.problem = setup.problem
         self.copy_of_env = EnvCopier(setup.wrapped) if setup.wrapped else None
-        self.traits = Traits.of(player.agent)
+        self.traits = plan.adapter.traits
         self.seeds = seeds
         self.keys = first_keys(seeds)
         self.steps = checkpoints(self.problem.horizon)
@@ -117,14 +119,14 @@ class Recorder:
         if isinstance(self.problem.source, UserSampler):
             self._sampled.append(batch.instance(i))
 
-    def result(self, name: str) -> Result:
-        """Return all runs, once they have ended."""
+    def result(self) -> Result:
+        """Return all runs, once they have ended. The caller gives them their label."""
         bandits = self.final_states.bandits
         figures: dict[str, Any] = {name: _as_64_bits(bandits[x]) for name, x in FIGURES.items()}
         return Result(
-            agent=name,
+            agent="",
             knows=self.traits.words,
-            played=self.player.played,
+            played=self.plan.played,
             seeds=list(self.seeds),
             steps=self.steps,
             curves=self.curves,

@@ -1,4 +1,4 @@
-"""What a rehearsal tells the user: the cause, what is done about it, and the remedy."""
+"""What a check tells the user: the cause, what is done about it, and the remedy."""
 
 from collections.abc import Sequence
 
@@ -12,24 +12,17 @@ SEES_OTHER_ROWS = (
     "time, which is slow. Look for a mean, a maximum or a softmax over the whole batch, and take "
     "it along the last axis"
 )
-TWO_MEANINGS = (
-    "it answers one observation otherwise than a batch of one, so it is not clear which it is "
-    "meant for. Let it work along the last axis alone, as in softmax(dim=-1)"
-)
-HIDDEN_NOISE = (
-    "it does not repeat on a seed: it draws from a generator that cannot be reached and seeded, "
-    "such as one made anew in each call. The mean holds, but no run can be repeated. Return logits "
-    "or probabilities, and they are sampled from each run's own stream"
-)
-HIDDEN_STATE = (
-    "its answers change from one play of the same runs to the next, through state or a generator "
-    "that cannot be reached and put back. Write it as a BatchAgent, which clears its state in "
-    "reset_batch and draws from the rngs that it is given there"
+DOES_NOT_REPEAT = (
+    "it does not repeat on a seed, even from a fresh copy: it draws from a generator that cannot "
+    "be reached, such as a server's, or keeps state there. If it keeps state there, the check has "
+    "moved that: check=False makes no trial call"
 )
 BATCH_AGENT_SEES_OTHER_ROWS = (
-    "a run goes otherwise in a batch than alone, so its results depend on how the runs are "
+    "its actions depend on the other runs in its batch, so its results depend on how the runs are "
     "batched. Work out each row from that row alone, and draw its noise from its own rng"
 )
+_PLAIN_LOOP = "It is played one run at a time, as your own loop would play it, which is slow"
+OUT_OF_CALLS = f"it could not be checked within the limit on trial calls. {_PLAIN_LOOP}"
 
 
 def listed(names: Sequence[str]) -> str:
@@ -38,12 +31,40 @@ def listed(names: Sequence[str]) -> str:
     return " and ".join([*names[:_MOST_NAMES], *more])
 
 
+def cannot_be_copied(error: Exception) -> str:
+    """For a policy that no trial can play without reaching the user's own objects."""
+    return (
+        f"it cannot be copied ({str(error)[:_MOST_QUOTED]}), so it is not checked. {_PLAIN_LOOP}, "
+        "and any state of its own is carried on. To play batches, write it as a BatchAgent. "
+        "check=False silences this"
+    )
+
+
 def holds_state(variables: Sequence[str]) -> str:
     """For a policy whose answers depend on its earlier calls."""
+    where = f", in {_quoted(variables)}" if variables else ""
     return (
-        f"it keeps state between calls, in {_quoted(variables)}. That is put back before each "
-        "batch of runs, so every episode starts from the state that it has now. To reset it "
-        "yourself, write it as a BatchAgent"
+        f"it keeps state between calls{where}. Each batch of runs is played by a fresh copy, so "
+        "every episode starts from the state that it has now, and your own object is not called. "
+        "To reset it yourself, write it as a BatchAgent. To carry it on, pass check=False"
+    )
+
+
+def carried_on(variables: Sequence[str]) -> str:
+    """For a policy with a counter or the like, whose own object plays."""
+    return (
+        f"it changes {_quoted(variables)} as it plays. That state did not change its answers in "
+        "the check, so your own object plays all runs, and it is carried on. If it matters later "
+        "in a run, write a BatchAgent. check=False plays as your own loop would"
+    )
+
+
+def played_on_copies(variables: Sequence[str]) -> str:
+    """For such a policy, if its runs must be played in several parts."""
+    return (
+        f"it changes {_quoted(variables)} as it plays. So that this state cannot pass from one "
+        "batch of runs to the next, each is played by a fresh copy, and your own object counts "
+        "none of the calls. With check=False and one worker, your own object plays"
     )
 
 
@@ -59,8 +80,8 @@ def draws_from(generators: Sequence[str], is_alone: bool) -> str:
     )
 
 
-def does_not_repeat(generators: Sequence[str], variables: Sequence[str]) -> str:
-    """For an `Agent` or a `BatchAgent` that plays the same runs otherwise the second time."""
+def does_not_reset(generators: Sequence[str], variables: Sequence[str]) -> str:
+    """For an `Agent` or a `BatchAgent` that does not play the same runs alike twice."""
     if generators:
         cause = f"it draws from {listed(generators)}"
     elif variables:

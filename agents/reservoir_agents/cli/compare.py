@@ -49,6 +49,8 @@ class Compare:
     """Models take their most likely action, in place of sampling one."""
     outputs: OutputKindFlag = None
     """What functions return: actions, logits, probabilities, or values to play greedily."""
+    check: bool = True
+    """Try copies of your own agent first. With --no-check, it is called only for scored steps."""
     goal: Annotated[str, tyro.conf.arg(metavar="earn|best")] = "earn"
     """Rank by pseudo-regret, to earn; or by simple regret, to find the best arm."""
     plot: OutputFile = Path("regret.png")
@@ -82,6 +84,7 @@ class Compare:
                 baselines=self.baselines,
                 greedy=self.greedy,
                 outputs=self.outputs,  # type: ignore[arg-type]
+                check=self.check,
                 goal=self.goal,  # type: ignore[arg-type]
                 progress=bar.show,
                 failed=failed,

@@ -42,6 +42,8 @@ class Record:
     """A model takes its most likely action, in place of sampling one."""
     outputs: OutputKindFlag = None
     """What a function returns: actions, logits, probabilities, or values to play greedily."""
+    check: bool = True
+    """Try copies of your own agent first. With --no-check, it is called only for scored steps."""
     env: tyro.conf.OmitArgPrefixes[EnvFlags] = field(default_factory=EnvFlags)
 
     def run(self) -> int:
@@ -67,6 +69,7 @@ class Record:
                 first_run=self.first_run,  # type: ignore[arg-type]
                 greedy=self.greedy,
                 outputs=self.outputs,  # type: ignore[arg-type]
+                check=self.check,
                 progress=partial(bar.show, self.agent),
             )
         print(dataset)

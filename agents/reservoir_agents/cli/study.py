@@ -44,6 +44,8 @@ class Study:
     """Episodes per agent and scenario, in place of the study's own numbers."""
     outputs: OutputKindFlag = None
     """What functions return: actions, logits, probabilities, or values to play greedily."""
+    check: bool = True
+    """Try copies of your own agent first. With --no-check, it is called only for scored steps."""
     workers: OptionalCount = None
     """Local processes; one for each core if left out."""
     scheduler: Annotated[str | None, tyro.conf.arg(metavar="ADDRESS")] = None
@@ -68,6 +70,7 @@ class Study:
                 quick=self.quick,
                 runs=self.runs,  # type: ignore[arg-type]
                 outputs=self.outputs,  # type: ignore[arg-type]
+                check=self.check,
                 workers=self.workers,  # type: ignore[arg-type]
                 scheduler=self.scheduler,
                 progress=partial(bar.show, str(out)),

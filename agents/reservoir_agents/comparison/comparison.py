@@ -12,7 +12,7 @@ import numpy as np
 
 from reservoir_agents.adapters.failures import AgentError
 from reservoir_agents.adapters.outputs import OutputKind
-from reservoir_agents.benchmark.evaluation import RunPlan
+from reservoir_agents.benchmark.evaluation import Runs
 from reservoir_agents.benchmark.recommendation import Goal, checked_goal
 from reservoir_agents.benchmark.result import Result
 from reservoir_agents.benchmark.statistics import number
@@ -166,6 +166,7 @@ def compare(
     greedy: bool = False,
     outputs: OutputKind | None = None,
     goal: Goal = "earn",
+    check: bool = True,
     progress: Callable[[str, int, int], None] | None = None,
     failed: Callable[[str, Exception], None] | None = None,
 ) -> Comparison:
@@ -190,6 +191,8 @@ def compare(
             own, pass `make_agent(function, outputs=...)`.
         goal: "earn" ranks and pairs the agents by pseudo-regret. "best" does so by simple regret,
             which measures the arm that each would recommend, and adds `halving` to the baselines.
+        check: Whether to try copies of your agent first, with at most 1,500 calls. If False, your
+            own object is called just once for each scored step, one run at a time.
         progress: Called often with the label of the agent in play, the steps done and the total
             steps. Both counts are over all agents.
         failed: Called with the label and the error when an agent fails during play. That agent is
@@ -214,7 +217,7 @@ def compare(
         True
     """
     setup = env_setup_of(env, env_kwargs)
-    plan = RunPlan.checked(runs, seed, workers)
+    wanted = Runs.checked(runs, seed, workers)
     goal = checked_goal(goal)
     requested: dict[str, MethodSpec] = labelled(agents)
     add_baselines = checks.boolean("baselines", baselines) or not requested
@@ -236,31 +239,33 @@ def compare(
         else:
             report_failure(label, error)
 
-    # Every agent is built and rehearsed before any is scored, so that a mistake wastes no time.
+    # Every agent is built and checked before any is scored, so that a mistake wastes no time.
     notes: list[str] = []
     contestants = {}
     for label, entrant in built_entrants(specs, greedy, outputs).items():
         own_setup = env_setup_with_slots(env, env_kwargs, setup, entrant.slots)
         try:
-            contestants[label] = (entrant, entrant.rehearsed(own_setup, plan))
+            contestants[label] = (entrant, entrant.plans(own_setup, wanted, check))
         except (AgentError, CannotPlay) as error:
             if isinstance(error, CannotPlay) and label in requested:
                 raise CannotPlay(f"{label}: {error}") from None
             handle(label, error)
 
     results = {}
-    agent_count = sum(len(players) for _, players in contestants.values())
-    counter = _StepCounter(agent_count * len(plan.seeds) * setup.problem.horizon, progress)
-    for label, (entrant, players) in contestants.items():
+    agent_count = sum(len(plans) for _, plans in contestants.values())
+    counter = _StepCounter(agent_count * len(wanted.seeds) * setup.problem.horizon, progress)
+    for label, (entrant, plans) in contestants.items():
         try:
-            result = entrant.played(players, plan, partial(counter.add, label))
+            result = entrant.play(plans, wanted, partial(counter.add, label))
             results[label] = replace(result, slots_asked=setup.problem.max_arms)
         except (AgentError, CannotPlay) as error:
             handle(label, error)
 
     if goal == "earn" and "alg2" in results and results.keys() & AGENTS.keys() <= _WEAK_AGENTS:
         notes.append(_WEAK_ALG2_NOTE)
-    title = f"{describe_env(env, env_kwargs, setup)}; {len(plan.seeds):,} runs, seed {plan.seed}"
+    title = (
+        f"{describe_env(env, env_kwargs, setup)}; {len(wanted.seeds):,} runs, seed {wanted.seed}"
+    )
     if setup.variant:
         notes.append(f"Each regret is as {type(setup.variant).__name__} reports it.")
     return Comparison(

@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from reservoir_agents.adapters.base import Adapter
 from reservoir_agents.adapters.outputs import OutputKind
-from reservoir_agents.benchmark.evaluation import RunPlan, play_plan
-from reservoir_agents.benchmark.player import Player, training_of
+from reservoir_agents.benchmark.evaluation import Runs, play_on_workers
 from reservoir_agents.benchmark.recorder import StepListener
-from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
 from reservoir_agents.benchmark.result import Result, as_one_row
-from reservoir_agents.protocol import AnyAgent, Training
-from reservoir_agents.registry.building import make_agent
+from reservoir_agents.checking.plan import PlayPlan
+from reservoir_agents.checking.planning import announce, make_plan
+from reservoir_agents.protocol import Training
+from reservoir_agents.registry.adapting import adapter_of, with_play_options
 from reservoir_agents.registry.methods import (
     MethodSpec,
     Roster,
@@ -20,7 +21,6 @@ from reservoir_agents.registry.methods import (
     training_of_method,
     warn_of_unequal_steps,
 )
-from reservoir_agents.registry.play_options import with_play_options
 from reservoir_agents.wrapped.env_setup import EnvSetup
 from reservoir_gym._support import checks
 
@@ -36,25 +36,30 @@ class Entrant(NamedTuple):
     """
 
     label: str
-    agents: dict[str, AnyAgent]
+    agents: dict[str, Adapter]
     slots: int | None
     training: Training | None
 
-    def rehearsed(self, setup: EnvSetup, plan: RunPlan) -> dict[str, Player]:
-        """Find how each agent must be played, and warn of what is amiss."""
-        players = {}
-        for label, agent in self.agents.items():
-            players[label] = rehearse(agent, setup, plan.seeds, self.slots)
-            warn_of_findings(label, players[label])
-        return players
+    def plans(self, setup: EnvSetup, runs: Runs, check: bool) -> dict[str, PlayPlan]:
+        """Decide how each agent is played, and warn of what is amiss."""
+        plans = {}
+        for label, adapter in self.agents.items():
+            plans[label] = make_plan(
+                adapter,
+                setup,
+                runs.seeds,
+                slots=self.slots,
+                check=check,
+                is_shared_out=runs.workers > 1,
+            )
+            announce(label, plans[label])
+        return plans
 
-    def played(
-        self, players: Mapping[str, Player], plan: RunPlan, on_steps: StepListener
-    ) -> Result:
-        """Play what `rehearsed` has returned, and join the results into one."""
+    def play(self, plans: Mapping[str, PlayPlan], runs: Runs, on_steps: StepListener) -> Result:
+        """Play by what `plans` has returned, and join the results into one."""
         members = [
-            replace(play_plan(player, plan, on_steps), agent=label)
-            for label, player in players.items()
+            replace(play_on_workers(plan, runs, on_steps), agent=label)
+            for label, plan in plans.items()
         ]
         return as_one_row(self.label, members, self.training)
 
@@ -66,11 +71,11 @@ def built_entrants(
     rosters = {label: _roster_for_compare(label, spec) for label, spec in specs.items()}
     check_distinct_labels(rosters.items())
     members = [member for roster in rosters.values() for member in roster.members]
-    built = with_play_options({x.label: make_agent(x.spec) for x in members}, greedy, outputs)
+    built = with_play_options({x.label: adapter_of(x.spec) for x in members}, greedy, outputs)
     entrants = {}
     for label, roster in rosters.items():
         agents = {member.label: built[member.label] for member in roster.members}
-        records = [training_of(agent) for agent in agents.values()]
+        records = [agent.training for agent in agents.values()]
         warn_of_unequal_steps(label, records)
         training = training_of_method(label, roster.training, records)
         entrants[label] = Entrant(label, agents, roster.slots, training)

@@ -9,15 +9,15 @@ import numpy as np
 from reservoir_agents._support.seeds import first_keys
 from reservoir_agents.adapters.outputs import OutputKind
 from reservoir_agents.benchmark.env_kwargs_json import env_kwargs_as_json
-from reservoir_agents.benchmark.evaluation import RunPlan
-from reservoir_agents.benchmark.player import Player, training_of
+from reservoir_agents.benchmark.evaluation import Runs
 from reservoir_agents.benchmark.recorder import Recorder
-from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
 from reservoir_agents.benchmark.routes.selection import play_runs
+from reservoir_agents.checking.plan import PlayPlan
+from reservoir_agents.checking.planning import announce, make_plan
 from reservoir_agents.datasets.dataset import Dataset
 from reservoir_agents.protocol import CannotPlay, with_training
-from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
-from reservoir_agents.registry.play_options import with_play_options
+from reservoir_agents.registry.adapting import adapter_of
+from reservoir_agents.registry.building import AgentSpec, name_of
 from reservoir_agents.wrapped.env_setup import FIXED_ENV, EnvLike, env_setup_of, id_of
 from reservoir_gym._support import checks
 from reservoir_gym.core.dynamics import World, pull
@@ -52,6 +52,7 @@ def record(
     first_run: int = 0,
     greedy: bool = False,
     outputs: OutputKind | None = None,
+    check: bool = True,
     progress: Callable[[int, int], None] | None = None,
 ) -> Dataset:
     """Record an agent's runs step by step, to learn from.
@@ -70,6 +71,7 @@ def record(
         first_run: The number of the first run, to record a large dataset in parts.
         greedy: Whether a model takes its most likely action, in place of sampling one.
         outputs: What a function returns, as for `evaluate`.
+        check: Whether to try copies of your agent first, as for `evaluate`.
         progress: Called often with the steps played and the steps in all.
 
     Returns:
@@ -86,21 +88,20 @@ def record(
         >>> data.actions.shape, data.masks.shape
         ((5, 100), (5, 101, 33))
     """
-    plan = RunPlan.checked(runs, seed, 1, first_run)
+    seeds = Runs.checked(runs, seed, 1, first_run).seeds
     keeps_observations = checks.boolean("observations", observations)
     setup = env_setup_of(env, env_kwargs)
     if setup.variant:
         allowed = "one with our own rules, since a run is recorded beneath any others"
         raise checks.refusal("env", type(setup.variant).__name__, allowed)
-    _check_size(len(plan.seeds), setup.problem, keeps_observations)
+    _check_size(len(seeds), setup.problem, keeps_observations)
     name = name_of(agent)
-    built = with_play_options({name: make_agent(agent)}, greedy, outputs)[name]
-    player = rehearse(built, setup, plan.seeds)
-    warn_of_findings(name, player)
-    problem = setup.problem.replace(max_arms=_slots_of(player, plan.seeds))
-    _check_size(len(plan.seeds), problem, keeps_observations)
+    plan = make_plan(adapter_of(agent, greedy, outputs), setup, seeds, check=check)
+    announce(name, plan)
+    problem = setup.problem.replace(max_arms=_slots_of(plan, seeds))
+    _check_size(len(seeds), problem, keeps_observations)
 
-    steps = _blank_steps(len(plan.seeds), problem, keeps_observations)
+    steps = _blank_steps(len(seeds), problem, keeps_observations)
     played = 0
 
     def on_steps(count: int) -> None:
@@ -109,13 +110,13 @@ def record(
         if progress is not None:
             progress(played, steps.actions.size)
 
-    result = play_runs(player, plan.seeds, on_steps, steps.actions)
+    result = play_runs(plan, seeds, on_steps, steps.actions)
     batch = Batch(problem, 1)
-    for run, key in enumerate(first_keys(plan.seeds)):
+    for run, key in enumerate(first_keys(seeds)):
         batch.reset(0, key)
         if isinstance(problem.source, UserSampler) and batch.instance(0) != result.instances[run]:
             raise checks.ArgumentError(
-                f"the sampler gave two instances for the seed {plan.seeds[run]}, so the run cannot "
+                f"the sampler gave two instances for the seed {seeds[run]}, so the run cannot "
                 "be replayed: let it take all its randomness from its argument rng"
             )
         batch.extend_schedule(problem.horizon)
@@ -123,10 +124,10 @@ def record(
     env_name, arguments = _described(problem)
     return Dataset(
         agent=name,
-        knows=with_training(result.knows, training_of(built)),
+        knows=with_training(result.knows, plan.adapter.training),
         env=env_name,
         env_kwargs=arguments,
-        seeds=plan.seeds,
+        seeds=seeds,
         actions=steps.actions,
         slots=steps.slots,
         rewards=steps.rewards,
@@ -136,13 +137,13 @@ def record(
     )
 
 
-def _slots_of(player: Player, seeds: list[int]) -> int:
+def _slots_of(plan: PlayPlan, seeds: list[int]) -> int:
     """Return the slots that the agent is given, which must be the same in all runs."""
-    if player.setup.wrapped:
-        return player.setup.problem.max_arms
-    recorder = Recorder(player, seeds[:1])
+    if plan.setup.wrapped:
+        return plan.setup.problem.max_arms
+    recorder = Recorder(plan, seeds[:1])
     if recorder.traits.needs_instance:
-        recorder = Recorder(player, seeds)
+        recorder = Recorder(plan, seeds)
     slots = {recorder.start_run(run)[0].problem.max_arms for run in range(len(recorder.seeds))}
     if len(slots) > 1:
         raise CannotPlay(

@@ -8,13 +8,12 @@ import copy
 from collections import Counter
 from typing import Self, cast
 
-from reservoir_agents.adapters.policy import OneAtATime, PolicyAgent
-from reservoir_agents.benchmark.player import Player, holders_of, modules_of, shared_generators
+from reservoir_agents.benchmark.batch_start import generators_to_seed
+from reservoir_agents.checking.plan import PlayPlan
 from reservoir_agents.live.ledger import Draw
-from reservoir_agents.protocol import Agent, BatchAgent, Traits, agent_rng, is_agent
+from reservoir_agents.protocol import agent_rng
 from reservoir_agents.user_objects.eval_mode import eval_mode
 from reservoir_agents.user_objects.generators import states_kept
-from reservoir_agents.user_objects.held_state import HeldState
 from reservoir_gym import NEW_ARM
 from reservoir_gym._support import checks
 from reservoir_gym.core.dynamics import World, pull
@@ -43,19 +42,16 @@ def _step(world: World, view: View, action: int, reward: float) -> int:
 class LiveEpisode:
     """One agent's episode so far. An env of our own keeps its slots and its observation."""
 
-    def __init__(self, player: Player, seed: int, horizon: int) -> None:
-        traits = Traits.of(player.agent)
+    def __init__(self, plan: PlayPlan, seed: int, horizon: int) -> None:
+        traits = plan.adapter.traits
         slots = traits.slots(
-            traits.knowledge(Batch(player.setup.problem.replace(horizon=horizon), 1)), horizon
+            traits.knowledge(Batch(plan.setup.problem.replace(horizon=horizon), 1)), horizon
         )
         self._batch = Batch(fixed_problem({**_DEAD_ARMS, "horizon": horizon, "max_arms": slots}), 1)
         self._batch.reset(0, 0)
         self._seed = seed
-        self._modules = modules_of(player.agent)
-        shared = shared_generators(HeldState(holders_of(player.agent)), player.setup)
-        self._generators = [source for source in shared if source.name in player.generators]
-        own = self._copy_of(player.agent)
-        self._agent: Agent = own if is_agent(own) else OneAtATime(cast(BatchAgent, own))
+        self._generators = generators_to_seed(plan, plan.adapter)
+        self._agent = plan.adapter.in_mid_play()
         self._agent.reset(agent_rng(seed), traits.knowledge(self._batch))
         self._action: int | None = None  # chosen, and waiting for its reward
         self._used: Counter[int] = Counter()  # by draw, how many of its rewards the agent has had
@@ -90,7 +86,7 @@ class LiveEpisode:
         batch = self._batch
         bandit = batch.world.bandits[0]
         if self._action is None:
-            with eval_mode(self._modules), states_kept(self._generators):
+            with eval_mode(self._agent.modules), states_kept(self._generators):
                 for source in self._generators:  # so that it does the same when it is replayed
                     source.seed_for_run(self._seed * batch.problem.horizon + int(bandit["steps"]))
                 action = self._agent.act(batch.first_observation.copy(), batch.first_mask.copy())
@@ -111,15 +107,9 @@ class LiveEpisode:
         """Return an episode that goes on from here by itself."""
         other = copy.copy(self)
         other._batch = copy.deepcopy(self._batch, {id(self._batch.problem): self._batch.problem})
-        other._agent = self._copy_of(self._agent)
+        other._agent = self._agent.in_mid_play()
         other._used = self._used.copy()
         return other
-
-    def _copy_of(self, agent: Agent | BatchAgent) -> Agent:
-        """Copy an agent's memory, and share its networks."""
-        if isinstance(agent, PolicyAgent):
-            return agent.in_mid_play()
-        return cast(Agent, copy.deepcopy(agent, {id(module): module for module in self._modules}))
 
 
 def _imagined(draw: Draw, place: int) -> float:

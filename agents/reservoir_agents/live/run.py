@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from reservoir_agents.benchmark.player import Player, StateReset
-from reservoir_agents.benchmark.rehearsal.casting import rehearse, warn_of_findings
+from reservoir_agents.checking.plan import PlayPlan, State
+from reservoir_agents.checking.planning import announce, make_plan
 from reservoir_agents.comparison import plots
 from reservoir_agents.comparison.tables import Table
 from reservoir_agents.live.best import BestArm, best_first, best_of, draw_arms
@@ -21,7 +21,8 @@ from reservoir_agents.live.episode import LiveEpisode
 from reservoir_agents.live.ledger import Arm, Ledger, as_json, identity
 from reservoir_agents.live.log import Event, Log
 from reservoir_agents.live.supply import Supply
-from reservoir_agents.protocol import OF_THE_INSTANCE, CannotPlay, Traits
+from reservoir_agents.protocol import OF_THE_INSTANCE, CannotPlay
+from reservoir_agents.registry.adapting import adapted
 from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
 from reservoir_agents.wrapped.env_setup import FIXED_ENV, env_setup_of
 from reservoir_gym._support import checks
@@ -86,7 +87,7 @@ class LiveRun:
         self._seed = checks.whole_number("seed", seed, 0)
         self._supply = Supply(new_arm)
         self._horizon = checks.whole_number("horizon", horizon, 1)
-        self._player = _player_of(agent, self._horizon, self._seed)
+        self._plan = _plan_of(agent, self._horizon, self._seed)
         self._name = name_of(agent)
         self._lock = threading.RLock()
         self._is_closed = False
@@ -126,7 +127,7 @@ class LiveRun:
         """
         is_truth = str(getattr(reward, "dtype", type(reward).__name__)).endswith("bool")
         reward = checks.number("reward", int(reward) if is_truth else reward, 0, 1)
-        if Traits.of(self._player.agent).bernoulli_only and reward not in (0, 1):
+        if self._plan.adapter.traits.bernoulli_only and reward not in (0, 1):
             raise checks.refusal("reward", reward, f"0 or 1, since {self._name} counts failures")
         with self._turn() as ledger:
             number = _id_of(pull, ledger)
@@ -274,7 +275,7 @@ class LiveRun:
 
     def _asked(self, ledger: Ledger) -> Pull | None:
         """Log the next pull and return it; or None, if it needs a new arm and none is at hand."""
-        episode = self._episode or LiveEpisode(self._player, self._seed, self._horizon_of(ledger))
+        episode = self._episode or LiveEpisode(self._plan, self._seed, self._horizon_of(ledger))
         self._episode = None  # an agent that raises is not to be trusted again
         episode.catch_up(ledger.playable)
         wish = episode.next_wish(ledger.playable)
@@ -293,23 +294,23 @@ class LiveRun:
         return Pull(number, json.loads(text))
 
 
-def _player_of(agent: AgentSpec, horizon: int, seed: int) -> Player:
-    built = make_agent(agent)
-    if told := [fact for fact in Traits.of(built).knows if fact in OF_THE_INSTANCE]:
+def _plan_of(agent: AgentSpec, horizon: int, seed: int) -> PlayPlan:
+    adapter = adapted(make_agent(agent), for_one_run=True)
+    if told := [fact for fact in adapter.traits.knows if fact in OF_THE_INSTANCE]:
         raise CannotPlay(
             f"{name_of(agent)} must be told {', '.join(told)}, which real arms do not tell"
         )
-    player = rehearse(built, env_setup_of(FIXED_ENV, {"horizon": horizon}), [seed])
-    if player.state_reset is StateReset.EVERYTHING:
+    plan = make_plan(adapter, env_setup_of(FIXED_ENV, {"horizon": horizon}), [seed])
+    if plan.state is State.FRESH_COPIES:
         raise CannotPlay(
             "a function that keeps state cannot be copied to play ahead: write an Agent"
         )
     try:
-        LiveEpisode(player, seed, horizon).copy()
+        LiveEpisode(plan, seed, horizon).copy()
     except TypeError as error:
         raise CannotPlay(f"the agent is copied to play ahead, and cannot be: {error}") from error
-    warn_of_findings(name_of(agent), player)
-    return player
+    announce(name_of(agent), plan)
+    return plan
 
 
 def _id_of(pull: Pull | int, ledger: Ledger) -> int:

@@ -55,3 +55,8 @@ def scores(observations):
 
 def best_action(observations):
     return scores(observations).argmax(axis=-1)
+
+
+class DrawLast(gym.ActionWrapper):
+    def action(self, action):
+        return (action + 1) % self.action_space.n

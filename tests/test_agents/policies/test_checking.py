@@ -1,4 +1,4 @@
-"""Policies whose answers depend on more than their own run, and what the rehearsal does then."""
+"""Policies whose answers depend on more than their own run, and what the check does then."""
 
 import copy
 import random
@@ -13,14 +13,14 @@ from torch import nn
 
 from helpers import assert_same, within_errors
 from reservoir_agents import AgentError, CannotPlay, check_agent, compare, evaluate, run_episode
-from reservoir_agents.benchmark.routes import batched
+from reservoir_agents.checking import plan
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 @pytest.fixture
 def small_batches(monkeypatch):
-    monkeypatch.setattr(batched, "_MOST_RUNS", 5)
+    monkeypatch.setattr(plan, "_MOST_RUNS", 5)
 
 
 def counting_in_a_closure():
@@ -71,7 +71,7 @@ def test_every_episode_starts_from_the_state_that_was_handed_over(make, variable
     assert result.played.endswith("its state put back for each batch")
 
 
-def test_state_that_matters_only_after_the_rehearsal_is_put_back_too(small_batches):
+def test_state_that_matters_only_late_in_a_run_starts_afresh_too(small_batches):
     def make():
         calls = [0]
 
@@ -83,12 +83,13 @@ def test_state_that_matters_only_after_the_rehearsal_is_put_back_too(small_batch
 
     policy = make()
     for _ in range(2):  # as a study's chunks and scenarios play one policy in turn
-        result = evaluate(policy, small_env(horizon=320), runs=6)
+        with pytest.warns(UserWarning, match="keeps state between calls, in `calls`"):
+            result = evaluate(policy, small_env(horizon=320), runs=6)
         expected = regrets_by_hand(small_env(horizon=320), make, result.seeds)
         assert result.final_regret.tolist() == expected
 
 
-def test_a_log_holds_the_scored_steps_and_none_of_the_rehearsal():
+def test_a_log_holds_the_scored_steps_and_none_of_the_trials():
     log = []
 
     def logging(observations):
@@ -99,10 +100,23 @@ def test_a_log_holds_the_scored_steps_and_none_of_the_rehearsal():
     assert log == [7] * 40
 
 
-def test_state_that_cannot_be_reached_is_refused():
-    ticks = iter(range(10**9))
-    with pytest.raises(CannotPlay, match=r"cannot be reached.*BatchAgent"):
-        evaluate(lambda seen: best_action(seen) * (next(ticks) > 60), small_env(), runs=5)
+def test_state_that_has_no_name_starts_afresh_too():
+    def make():
+        ticks = iter(range(10**9))
+        return lambda seen: best_action(seen) * (next(ticks) > 9)
+
+    with pytest.warns(UserWarning, match=r"keeps state between calls\. "):
+        result = evaluate(make(), small_env(), runs=5)
+    assert result.final_regret.tolist() == regrets_by_hand(small_env(), make, result.seeds)
+
+
+def test_state_outside_the_policy_is_warned_of_and_played_as_a_plain_loop(tmp_path):
+    def policy(observations):
+        with (tmp_path / "calls").open("a") as file:
+            return best_action(observations) * (file.write("x") and file.tell() % 5 > 0)
+
+    with pytest.warns(UserWarning, match="does not repeat on a seed, even from a fresh copy"):
+        assert "one run at a time" in evaluate(policy, small_env(), runs=5).played
 
 
 @pytest.mark.parametrize(
@@ -116,8 +130,9 @@ def test_state_that_cannot_be_reached_is_refused():
     ids=["maximum of the batch", "softmax down the batch"],
 )
 def test_a_policy_that_sees_other_rows_plays_alone(policy):
+    options = {"greedy": policy(np.zeros((1, 23)), None).ndim == 2}
     with pytest.warns(UserWarning, match="depends on the other runs in the batch"):
-        result = evaluate(policy, small_env(), runs=6, greedy=True)
+        result = evaluate(policy, small_env(), runs=6, **options)
     assert result.played.endswith("one run at a time")
     assert_as_by_hand(result, small_env(), best_action)
 
@@ -185,7 +200,7 @@ def test_a_policy_that_samples_and_sees_other_rows_plays_alone():
 def test_a_run_that_was_played_alone_repeats_in_run_episode():
     with pytest.warns(UserWarning, match="one run at a time"):
         result = evaluate(one_coin_for_all_rows, small_env(), runs=4)
-    with pytest.warns(UserWarning, match="one run at a time"):
+    with pytest.warns(UserWarning, match="draws from Python's global generator"):
         episode = run_episode(small_env(), one_coin_for_all_rows, result.seeds[3])
     assert episode.pseudo_regret == result.final_regret[3]
 
@@ -273,8 +288,8 @@ def test_an_agent_with_its_own_loop_is_told_why_it_does_not_repeat(carries, caus
     agent = Careless(carries)
     with pytest.warns(UserWarning, match=cause):
         check = check_agent(agent, small_env())
-    assert (check.played, len(check.findings), agent.episodes) == ("its own act", 1, 0)
-    assert check.findings[0] in str(check)
+    assert (check.played, len(check.warnings), agent.episodes) == ("its own act", 1, 0)
+    assert check.warnings[0] in str(check)
 
 
 def test_run_episode_plays_an_agents_modules_in_eval_mode_too():
@@ -300,7 +315,7 @@ def test_a_batch_agent_that_mixes_its_rows_is_told_so():
         def act_batch(self, observations, masks):
             return best_action(observations) * (best_action(observations)[-1] > 0)
 
-    with pytest.warns(UserWarning, match="otherwise in a batch than alone"):
+    with pytest.warns(UserWarning, match="depend on the other runs in its batch"):
         check_agent(Copycat(), small_env())
 
 

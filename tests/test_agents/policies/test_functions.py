@@ -45,12 +45,13 @@ def test_probabilities_play_as_their_logits_do_whether_said_or_guessed():
     assert_same(played(lambda seen: log_softmax(logits(seen), axis=-1)).curves, expected)
 
 
-def test_probabilities_are_noticed_with_no_rehearsal_too():
+def test_probabilities_are_noticed_with_no_check_too():
     agent = make_agent(probabilities)
     env = small_env()
     observation, info = env.reset(seed=0)
     agent.reset(np.random.default_rng(0), type("Told", (), {"max_arms": 4}))
-    with pytest.warns(UserWarning, match="look like probabilities"):
+    observation, *_, info = env.step(agent.act(observation, info["action_mask"]))
+    with pytest.warns(UserWarning, match="played as probabilities"):
         agent.act(observation, info["action_mask"])
 
 
@@ -197,8 +198,10 @@ def test_a_function_with_two_meanings_is_refused():
     def sampling(seen):
         return torch.distributions.Categorical(torch.softmax(peaked(seen), dim=0) + 1e-9).sample()
 
-    with pytest.raises(CannotPlay, match="one observation otherwise than a batch of one"):
+    with pytest.raises(CannotPlay, match="batched=True"):
         played(sampling)
+    declared = played(make_agent(sampling, batched=False))
+    assert_as_by_hand(declared, small_env(), lambda seen: peaked(seen).argmax())
 
 
 def test_a_function_may_be_made_for_just_as_many_rows_as_there_are_runs():
@@ -214,7 +217,8 @@ def test_frozen_exported_and_lazy_modules_play():
         result = played(lambda seen, masks, module=module: module(torch.as_tensor(seen)))
         assert_same(result.curves, played(network()).curves)
     lazy = nn.LazyLinear(5)
-    played(lazy, outputs="logits")
+    with pytest.warns(UserWarning, match="draws from torch's"):  # for its first weights
+        played(lazy, outputs="logits")
     assert lazy(torch.zeros(23)).shape == (5,)
 
 

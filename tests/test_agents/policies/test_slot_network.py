@@ -10,7 +10,7 @@ from sb3_contrib import MaskablePPO
 
 import reservoir_agents
 from helpers import FIXED, RANDOM, assert_same, wander, within_errors
-from reservoir_agents import evaluate, make_agent
+from reservoir_agents import Knowledge, agent_rng, evaluate, make_agent
 from reservoir_agents.adapters.outputs import sample_actions
 from reservoir_agents.learning import SlotPolicy, export_policy
 from reservoir_gym._support import file_formats
@@ -87,9 +87,14 @@ def test_the_kernel_chooses_the_actions_that_the_torch_network_does(greedy, fold
     observations, masks = situations()
     rng = np.random.default_rng(0)
     masks[:, 1:] &= rng.random(masks[:, 1:].shape) < 0.7  # a held arm may be masked too
-    luck = rng.random(len(masks))
-    compiled = make_agent("mine.npz", greedy=greedy).decide(observations, masks, luck)
-    assert_same(compiled, make_agent(model, greedy=greedy).decide(observations, masks, luck))
+
+    def actions_of(spec):
+        agent = make_agent(spec, greedy=greedy)
+        agent.reset_batch(list(map(agent_rng, range(len(masks)))), [Knowledge(masks.shape[1] - 1)])
+        return agent.act_batch(observations, masks)
+
+    compiled = actions_of("mine.npz")
+    assert_same(compiled, actions_of(model))
     assert len(set(compiled)) > 2
 
 

@@ -1,24 +1,24 @@
 """Wrappers do in the benchmark what they do in a user's own loop."""
 
 import random
-import warnings
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
-import torch
-from by_hand import assert_as_by_hand, best_action, halved, regrets_by_hand, scores, small_env
+from by_hand import (
+    DrawLast,
+    assert_as_by_hand,
+    best_action,
+    regrets_by_hand,
+    scores,
+    small_env,
+)
 from gymnasium import wrappers
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from scipy.special import softmax
 
 from helpers import RANDOM, assert_same, within_errors
 from reservoir_agents import CannotPlay, evaluate
 from reservoir_gym.wrappers import (
-    MaskInObservation,
-    PseudoRegretReward,
     VectorMaskInObservation,
     VectorPseudoRegretReward,
 )
@@ -109,11 +109,6 @@ def test_a_wrapper_can_read_its_file_at_each_reset(folder):
     assert_as_by_hand(evaluate(best_action, env, runs=3), env, best_action)
 
 
-class DrawLast(gym.ActionWrapper):
-    def action(self, action):
-        return (action + 1) % self.action_space.n
-
-
 class DrawLastWithMask(DrawLast):
     def action_masks(self):
         return np.roll(self.env.get_wrapper_attr("action_masks")(), -1)
@@ -172,99 +167,6 @@ def test_each_of_our_vector_wrappers_is_taken(mode):
     assert_as_by_hand(result, small_env(), best_action)
 
 
-# Each wrapper, with what undoes its change to the observation, and to the actions' order.
-def same(value):
-    return value
-
-
-def two_frames(env):
-    return wrappers.FlattenObservation(wrappers.FrameStackObservation(env, 2))
-
-
-LAYERS = {
-    "halved": (halved, lambda seen: seen * 2, 0),
-    "two frames": (two_frames, lambda seen: seen[..., seen.shape[-1] // 2 :], 0),
-    "delayed": (lambda env: wrappers.DelayObservation(env, 2), same, 0),
-    "sticky": (lambda env: wrappers.StickyAction(env, 0.1), same, 0),
-    "statistics": (wrappers.RecordEpisodeStatistics, same, 0),
-    "shaped": (PseudoRegretReward, same, 0),
-    "clipped": (lambda env: wrappers.ClipReward(env, 0.1, 0.9), same, 0),
-    "draw last": (DrawLast, same, -1),
-    "cut short": (lambda env: wrappers.TimeLimit(env, 30), same, 0),
-}
-
-
-class Module(torch.nn.Module):
-    def __init__(self, values):
-        super().__init__()
-        self.values = values
-        self.dropout = torch.nn.Dropout(0.5)
-
-    def forward(self, observations):
-        return self.dropout(torch.as_tensor(self.values(observations)))
-
-
-def slow_to_start(values):
-    calls = []
-
-    def policy(observations):
-        calls.append(None)
-        return values(observations).argmax(axis=-1) * (len(calls) % 7 > 0)
-
-    return policy
-
-
-def of_one_run(values):
-    return lambda seen: values(seen).argmax().item() if np.ndim(values(seen)) == 1 else None
-
-
-# From the values of the actions, each makes a policy; and names what that returns.
-FORMS = {
-    "actions": (lambda values: lambda seen, masks: values(seen).argmax(axis=-1), None),
-    "values": (lambda values: values, "values"),
-    "logits": (lambda values: lambda seen: 1e9 * values(seen), "logits"),
-    "probabilities": (lambda values: lambda seen: softmax(1e9 * values(seen), axis=-1), None),
-    "module in train mode": (Module, "values"),
-    "one run": (of_one_run, None),
-    "with state": (slow_to_start, None),
-}
-
-
-@settings(max_examples=150)
-@given(
-    names=st.lists(st.sampled_from(list(LAYERS)), max_size=4, unique=True),
-    has_dict=st.booleans(),
-    form=st.sampled_from(list(FORMS)),
-    seed=st.integers(0, 1000),
-)
-def test_any_composition_equals_a_loop_by_hand_or_is_refused(names, has_dict, form, seed):
-    env = small_env()
-    for name in names:
-        env = LAYERS[name][0](env)
-    if has_dict:
-        env = MaskInObservation(env, "tianshou")
-
-    def values(observations):
-        seen = np.asarray(observations["obs"] if has_dict else observations)
-        for name in reversed(names):
-            seen = LAYERS[name][1](seen)
-        no_ties = scores(seen) - np.arange(5) * 1e-6
-        return np.roll(no_ties, sum(LAYERS[name][2] for name in names), axis=-1)
-
-    make, outputs = FORMS[form]
-    if "cut short" in names:
-        with pytest.raises(ValueError, match="time limits"):
-            evaluate(make(values), env, runs=4, seed=seed, outputs=outputs)
-        return
-    with warnings.catch_warnings(action="ignore"):  # of what the rehearsal has seen to
-        result = evaluate(make(values), env, runs=4, seed=seed, outputs=outputs)
-
-    def make_chooser():
-        return make(values) if form == "with state" else lambda seen: values(seen).argmax()
-
-    assert result.final_regret.tolist() == regrets_by_hand(env, make_chooser, result.seeds)
-
-
 def test_a_wrappers_text_is_not_taken_for_a_path():
     class ByMode(gym.ActionWrapper):
         def action(self, action):
@@ -273,3 +175,21 @@ def test_a_wrappers_text_is_not_taken_for_a_path():
     env = ByMode(small_env())
     env.mode = "always.draw"
     assert evaluate(best_action, env, runs=2).arms_drawn.tolist() == [40, 40]
+
+
+@pytest.mark.parametrize("name", ["profile", "direction", "path"])
+@pytest.mark.parametrize("text", ["v1.2", "/v1", "logs"])
+def test_a_wrappers_setting_is_not_taken_for_a_path_by_its_name(name, text, folder):
+    class Exact(gym.ActionWrapper):
+        def action(self, action):
+            return action if getattr(self, name) == text else 0
+
+    env = Exact(small_env())
+    setattr(env, name, text)
+    assert_as_by_hand(evaluate(best_action, env, runs=2), env, best_action)
+
+
+def test_text_that_is_taken_for_a_path_is_named(folder):
+    env = gym.Wrapper(small_env())
+    env.log = "steps.csv"
+    assert evaluate(best_action, env, runs=2).played.endswith("a scratch path for Wrapper.log")

@@ -1,39 +1,34 @@
-"""The route of a `BatchAgent`: many runs at once, a step at a time."""
+"""The route of an agent that takes batches: many runs at once, a step at a time."""
 
 import numpy as np
 
+from reservoir_agents.adapters.base import Adapter
 from reservoir_agents.adapters.failures import blamed_on_agent
-from reservoir_agents.adapters.outputs import BadOutput, checked_actions
+from reservoir_agents.adapters.outputs import BadOutput
 from reservoir_agents.benchmark.recorder import Recorder, StepListener
 from reservoir_agents.benchmark.routes.stepwise import RecordedRun
 from reservoir_agents.benchmark.workers import ONE_BLAS_THREAD
-from reservoir_agents.protocol import BatchAgent, agent_rng
+from reservoir_agents.checking.plan import Grouping, batch_size
+from reservoir_agents.protocol import agent_rng
 from reservoir_agents.wrapped.batches import stacked
 from reservoir_gym._support import checks
 from reservoir_gym.core.stepping import ALLOWED, step_many
 from reservoir_gym.envs.batch import Batch
 from reservoir_gym.problem.definition import Problem
 
-_MOST_RUNS = 512  # in one batch
-_MOST_SLOTS = 2**14
 
-
-def batch_size(problem: Problem) -> int:
-    """Return how many runs are played at once."""
-    return max(1, min(_MOST_RUNS, _MOST_SLOTS // problem.max_arms))
-
-
-def play_batched(agent: BatchAgent, recorder: Recorder, on_steps: StepListener) -> None:
+def play_batched(recorder: Recorder, on_steps: StepListener) -> None:
     """Play all of a recorder's runs."""
     problem = recorder.problem
     if not recorder.copy_of_env:
         batch, _ = recorder.start_run(0)
         problem = batch.problem  # with the slots that the agent needs
-    size = 1 if recorder.player.one_at_a_time else batch_size(problem)
+    is_one_batch = recorder.plan.grouping is Grouping.ALL_AT_ONCE
+    size = len(recorder.seeds) if is_one_batch else batch_size(problem)
     with ONE_BLAS_THREAD:
         for first in range(0, len(recorder.seeds), size):
             rows = slice(first, first + size)
-            recorder.start_batch(recorder.seeds[first])
+            agent = recorder.start_batch(recorder.seeds[first])
             with blamed_on_agent(recorder.seeds[rows]):
                 if recorder.copy_of_env:
                     _play_on_copies(agent, recorder, rows, on_steps)
@@ -42,7 +37,7 @@ def play_batched(agent: BatchAgent, recorder: Recorder, on_steps: StepListener) 
 
 
 def _play_on_bare_env(
-    agent: BatchAgent, recorder: Recorder, problem: Problem, rows: slice, on_steps: StepListener
+    agent: Adapter, recorder: Recorder, problem: Problem, rows: slice, on_steps: StepListener
 ) -> None:
     seeds = recorder.seeds[rows]
     size = len(seeds)
@@ -54,8 +49,7 @@ def _play_on_bare_env(
     bandits = batch.world.bandits
     none_resting = np.zeros(size, bool)
     for step in range(1, problem.horizon + 1):
-        output = agent.act_batch(view.observations.copy(), view.masks.astype(bool))
-        actions = checked_actions(output, view.masks)
+        actions = agent.act_batch(view.observations.copy(), view.masks.astype(bool))
         rewards = np.zeros(size)
         batch.extend_schedule(1)
         refused = step_many(batch.world, view, actions, none_resting, problem.strict, rewards)
@@ -72,17 +66,17 @@ def _play_on_bare_env(
 
 
 def _play_on_copies(
-    agent: BatchAgent, recorder: Recorder, rows: slice, on_steps: StepListener
+    agent: Adapter, recorder: Recorder, rows: slice, on_steps: StepListener
 ) -> None:
     runs = [RecordedRun(recorder, run, on_steps) for run in range(len(recorder.seeds))[rows]]
     knowledge = [recorder.traits.knowledge(run.batch) for run in runs]
     agent.reset_batch([agent_rng(seed) for seed in recorder.seeds[rows]], knowledge)
     while not all(run.ended for run in runs):
         masks = np.array([run.mask for run in runs], bool)
-        output = agent.act_batch(stacked([run.observation for run in runs]), masks)
+        actions = agent.act_batch(stacked([run.observation for run in runs]), masks)
         slots = np.zeros(len(runs), np.int64)
         rewards = np.zeros(len(runs))
-        for i, action in enumerate(checked_actions(output, masks).tolist()):
+        for i, action in enumerate(actions.tolist()):
             if runs[i].ended:  # behind a wrapper that repeats actions, some end sooner
                 continue
             try:

@@ -1,44 +1,16 @@
-"""The route of any `Agent`: one run after another, a step at a time."""
+"""The route of any agent: one run after another, a step at a time."""
 
 from contextlib import ExitStack
-
-import gymnasium
 
 from reservoir_agents.adapters.failures import blamed_on_agent
 from reservoir_agents.benchmark.recorder import Recorder, StepListener
 from reservoir_agents.benchmark.variants import VariantReports
-from reservoir_agents.protocol import Agent, CannotPlay, Traits, agent_rng
+from reservoir_agents.protocol import CannotPlay
+from reservoir_agents.wrapped.episode import EpisodeInPlay
 from reservoir_agents.wrapped.layers import active_wrappers, bare_env_of, has_own_rules
 from reservoir_gym.envs.single import ReservoirBanditEnv
-from reservoir_gym.envs.wrapper_stack import mask_reader
 
 _STEPS_PER_REPORT = 256
-
-
-class EpisodeInPlay:
-    """An episode that has begun, with its latest observation and mask as the wrappers show them."""
-
-    def __init__(self, env: gymnasium.Env, seed: int | None) -> None:
-        self.env = env
-        self.batch = bare_env_of(env).batch
-        self._read_mask = mask_reader(env)
-        self.observation, info = env.reset(seed=seed)
-        self.mask = self._read_mask(info)
-        self.ended = False
-
-    def step(self, action: int) -> tuple[int, float]:
-        """Take a step, and return the slot pulled and the reward."""
-        self.observation, reward, terminated, truncated, info = self.env.step(action)
-        self.mask = self._read_mask(info)
-        self.ended = terminated or truncated
-        slot = info["slot"] if "slot" in info else self.batch.world.bandits[0].slot
-        return int(slot), float(reward)
-
-    def play(self, agent: Agent, traits: Traits, seed: int | None) -> None:
-        """Reset an agent, and let it play to the end."""
-        agent.reset(agent_rng(seed), traits.knowledge(self.batch))
-        while not self.ended:
-            agent.observe(*self.step(agent.act(self.observation, self.mask)))
 
 
 class RecordedRun(EpisodeInPlay):
@@ -108,10 +80,10 @@ class RecordedRun(EpisodeInPlay):
         return " or ".join(type(layer).__name__ for layer in active_wrappers(self.env))
 
 
-def play_step_by_step(agent: Agent, recorder: Recorder, on_steps: StepListener) -> None:
+def play_step_by_step(recorder: Recorder, on_steps: StepListener) -> None:
     """Play all of a recorder's runs."""
     for run, seed in enumerate(recorder.seeds):
-        recorder.start_batch(seed)
+        agent = recorder.start_batch(seed)
         with blamed_on_agent([seed]):
             episode = RecordedRun(recorder, run, on_steps)
             episode.play(agent, recorder.traits, seed)

@@ -12,8 +12,9 @@ import numpy as np
 from reservoir_agents._support.seeds import first_keys, run_seed
 from reservoir_agents.baselines.always_new import AlwaysNew
 from reservoir_agents.baselines.oracle import Oracle
-from reservoir_agents.benchmark.player import Player
+from reservoir_agents.baselines.shared.adapter import CompiledAdapter
 from reservoir_agents.benchmark.routes.selection import play_runs
+from reservoir_agents.checking.plan import PlayPlan
 from reservoir_agents.study.running.tasks import Outcome, failure_in, setback_of, timed
 from reservoir_agents.study.store.chunks import StoredResult, anchors_of
 from reservoir_agents.study.store.folder import Cell, Setback, Store
@@ -56,6 +57,11 @@ class AnchorTask(NamedTuple):
             return len(self.runs) * problem.horizon / _VARIANT_STEPS_PER_CHUNK
         instances = 1 if isinstance(problem.source, Instance) else len(self.runs)
         return instances / _INSTANCES_PER_CHUNK
+
+    @property
+    def in_threads(self) -> bool:
+        """Whether it calls no code of the user's, so that it may run beside others in a process."""
+        return self.setup.wrapped is None
 
     def play(self) -> Outcome:
         """Work out the anchors. An error is returned, and not raised."""
@@ -104,8 +110,8 @@ def _change_by_variant(setup: EnvSetup, seeds: list[int]) -> np.ndarray:
     """
     plain = EnvSetup(setup.problem)
     differences = [
-        play_runs(Player(anchor, setup), seeds).final_regret
-        - play_runs(Player(anchor, plain), seeds).final_regret
+        play_runs(PlayPlan(CompiledAdapter(anchor), setup), seeds).final_regret
+        - play_runs(PlayPlan(CompiledAdapter(anchor), plain), seeds).final_regret
         for anchor in (AlwaysNew(), Oracle())
     ]
     return np.column_stack(differences)

@@ -7,7 +7,7 @@ import numpy as np
 
 from reservoir_agents.benchmark.routes.selection import route_of
 from reservoir_agents.study.running.anchors import ANCHORS, AnchorTask
-from reservoir_agents.study.running.rehearsals import Rehearsals
+from reservoir_agents.study.running.planner import Planner
 from reservoir_agents.study.running.tasks import SECONDS, Runner, Task
 from reservoir_agents.study.running.time_left import TimeLeft
 from reservoir_agents.study.spec.agents import StudyAgent
@@ -51,7 +51,7 @@ class Backlog:
         store: The folder, which has taken the plan.
         plan: What the study asks for.
         agents: The agents that play, by label.
-        rehearsals: How each of them must be played.
+        planner: How each of them must be played.
         note: Told of each damaged chunk.
     """
 
@@ -60,7 +60,7 @@ class Backlog:
         store: Store,
         plan: Plan,
         agents: Mapping[str, StudyAgent],
-        rehearsals: Rehearsals,
+        planner: Planner,
         note: Callable[[str], None],
     ) -> None:
         self._store = store
@@ -69,7 +69,7 @@ class Backlog:
         self._tasks: list[Task | AnchorTask] = []
         for label in plan.scenarios:
             playing = {name: each for name, each in agents.items() if label in each.slots}
-            tasks = self._missing_in(label, plan, playing, rehearsals)
+            tasks = self._missing_in(label, plan, playing, planner)
             # All agents advance together, so that each one's pace is known early.
             self._tasks += sorted(tasks, key=lambda task: task.runs[0])
         self._given_up: set[Cell] = set()
@@ -107,7 +107,7 @@ class Backlog:
                 progress(min(steps_done, total_steps), total_steps, time_left.seconds())
 
     def _missing_in(
-        self, label: str, plan: Plan, agents: Mapping[str, StudyAgent], rehearsals: Rehearsals
+        self, label: str, plan: Plan, agents: Mapping[str, StudyAgent], planner: Planner
     ) -> list[Task | AnchorTask]:
         """Return a scenario's missing tasks, those of its anchors first."""
         scenario = plan.scenarios[label]
@@ -124,7 +124,7 @@ class Backlog:
                 if chunk["version"][0] > 1 and not setup.variant:
                     anchors.add(runs, chunk)
             if missing := np.flatnonzero(is_missing).tolist():
-                task = rehearsals.task(cell, scenario, setup, slots[label], missing)
+                task = planner.task(cell, scenario, setup, slots[label], missing)
                 chunks = _split_into_chunks(missing, _runs_per_chunk(task))
                 tasks += [task._replace(runs=runs) for runs in chunks]
                 lacks_anchors |= is_missing & (task.setback is None)
@@ -172,7 +172,7 @@ class Backlog:
 
 def _runs_per_chunk(task: Task) -> int:
     """Return some seconds' worth of runs, whatever the workers, so a resumed study cuts alike."""
-    steps = route_of(task.player).steps_per_chunk
+    steps = route_of(task.plan).steps_per_chunk
     return max(1, min(steps // task.horizon, _MAX_RUNS_PER_CHUNK))
 
 

@@ -93,7 +93,8 @@ class _ClusterRunner:
     def _submit(self, task: Work) -> "Future":
         modules: set[str] = set()
         pickled_call = pickle_call(task.play, modules=modules)
-        call = cluster_worker.PlayWhenUnpickled(pickled_call, self._sources_of(frozenset(modules)))
+        sources = self._sources_of(frozenset(modules))
+        call = cluster_worker.PlayWhenUnpickled(pickled_call, sources, task.in_threads)
         with _reporting_a_lost_scheduler():
             future = self._client.submit(pickle.loads, pickle.dumps(call), pure=False)
         future.add_done_callback(lambda _: self._task_ended.set())

@@ -1,27 +1,32 @@
-"""Rehearsing each agent once in each scenario, and making tasks that play it accordingly."""
+"""Planning each agent's play once in each scenario, and making tasks that follow the plan."""
 
 from collections.abc import Callable, Mapping, Sequence
 
 from reservoir_agents._support.seeds import run_seed
-from reservoir_agents.benchmark.player import Player
-from reservoir_agents.benchmark.rehearsal.casting import is_ours, rehearse
+from reservoir_agents.checking.plan import PlayPlan
+from reservoir_agents.checking.planning import make_plan
 from reservoir_agents.study.running.tasks import Task, setback_of
 from reservoir_agents.study.spec.agents import StudyAgent
 from reservoir_agents.study.spec.plan import Plan, Scenario
 from reservoir_agents.study.store.folder import Cell, Setback
 from reservoir_agents.wrapped.env_setup import EnvSetup, env_setup_of, env_setup_with_slots
 
-_RUNS_CONSIDERED = 1000  # with more, a rehearsal would be no longer
+_RUNS_CONSIDERED = 1000  # with more, a check would be no longer
 
 
-class Rehearsals:
-    """The rehearsals of one study. Each is made when it is first needed."""
+class Planner:
+    """The plans of one study. Each is made when it is first needed.
+
+    Attributes:
+        check: Whether users' agents may be called for anything but their scored steps.
+    """
 
     def __init__(
-        self, agents: Mapping[str, StudyAgent], seed: int, note: Callable[[str], None]
+        self, agents: Mapping[str, StudyAgent], seed: int, check: bool, note: Callable[[str], None]
     ) -> None:
         self._agents = agents
         self._seed = seed
+        self.check = check
         self._note = note
         self._tasks: dict[tuple[Cell, int | None], Task] = {}
         self._noted: set[str] = set()
@@ -37,14 +42,14 @@ class Rehearsals:
         """Make the task for some runs of a cell, with the slots that its agent asks for."""
         if (cell, slots) not in self._tasks:
             own_setup = env_setup_with_slots(scenario.env, scenario.env_kwargs, setup, slots)
-            self._tasks[cell, slots] = self._rehearsed(cell, scenario, own_setup, slots)
+            self._tasks[cell, slots] = self._planned(cell, scenario, own_setup, slots)
         return self._tasks[cell, slots]._replace(runs=runs)
 
     def hopeless(self, plan: Plan) -> list[Setback]:
         """Return the failures of each of the user's agents that can play none of its scenarios."""
         failures = []
         for label, each in self._agents.items():
-            if not is_ours(each.agent):
+            if not each.agent.built_in:
                 failures += self._failures_if_all_fail(label, plan)
         return failures
 
@@ -59,19 +64,18 @@ class Rehearsals:
             failures.append(setback._replace(refused=False))
         return failures
 
-    def _rehearsed(
-        self, cell: Cell, scenario: Scenario, setup: EnvSetup, slots: int | None
-    ) -> Task:
+    def _planned(self, cell: Cell, scenario: Scenario, setup: EnvSetup, slots: int | None) -> Task:
         agent = self._agents[cell.agent].agent
         runs = range(min(scenario.runs, _RUNS_CONSIDERED))
         try:
-            player = rehearse(agent, setup, [run_seed(self._seed, run) for run in runs], slots)
+            seeds = [run_seed(self._seed, run) for run in runs]
+            plan = make_plan(agent, setup, seeds, slots=slots, check=self.check, is_shared_out=True)
         except Exception as error:
             setback = setback_of(error, cell, runs)
-            return Task(cell, runs, Player(agent, setup), self._seed, setback)
-        for finding in player.findings:
-            line = f"agent {cell.agent!r}: {finding}"
+            return Task(cell, runs, PlayPlan(agent, setup), self._seed, setback)
+        for warning in plan.warnings:
+            line = f"agent {cell.agent!r}: {warning}"
             if line not in self._noted:
                 self._noted.add(line)
                 self._note(line)
-        return Task(cell, runs, player, self._seed)
+        return Task(cell, runs, plan, self._seed)

@@ -5,11 +5,10 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from reservoir_agents.adapters.policy import PolicyAgent
 from reservoir_agents.benchmark.routes.selection import route_of
 from reservoir_agents.benchmark.statistics import margin
 from reservoir_agents.study.running.anchors import check_stored_anchors
-from reservoir_agents.study.running.rehearsals import Rehearsals
+from reservoir_agents.study.running.planner import Planner
 from reservoir_agents.study.running.tasks import Outcome, Runner, Task
 from reservoir_agents.study.spec.agents import StudyAgent, is_built_in, weights_digest
 from reservoir_agents.study.spec.plan import Plan, Scenario
@@ -25,7 +24,7 @@ _FIRST_REPLAY_RUNS = (3, 8)
 _CLOSER_REPLAY_RUNS = (8, 64)  # once a run of the first replay has differed
 # The horizons that are replayed for all agents with nothing left to play: some seconds' worth.
 _IDLE_STEPS = 25_000
-_REHEARSAL_STEPS = 2000  # what a rehearsal costs, in the same terms
+_CHECK_STEPS = 2000  # what an agent's check costs, in the same terms
 
 _COMPARED_ARRAYS = ("curves", "realised_regret", "arms_drawn")
 _RELATIVE_TOLERANCE = 1e-9
@@ -48,7 +47,7 @@ def outdated_agents(
     store: Store,
     plan: Plan,
     agents: Mapping[str, StudyAgent],
-    rehearsals: Rehearsals,
+    planner: Planner,
     run: Runner,
     note: Callable[[str], None],
 ) -> set[str]:
@@ -61,7 +60,7 @@ def outdated_agents(
         store: The study's folder.
         plan: What the study asks for.
         agents: The agents that are about to play, by label.
-        rehearsals: How each of them must be played.
+        planner: How each of them must be played.
         run: Where the replays are played.
         note: Told of each difference that does not stop the study.
 
@@ -76,8 +75,10 @@ def outdated_agents(
     unrepeatable: set[str] = set()
 
     unchanged = {label: each for label, each in agents.items() if label not in outdated}
+    if not planner.check:
+        unchanged = _without_users_code(store, unchanged, note)
     cells = _cells_to_replay(store, plan, unchanged, note)
-    first_replays = _first_replays(store, cells, rehearsals, note)
+    first_replays = _first_replays(store, cells, planner, note)
     replays = {replay.task.cell: replay for replay in first_replays}
     tasks = [replay.task for replay in replays.values()]
     for task, outcome in list(run(tasks, may_be_small=True)):
@@ -109,6 +110,17 @@ def outdated_agents(
     return outdated
 
 
+def _without_users_code(
+    store: Store, agents: Mapping[str, StudyAgent], note: Callable[[str], None]
+) -> dict[str, StudyAgent]:
+    """Leave out the agents that `check=False` forbids us to call for a replay."""
+    kept = {label: each for label, each in agents.items() if not each.agent.user_objects}
+    for label in dict.fromkeys(cell.agent for cell in store.used_cells()):
+        if label in agents and label not in kept:
+            note(f"agent {label!r} is not checked, so a change since its stored runs goes unseen")
+    return kept
+
+
 def _agents_with_a_new_identity(
     store: Store, agents: Mapping[str, StudyAgent], may_change: set[str]
 ) -> set[str]:
@@ -127,8 +139,7 @@ def _stated_change(store: Store, cell: Cell, agent: StudyAgent) -> str | None:
     if any(before.get(key, value) != value for key, value in agent.identity.items()):
         return f"it was {before}, and is now {agent.identity}"
     unasked = (store.scenarios[cell.scenario].problem or {}).get("max_arms")
-    if isinstance(agent.agent, PolicyAgent):  # a model gets the slots of its training
-        unasked = agent.agent.slots or unasked
+    unasked = agent.agent.slots or unasked  # a model gets the slots of its training
     slots_before = store.slots(cell) or unasked
     slots_now = agent.slots.get(cell.scenario, slots_before) or unasked
     if slots_before != slots_now:
@@ -157,7 +168,7 @@ def _cells_to_replay(
     for label in idle:
         horizons = {cell: _horizon(store, cell) for cell in used if cell.agent == label}
         cells = sorted(horizons, key=horizons.__getitem__)
-        costs = np.cumsum([horizons[cell] + _REHEARSAL_STEPS for cell in cells])
+        costs = np.cumsum([horizons[cell] + _CHECK_STEPS for cell in cells])
         skipped.update(cells[max(1, int((costs <= _IDLE_STEPS / len(idle)).sum())) :])
     if skipped:
         scenarios = ", ".join(dict.fromkeys(repr(x.scenario) for x in used if x in skipped))
@@ -176,7 +187,7 @@ def _problem_is_verified(scenario: Scenario) -> bool:
 
 
 def _first_replays(
-    store: Store, cells: list[Cell], rehearsals: Rehearsals, note: Callable[[str], None]
+    store: Store, cells: list[Cell], planner: Planner, note: Callable[[str], None]
 ) -> Iterator[_Replay]:
     """Yield a short replay for each of these cells."""
     for label in dict.fromkeys(cell.scenario for cell in cells):
@@ -195,7 +206,7 @@ def _first_replays(
             if stored := read_cell(store, cell, damaged=lambda path: None):
                 check_stored_anchors(store, label, setup, stored)
                 runs = _extreme_and_spread_runs(stored, count)
-                task = rehearsals.task(cell, scenario, setup, store.slots(cell), runs)
+                task = planner.task(cell, scenario, setup, store.slots(cell), runs)
                 yield _Replay(task, stored)
 
 
@@ -265,6 +276,6 @@ def _play_one(task: Task, run: Runner) -> Outcome:
 
 
 def _runs_that_rounding_may_change(task: Task) -> float:
-    if not route_of(task.player).is_network:
+    if not route_of(task.plan).is_network:
         return 0
     return min(1 + task.steps * _FLIPS_PER_STEP, len(task.runs) * _MAX_FLIPPED_SHARE)

@@ -13,7 +13,7 @@ from reservoir_agents.registry.building import labelled
 from reservoir_agents.registry.methods import MethodSpec, MethodSpecs
 from reservoir_agents.study.running.backlog import Backlog, ProgressListener
 from reservoir_agents.study.running.cluster import cluster_runner
-from reservoir_agents.study.running.rehearsals import Rehearsals
+from reservoir_agents.study.running.planner import Planner
 from reservoir_agents.study.running.replay import outdated_agents
 from reservoir_agents.study.running.tasks import Runner, local_runner
 from reservoir_agents.study.scoring.results import StudyResults, load_study
@@ -36,6 +36,7 @@ def run_study(
     opponents: MethodSpecs | None = None,
     quick: bool = False,
     outputs: OutputKind | None = None,
+    check: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -46,7 +47,7 @@ def run_study(
 
     Only the runs that the folder lacks are computed, so the same call resumes or extends a study.
     A few stored runs are replayed first, to check that the agents have not changed. An agent that
-    fails does not raise here: see `StudyResults.failures`. Your own agents are rehearsed first, and
+    fails does not raise here: see `StudyResults.failures`. Your own agents are checked first, and
     if one can play no scenario, nothing is played.
 
     Args:
@@ -61,6 +62,8 @@ def run_study(
         quick: Play a tenth of each scenario's runs, for a first look. Its scores are marked so.
         outputs: What each function among the agents returns, as for `evaluate`, in place of the
             study's own key of that name.
+        check: Whether to try copies of your agents first, as for `evaluate`, in each scenario. If
+            False, their stored runs are not replayed either.
         workers: The number of local processes. By default, one for each core.
         scheduler: The address of a Dask scheduler, to run on its workers in place of local ones.
         progress: Called after each chunk of runs, with the steps done and the steps in all.
@@ -94,6 +97,7 @@ def run_study(
         plan = plan.with_agents(labelled(opponents), [*labelled(agents)])
         if plan.by_track:
             note("with other opponents, a lead may be over a weaker agent than a track's best")
+    check = checks.boolean("check", check)
     folder = Path(out)
     runner = _choose_runner(workers, scheduler, note)
     added: dict[str, MethodSpec] = labelled(agents, taken=plan.agents)
@@ -103,9 +107,9 @@ def run_study(
             store = Store.for_plan(folder, plan)
             resumed = resumed_plan(store, plan)
             playing = playing.relabelled(dict(zip(plan.scenarios, resumed.scenarios, strict=True)))
-            rehearsals = Rehearsals(playing.agents, resumed.seed, note)
-            hopeless = rehearsals.hopeless(resumed)
-            outdated = outdated_agents(store, resumed, playing.agents, rehearsals, run, note)
+            planner = Planner(playing.agents, resumed.seed, check, note)
+            hopeless = planner.hopeless(resumed)
+            outdated = outdated_agents(store, resumed, playing.agents, planner, run, note)
             _note_replaced_agents(store, playing, note)
             store.add_plan(resumed, playing, outdated)
             record_problems(store, resumed.scenarios)
@@ -113,7 +117,7 @@ def run_study(
             if hopeless:
                 _stop_for(hopeless, store, note)
             else:
-                backlog = Backlog(store, resumed, playing.agents, rehearsals, note)
+                backlog = Backlog(store, resumed, playing.agents, planner, note)
                 backlog.play_and_store(run, _listener(progress, time_left or time_left_logger()))
     return load_study(folder)
 

@@ -15,9 +15,9 @@ import numpy as np
 from reservoir_agents._support.seeds import run_seed
 from reservoir_agents.adapters.failures import AgentError, describe_failure
 from reservoir_agents.benchmark.pickling import pickle_call, run_pickled_call
-from reservoir_agents.benchmark.player import Player
 from reservoir_agents.benchmark.routes.selection import play_runs, route_of
 from reservoir_agents.benchmark.workers import process_pool, usable_processes
+from reservoir_agents.checking.plan import PlayPlan
 from reservoir_agents.protocol import CannotPlay
 from reservoir_agents.study.store.chunks import chunk_of
 from reservoir_agents.study.store.folder import Cell, Chunk, Setback
@@ -46,6 +46,10 @@ class Work(Protocol):
     def size_in_chunks(self) -> float:
         """The amount of work, where a full chunk takes some seconds."""
 
+    @property
+    def in_threads(self) -> bool:
+        """Whether it calls only compiled code, so that it may run beside others in one process."""
+
     def play(self) -> Outcome:
         """Do the work. An error is returned, and not raised."""
 
@@ -62,21 +66,21 @@ class Task(NamedTuple):
     Attributes:
         cell: The labels of the scenario and the agent.
         runs: The runs' numbers.
-        player: The agent, and how it plays the scenario's env.
+        plan: The agent, and how it plays the scenario's env.
         seed: The study's seed.
-        setback: What went wrong in the rehearsal, if anything did. Then nothing is played.
+        setback: What went wrong in the agent's check, if anything did. Then nothing is played.
     """
 
     cell: Cell
     runs: Sequence[int]
-    player: Player
+    plan: PlayPlan
     seed: int
     setback: Setback | None = None
 
     @property
     def horizon(self) -> int:
         """The number of env steps in one run."""
-        return self.player.setup.problem.horizon
+        return self.plan.setup.problem.horizon
 
     @property
     def steps(self) -> int:
@@ -86,9 +90,14 @@ class Task(NamedTuple):
     @property
     def size_in_chunks(self) -> float:
         """The amount of work, where a full chunk takes some seconds."""
-        route = route_of(self.player)
+        route = route_of(self.plan)
         batches = math.ceil(len(self.runs) / route.runs_at_once) if route.runs_at_once else 0
         return (self.steps + batches * _CALL_IN_RUNS * self.horizon) / route.steps_per_chunk
+
+    @property
+    def in_threads(self) -> bool:
+        """Whether it calls only compiled code, so that it may run beside others in one process."""
+        return route_of(self.plan).in_threads
 
     def play(self) -> Outcome:
         """Play the runs. An agent's refusal or error is returned, and not raised."""
@@ -97,7 +106,7 @@ class Task(NamedTuple):
         started = time.perf_counter()
         seeds = [run_seed(self.seed, run) for run in self.runs]
         try:
-            return timed(chunk_of(play_runs(self.player, seeds)), started)
+            return timed(chunk_of(play_runs(self.plan, seeds)), started)
         except Exception as error:
             return setback_of(error, self.cell, self.runs)
 

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypedDict
 
-from reservoir_agents.benchmark.player import modules_of
-from reservoir_agents.protocol import AnyAgent
-from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
+from reservoir_agents.adapters.base import Adapter
+from reservoir_agents.registry.adapting import adapter_of
+from reservoir_agents.registry.building import AgentSpec, name_of
 from reservoir_agents.registry.built_in import AGENTS
 from reservoir_agents.registry.specs import model_file, preferring_folder
 
@@ -38,7 +38,7 @@ class StudyAgent(NamedTuple):
         slots: For each scenario that it plays, the slots that it asks for, or None for the env's.
     """
 
-    agent: AnyAgent
+    agent: Adapter
     identity: Identity
     slots: dict[str, int | None]
 
@@ -52,9 +52,9 @@ def is_built_in(identity: Identity) -> bool:
 def build_study_agent(spec: AgentSpec, folder: Path) -> StudyAgent:
     """Build an agent that plays no scenario yet, seeking its model file in `folder` too."""
     if not isinstance(spec, str | os.PathLike):
-        return StudyAgent(make_agent(spec), {}, {})
+        return StudyAgent(adapter_of(spec), {}, {})
     name = preferring_folder(folder, name_of(spec))
-    agent = make_agent(name)
+    agent = adapter_of(name)
     model = model_file(name)
     if model is None:
         return StudyAgent(agent, {"spec": name.replace(" ", "")}, {})
@@ -65,7 +65,7 @@ def weights_digest(agent: StudyAgent) -> str | None:
     """Return a digest of an agent's model file or torch weights, or None if it has neither."""
     if "model file" in agent.identity:
         return agent.identity["model file"]
-    weights = [each for module in modules_of(agent.agent) for each in module.parameters()]
+    weights = [each for module in agent.agent.modules for each in module.parameters()]
     digest = hashlib.sha256()
     try:
         for each in weights:

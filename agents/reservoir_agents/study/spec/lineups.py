@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from reservoir_agents.benchmark.player import training_of
 from reservoir_agents.protocol import Training
+from reservoir_agents.registry.adapting import with_play_options
 from reservoir_agents.registry.methods import (
     MethodSpec,
     Roster,
@@ -14,7 +14,6 @@ from reservoir_agents.registry.methods import (
     training_of_method,
     warn_of_unequal_steps,
 )
-from reservoir_agents.registry.play_options import with_play_options
 from reservoir_agents.study.spec.agents import StudyAgent, build_study_agent
 from reservoir_agents.study.spec.plan import MAX_TOTAL_RUNS, Plan
 from reservoir_gym._support import checks
@@ -121,7 +120,7 @@ def build_field(plan: Plan, added: Mapping[str, MethodSpec], outputs: str | None
                 agents[member.label].slots[scenario] = roster.slots
     told = with_play_options({label: x.agent for label, x in agents.items()}, outputs=outputs)
     agents = {label: each._replace(agent=told[label]) for label, each in agents.items()}
-    records = {label: training_of(each.agent) for label, each in agents.items()}
+    records = {label: each.agent.training for label, each in agents.items()}
     lineups = {
         label: {name: _lineup(label, roster, records) for name, roster in by_scenario.items()}
         for label, by_scenario in rosters.items()
