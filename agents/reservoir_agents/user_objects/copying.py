@@ -97,6 +97,8 @@ class _CopyPickler(cloudpickle.Pickler):
             return thing
         if isinstance(thing, FunctionType | type | ModuleType):
             return _SetAside(thing) if self._is_shared(thing) else None
+        if _defines(thing, "__deepcopy__"):
+            return _SetAside(thing, is_copied=True)
         kinds = class_names(thing) if is_library(type(thing).__module__) else set()
         if type(thing) is CodeType or kinds & _COMPILED_FUNCTIONS or is_global_generator(thing):
             return _SetAside(thing)
@@ -128,6 +130,9 @@ class _CopyPickler(cloudpickle.Pickler):
         if "BaseAlgorithm" in class_names(thing):
             shared = {x: _SetAside(vars(thing)[x]) for x in _TRAINING_PARTS if x in vars(thing)}
             return _new_object, (type(thing),), vars(thing) | shared
+        if _defines(thing, "__getstate__") and not _defines(thing, "__setstate__"):
+            thing.__getstate__()  # it may refuse. Nothing would rebuild what it leaves out
+            return _new_object, (type(thing),), vars(thing)
         return NotImplemented
 
     def _reduced_function(self, function: FunctionType) -> tuple[object, ...]:
@@ -160,7 +165,14 @@ class _CopyUnpickler(pickle.Unpickler):
             return value
         if getattr(value, "grad_fn", None) is not None:  # torch copies no graph
             return self._copies.setdefault(key, value.detach().clone())
-        return copy.deepcopy(value, self._copies)
+        if (other := copy.deepcopy(value, self._copies)) is value:
+            raise ValueError(f"a {type(value).__name__} gives itself as its copy")
+        return other
+
+
+def _defines(thing: object, method: str) -> bool:
+    """Tell whether an object has a method from a class of the user's."""
+    return any(method in vars(x) and not is_library(x.__module__) for x in type(thing).__mro__)
 
 
 def _is_shared_code(code: FunctionType | type | ModuleType) -> bool:

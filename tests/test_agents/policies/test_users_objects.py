@@ -364,3 +364,21 @@ def test_a_schedule_that_is_called_for_each_row_is_not_shared_by_the_rows():
 
     with pytest.warns(UserWarning, match="keeps state|draws from"):
         assert "one run at a time" in evaluate(fading, small_env(), runs=9).played
+
+
+def test_a_class_that_pickles_only_in_part_is_copied_whole_or_not_at_all():
+    class Forgetful:
+        def __getstate__(self):
+            return {}
+
+    class Singleton:
+        def __deepcopy__(self, memo):
+            return self
+
+    forgetful = Forgetful()
+    forgetful.session = [1]
+    assert copy_of(forgetful).session == [1]
+    forgetful.session = threading.Lock()
+    for original in (forgetful, Singleton()):
+        with pytest.raises(CannotCopy):
+            copy_of(original)

@@ -181,7 +181,7 @@ def test_a_worker_on_another_python_is_named_before_it_unpickles_the_agent(
     workers_version = f"{sys.version_info.major}.{sys.version_info.minor}"
     message = f"a worker runs Python {workers_version}, .* start each worker with Python 3.99"
     with pytest.raises(RuntimeError, match=message):
-        run_study({"runs": 1}, "out", agents=Agent(), scheduler=address, note=print)
+        run_study({"runs": 1}, "out", agents=Agent(), check=False, scheduler=address, note=print)
     assert not marker.exists()
     assert not load_study("out").failures
 

@@ -164,7 +164,7 @@ class Store:
             elif self._revision(label):  # or the runs of an earlier revision would count again
                 identity = {**identity, "revision": self._revision(label)}
             asked = {name: self.slots(Cell(name, label)) for name in self.scenarios} | slots
-            self.agents[label] = {"knows": Traits.of(agent).words, "identity": identity}
+            self.agents[label] = {"knows": agent.traits.words, "identity": identity}
             if digest := weights_digest(agents[label]):
                 self.agents[label]["weights"] = digest
             if any(asked.values()):
