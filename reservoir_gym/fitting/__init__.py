@@ -1,1 +1,1 @@
-"""From a table of past results to a population."""
+"""From each arm's successes and trials to a population."""

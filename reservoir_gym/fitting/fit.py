@@ -11,12 +11,12 @@ import numpy as np
 from reservoir_gym._support import checks
 from reservoir_gym._support.axes import given_or_new_axes
 from reservoir_gym._support.safe_text import encodable, escape_controls
-from reservoir_gym.fitting import doubts, models
-from reservoir_gym.fitting.arms import Arms, read_arms
-from reservoir_gym.fitting.columns import ColumnsAsked
-from reservoir_gym.fitting.options import Options
+from reservoir_gym.fitting import data_warnings, models
 from reservoir_gym.populations.evidence import Evidence
 from reservoir_gym.populations.population import Population
+from reservoir_gym.tables.arms import Arms, read_arms
+from reservoir_gym.tables.columns import ColumnsAsked
+from reservoir_gym.tables.options import Options
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ Column = str | int | None
 _QUANTILES = (0.01, 0.1, 0.5, 0.9, 0.99)
 _FEWEST_FOR_FREE = 20  # arms
 _WARNING = "Warning: "
-_TRIALS_OF_A_KNOWN_MEAN = 1e6  # as evidence, a known mean is a rate with next to no luck in it
+_TRIALS_OF_A_KNOWN_MEAN = 1e6  # as evidence, a known mean is a rate with next to no noise in it
 
 
 class FittedPopulation(Population):
@@ -46,10 +46,10 @@ class FittedPopulation(Population):
         self.model = model
         self._arms = arms
         rates = arms.successes / arms.trials
-        figures = {"fit": [*self.ppf(_QUANTILES), self.mean]}
+        quantiles = {"fit": [*self.ppf(_QUANTILES), self.mean]}
         if model != "means":
-            figures["raw rates"] = [*np.quantile(rates, _QUANTILES), rates.mean()]
-        self._lines = [*map(escape_controls, lines), "", *_table_of(figures)]
+            quantiles["raw rates"] = [*np.quantile(rates, _QUANTILES), rates.mean()]
+        self._lines = [*map(escape_controls, lines), "", *_table_of(quantiles)]
 
     @property
     def report(self) -> str:
@@ -175,7 +175,7 @@ def fit_population(
     )
     if arms.shape == "means":
         return _of_known_means(arms, options.percent)
-    return _of_counts(arms, model, doubts.of_min_trials(every, is_kept))
+    return _of_counts(arms, model, data_warnings.of_min_trials(every, is_kept))
 
 
 def _of_known_means(arms: Arms, percent: bool) -> FittedPopulation:
@@ -208,8 +208,8 @@ def _of_counts(arms: Arms, model: str, warnings: list[str]) -> FittedPopulation:
     ]
     if sample is not counts and chosen == "free":
         lines.append(f"The mixture was fitted to a sample of {models.MOST_FREE:,} arms.")
-    thin = doubts.of_thin_data(counts, p_value)
-    uneven = doubts.of_uneven_trials(arms, population.mean)
+    thin = data_warnings.of_thin_data(counts, p_value)
+    uneven = data_warnings.of_uneven_trials(arms, population.mean)
     lines += [_WARNING + warning for warning in (*thin, *warnings, *uneven)]
     fitted = FittedPopulation(population, arms, lines, chosen)
     return _with_evidence(fitted, counts, assumes_beta=model == "beta")
@@ -220,7 +220,7 @@ def _chosen_model(model: str, counts: models.Counts, p_value: float) -> tuple[st
     subject = {"beta": "It", "free": "A free-form mixture"}
     if model != "auto":
         return model, f"{subject[model]} is kept, as asked."
-    if p_value > doubts.ALIKE or counts.arms.sum() < _FEWEST_FOR_FREE:
+    if p_value > data_warnings.ALIKE or counts.arms.sum() < _FEWEST_FOR_FREE:
         return "beta", "It is kept, since the data is too thin for a free-form mixture."
     lead = models.lead_of_free(counts)
     chosen = "free" if lead > 0 else "beta"
@@ -236,11 +236,11 @@ def _with_evidence(
     return fitted
 
 
-def _table_of(figures: dict[str, list[float]]) -> list[str]:
+def _table_of(quantiles: dict[str, list[float]]) -> list[str]:
     """Lay out quantiles, with enough decimals to tell apart rates near 0 or near 1."""
-    _, low_decile, _, high_decile, _, mean = figures["fit"]
+    _, low_decile, _, high_decile, _, mean = quantiles["fit"]
     nearest_end = min(low_decile, 1 - high_decile) or mean or 1.0
     decimals = min(max(4, 2 - math.floor(math.log10(nearest_end))), 9)
     rows = [["quantile", *(f"{chance:.0%}" for chance in _QUANTILES), "mean"]]
-    rows += [[name, *(f"{x:.{decimals}f}" for x in row)] for name, row in figures.items()]
+    rows += [[name, *(f"{x:.{decimals}f}" for x in row)] for name, row in quantiles.items()]
     return [name.ljust(9) + "".join(x.rjust(decimals + 5) for x in row) for name, *row in rows]

@@ -145,7 +145,7 @@ def sampled(counts: Counts) -> Counts:
 
 
 def condensed(counts: Counts) -> Counts:
-    """Merge records whose rates differ by far less than their luck, until few are left."""
+    """Merge records whose rates differ by far less than their noise, until few are left."""
     angles, _ = _angles_and_blur(counts)
     merged = counts
     coarseness = 1.0

@@ -24,7 +24,7 @@ _FAR_LOGIT = 14.0  # where the grid ends
 _CENTRE_DEVIATION = 1.0  # in units of the data's own spread
 _WIDTH_DEVIATION = 0.7  # of its logarithm
 _WEIGHT_DEVIATION = 3.0  # of its logarithm
-_USUAL_WIDTH = 0.7  # as a share of the data's spread, which has luck in it
+_USUAL_WIDTH = 0.7  # as a share of the data's spread, which has noise in it
 _LEAST_SPREAD = 0.01
 
 
@@ -75,11 +75,11 @@ class _Model:
         self._arms = evidence.arms
         self._humps = 1 if evidence.assumes_beta else _HUMPS
         logits = np.log((successes + 0.5) / (failures + 0.5))
-        luck = 1 / (successes + 0.5) + 1 / (failures + 0.5)
+        noise = 1 / (successes + 0.5) + 1 / (failures + 0.5)
         self._centre = np.average(logits, weights=self._arms)
         variance = np.average((logits - self._centre) ** 2, weights=self._arms)
         # A few arms may lie close together by chance, however much arms differ.
-        unseen = (1 + np.average(luck, weights=self._arms)) / self._arms.sum() ** 2
+        unseen = (1 + np.average(noise, weights=self._arms)) / self._arms.sum() ** 2
         self._spread = max(np.sqrt(variance + unseen), _LEAST_SPREAD)
 
         edges = _grid(logits, self._centre, self._spread)
@@ -102,7 +102,7 @@ class _Model:
         return draws
 
     def log_priors(self, draws: np.ndarray) -> np.ndarray:
-        is_in_order = (np.diff(draws[:, :, 0], axis=1) >= 0).all(axis=1)  # so no two are twins
+        is_in_order = (np.diff(draws[:, :, 0], axis=1) >= 0).all(axis=1)  # so no two are alike
         return np.where(is_in_order, -0.5 * (draws**2).sum(axis=(1, 2)), -np.inf)
 
     def chances(self, draws: np.ndarray) -> np.ndarray:

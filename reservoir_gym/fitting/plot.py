@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from reservoir_gym.fitting.arms import Arms
 from reservoir_gym.populations.population import Population
+from reservoir_gym.tables.arms import Arms
 
 _PREDICTED = 200_000  # arms, simulated
 

@@ -16,7 +16,7 @@ from made_up_tables import AD_HEADER, ADS, ADS_READ, LOG, LOG_READ, as_csv, repo
 from pyarrow import ipc, parquet
 
 from reservoir_gym import fit_population
-from reservoir_gym.fitting.reading import files
+from reservoir_gym.tables.reading import files
 
 pytestmark = pytest.mark.usefixtures("folder")
 RECORDS = [{"id": 10**18 + k % 12, "result": {"ok": bool(x)}} for k, (_, x) in enumerate(LOG)]

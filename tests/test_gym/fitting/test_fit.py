@@ -15,8 +15,9 @@ from reservoir_agents import evaluate
 from reservoir_agents.baselines.planner import TableOfChecks
 from reservoir_agents.rule.candidates import candidate_tables
 from reservoir_gym import Population, fit_population
-from reservoir_gym.fitting import arms, models
-from reservoir_gym.fitting.reading import files
+from reservoir_gym.fitting import models
+from reservoir_gym.tables import arms
+from reservoir_gym.tables.reading import files
 
 ARMS = [
     ("é", 68, 2629),

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from reservoir_gym._support import checks
-from reservoir_gym.fitting import cells
-from reservoir_gym.fitting.reading.table import RawTable, trimmed
+from reservoir_gym.tables import cells
+from reservoir_gym.tables.reading.table import RawTable, trimmed
 
 NAMES_BY_ROLE = {
     "successes": {"successes", "clicks", "conversions", "wins", "hits", "correct"},

@@ -19,10 +19,10 @@ from pyarrow import csv as arrow_csv
 
 from reservoir_gym._support import checks
 from reservoir_gym._support.progress import progress_reporter
-from reservoir_gym.fitting.options import Options
-from reservoir_gym.fitting.reading.frames import columns_of_batches
-from reservoir_gym.fitting.reading.separator import guess_separator
-from reservoir_gym.fitting.reading.table import (
+from reservoir_gym.tables.options import Options
+from reservoir_gym.tables.reading.frames import columns_of_batches
+from reservoir_gym.tables.reading.separator import guess_separator
+from reservoir_gym.tables.reading.table import (
     ROWS_AT_ONCE,
     TOP_ROWS,
     Cells,

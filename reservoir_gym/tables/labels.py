@@ -7,10 +7,10 @@ from collections.abc import Hashable
 import numpy as np
 
 from reservoir_gym._support import checks
-from reservoir_gym.fitting import cells
-from reservoir_gym.fitting.options import Options
-from reservoir_gym.fitting.reading.table import TextColumn
-from reservoir_gym.fitting.values import State, Values, quoted
+from reservoir_gym.tables import cells
+from reservoir_gym.tables.options import Options
+from reservoir_gym.tables.reading.table import TextColumn
+from reservoir_gym.tables.values import State, Values, quoted
 
 _ROUNDED_ID = re.compile(r"\d([.,]\d*)?[eE]\+?(1[1-9]|[2-9]\d)")
 _NO_CLASS = -1
@@ -103,7 +103,7 @@ def _notes(
         notes.append(
             f"Answers such as {quoted(reworded[:2])} count as the label of the same value."
         )
-    if twins := next((numbers for numbers in by_meaning.values() if len(numbers) > 1), None):
-        one, other = (classes[number] for number in sorted(twins)[:2])
+    if alike := next((numbers for numbers in by_meaning.values() if len(numbers) > 1), None):
+        one, other = (classes[number] for number in sorted(alike)[:2])
         notes.append(f"The right answers {one!r} and {other!r} count as different labels.")
     return notes

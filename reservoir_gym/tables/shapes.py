@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from reservoir_gym._support import checks
-from reservoir_gym.fitting import cells, labels, totals, values
-from reservoir_gym.fitting.columns import Columns
-from reservoir_gym.fitting.options import Options
-from reservoir_gym.fitting.rows import Rows
-from reservoir_gym.fitting.totals import Name, Totals
-from reservoir_gym.fitting.values import State, Values
+from reservoir_gym.tables import cells, labels, totals, values
+from reservoir_gym.tables.columns import Columns
+from reservoir_gym.tables.options import Options
+from reservoir_gym.tables.rows import Rows
+from reservoir_gym.tables.totals import Name, Totals
+from reservoir_gym.tables.values import State, Values
 
 _LABELS_SEARCHED = 2  # where no column names the arms, a total's name is sought in the first few
 _HARMLESS_SHARE = 0.01  # of rows and of trials, whose blanks change no fit
@@ -267,8 +267,8 @@ def _check_thousands(rows: Rows, place: int, options: Options, is_comma_separate
     if options.decimal is not None:
         return
     words = rows.text(place).words_in(rows.kept)
-    if doubt := values.doubt_about_thousands(words, is_comma_separated):
-        raise checks.ArgumentError(f"in {rows.columns.named(place)}, {doubt}")
+    if ambiguity := values.ambiguous_thousands(words, is_comma_separated):
+        raise checks.ArgumentError(f"in {rows.columns.named(place)}, {ambiguity}")
     if example := next((x for x in words if cells.thousands_mark(cells.bare(x)) == "."), None):
         if options.fractions:
             raise checks.ArgumentError(f"{example} may be thousands or a decimal: give --decimal")

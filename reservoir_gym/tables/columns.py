@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from reservoir_gym._support import checks
-from reservoir_gym.fitting.header import NAMES_BY_ROLE, USUAL_NAMES, Header, plain_name
+from reservoir_gym.tables.header import NAMES_BY_ROLE, USUAL_NAMES, Header, plain_name
 
 # Each shape of table, with the roles that it needs. An arm is optional in all but a log.
 _SHAPES = {"counts": ("successes", "trials"), "log": ("arm", "reward"), "means": ("mean",)}

@@ -10,7 +10,7 @@ import pyarrow
 from pyarrow import ipc, parquet
 
 from reservoir_gym._support import checks
-from reservoir_gym.fitting.reading.table import (
+from reservoir_gym.tables.reading.table import (
     Cells,
     ColumnBuilder,
     RawTable,

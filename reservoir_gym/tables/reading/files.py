@@ -14,12 +14,12 @@ from typing import IO
 
 from reservoir_gym._support import checks
 from reservoir_gym._support.encodings import encoding_of
-from reservoir_gym.fitting.options import Options
-from reservoir_gym.fitting.reading import frames
-from reservoir_gym.fitting.reading.delimited import DelimitedTable
-from reservoir_gym.fitting.reading.json_records import JsonTable, looks_like_json
-from reservoir_gym.fitting.reading.table import RawTable
-from reservoir_gym.fitting.reading.workbook import WorkbookTable
+from reservoir_gym.tables.options import Options
+from reservoir_gym.tables.reading import frames
+from reservoir_gym.tables.reading.delimited import DelimitedTable
+from reservoir_gym.tables.reading.json_records import JsonTable, looks_like_json
+from reservoir_gym.tables.reading.table import RawTable
+from reservoir_gym.tables.reading.workbook import WorkbookTable
 
 MAX_BYTES = 2 * 10**9
 STANDARD_INPUT = "-"

@@ -1,4 +1,4 @@
-"""The second step of a fit: from a column's text to its values, by the column's role."""
+"""From a column's text to its values, by the column's role."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_gym.fitting import cells
-from reservoir_gym.fitting.options import Options
-from reservoir_gym.fitting.reading.table import TextColumn
+from reservoir_gym.tables import cells
+from reservoir_gym.tables.options import Options
+from reservoir_gym.tables.reading.table import TextColumn
 
 _LARGEST_COUNT = 1e15
 _MOST_QUOTED = 5
@@ -66,7 +66,7 @@ def read_counts(column: TextColumn, options: Options) -> Values:
     return _read(column, options, count, "a count: a whole number of at least 0")
 
 
-def doubt_about_thousands(words: Iterable[str], is_comma_separated: bool) -> str | None:
+def ambiguous_thousands(words: Iterable[str], is_comma_separated: bool) -> str | None:
     """Say why a column of counts could be read in two ways, if it could."""
     grouped: dict[str, str] = {}  # by mark, an example of each use
     decimals: dict[str, str] = {}

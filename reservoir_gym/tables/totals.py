@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_gym.fitting import cells
-from reservoir_gym.fitting.reading.table import TextColumn
+from reservoir_gym.tables import cells
+from reservoir_gym.tables.reading.table import TextColumn
 
 _TOTAL = r"((grand|sub)[ -]?)?(totals?|totale|totaal|summe|gesamt(ergebnis|summe)?|итого|合計|总计)"
 _TOTAL_ALONE = re.compile(

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from reservoir_gym._support import checks
-from reservoir_gym.fitting.columns import Columns
-from reservoir_gym.fitting.reading.table import Cells, TextColumn
+from reservoir_gym.tables.columns import Columns
+from reservoir_gym.tables.reading.table import Cells, TextColumn
 
 
 class Rows:

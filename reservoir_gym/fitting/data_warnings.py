@@ -3,7 +3,7 @@
 import numpy as np
 
 from reservoir_gym.fitting import models
-from reservoir_gym.fitting.arms import Arms
+from reservoir_gym.tables.arms import Arms
 
 _FEW_ARMS = 50
 ALIKE = 0.01  # above this p-value, the data cannot tell the arms apart
@@ -17,8 +17,8 @@ def of_thin_data(counts: models.Counts, p_value: float) -> list[str]:
     """Warn if the data says little of how arms differ."""
     if p_value > ALIKE:
         return [
-            f"this data cannot tell the arms apart (p = {p_value:.2f} that luck alone spreads them "
-            "so). It says little of how they differ, so trust no rule built on it."
+            f"this data cannot tell the arms apart (p = {p_value:.2f} that chance alone spreads "
+            "them so). It says little of how they differ, so trust no rule built on it."
         ]
     successes = counts.arms @ counts.successes
     failures = counts.arms @ counts.trials - successes

@@ -10,7 +10,7 @@ from pathlib import Path
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from reservoir_gym._support import checks
-from reservoir_gym.fitting.reading.table import TOP_ROWS, Cells, ColumnBuilder, Request, as_text
+from reservoir_gym.tables.reading.table import TOP_ROWS, Cells, ColumnBuilder, Request, as_text
 
 MAX_UNPACKED_BYTES = 5 * 10**8
 MAX_CELLS = 5 * 10**7  # from the first cell to the last, since empty ones take memory too

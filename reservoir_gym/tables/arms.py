@@ -1,18 +1,18 @@
-"""The third step of a fit: from the rows' values to each arm's successes and trials."""
+"""From the rows' values to each arm's successes and trials."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from reservoir_gym._support import checks
-from reservoir_gym.fitting import labels, shapes
-from reservoir_gym.fitting.columns import Columns, ColumnsAsked
-from reservoir_gym.fitting.header import find_header
-from reservoir_gym.fitting.options import Options
-from reservoir_gym.fitting.reading.files import opened
-from reservoir_gym.fitting.reading.table import RawTable, Request
-from reservoir_gym.fitting.rows import Rows
 from reservoir_gym.populations.forms import MAX_MEANS
+from reservoir_gym.tables import labels, shapes
+from reservoir_gym.tables.columns import Columns, ColumnsAsked
+from reservoir_gym.tables.header import find_header
+from reservoir_gym.tables.options import Options
+from reservoir_gym.tables.reading.files import opened
+from reservoir_gym.tables.reading.table import RawTable, Request
+from reservoir_gym.tables.rows import Rows
 
 
 class Arms(NamedTuple):
