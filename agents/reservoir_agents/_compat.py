@@ -1,21 +1,6 @@
-"""What keeps programs and pickles from earlier releases working.
-
-The releases are the commits 1cec572 (the first) and 6fb33e5 (the second). Every layer may import
-this module, so it imports all but `_support` only inside its functions.
-"""
-
-from __future__ import annotations
-
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+"""Where the modules and names of earlier releases are now. Programs and pickles name them."""
 
 from reservoir_gym._support.moved_modules import MovedModules
-
-if TYPE_CHECKING:
-    from reservoir_agents.protocol import Knowledge
-    from reservoir_agents.study.store.chunks import StoredResult
 
 OLD_MODULES = MovedModules(
     "reservoir_agents",
@@ -110,87 +95,12 @@ OLD_MODULES = MovedModules(
         "registry:AGENTS": "registry.built_in:AGENTS",
         "registry:make_agent": "registry.building:make_agent",
         "study.report:write_report": "study.report.page:write_report",
-        "study.results:CellRuns": "_compat:ReleasedCellRuns",
+        "study.results:CellRuns": "study.store.chunks:FirstReleaseRuns",
         "study.running:run_study": "study.running.run:run_study",
         "study.store:Cell": "study.store.folder:Cell",
-        "study.store:Setback": "study.store.folder:Setback",
+        "study.store:Setback": "study.store.folder:Failure",
+        "study.store.folder:Setback": "study.store.folder:Failure",
         "study.store:Store": "study.store.folder:Store",
         "wrapping:Effect": "wrapped.interface:EnvInterface",
     },
 )
-
-
-class RememberHook:
-    """The first release's name for a compiled agent's `start`.
-
-    Episodes begin through `remember`, so a subclass may override either.
-    """
-
-    start: Callable[..., Any]
-
-    def remember(self, key: np.uint64, knowledge: Knowledge) -> Any:
-        """Make the agent's memory for a new episode, by calling `start`.
-
-        Args:
-            key: Seeds the agent's own random numbers.
-            knowledge: What the agent is told of the episode.
-
-        Returns:
-            What `start` returns.
-        """
-        return self.start(key, knowledge)
-
-
-class UnenforcedLimit(int):
-    """A `max_types` that programs can read, and for which no instance is refused."""
-
-
-class MaxTypesOfPosterior:
-    """`Posterior.max_types`. The agent assumes two types, and plays any instance all the same."""
-
-    max_types: int = UnenforcedLimit(2)
-
-
-class ReleasedCellRuns:
-    """Unpickles the first release's runs of one agent in one scenario, as a `StoredResult`."""
-
-    def __new__(  # type: ignore[misc]
-        cls,
-        knows: str,
-        steps: np.ndarray,
-        runs: np.ndarray,
-        seeds: list[int],
-        curves: np.ndarray,
-        realised_regret: np.ndarray,
-        arms_drawn: np.ndarray,
-        invalid_actions: np.ndarray,
-        yardsticks: np.ndarray,
-    ) -> StoredResult:
-        """Return the runs, with NaN for each figure that the first release did not keep."""
-        from reservoir_agents.study.store.chunks import StoredResult
-
-        unknown = np.full(len(runs), np.nan)
-        return StoredResult(
-            agent="",
-            knows=knows,
-            seeds=seeds,
-            steps=steps,
-            curves=curves,
-            realised_regret=realised_regret,
-            arms_drawn=arms_drawn,
-            invalid_actions=invalid_actions,
-            instances=[],
-            max_arms=0,
-            slots=unknown,
-            runs=runs,
-            yardsticks=yardsticks,
-            stakes=unknown,
-            population_tops=unknown,
-        )
-
-
-def current_vec_env_state(state: dict[str, Any]) -> dict[str, Any]:
-    """Return a pickled `ReservoirVecEnv`'s attributes as this release has them."""
-    from reservoir_gym.envs.info import INFO_KEYS
-
-    return {"batch": state["core"].batch, "_info_keys": list(INFO_KEYS)} | state

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reservoir_agents._compat import UnenforcedLimit
 from reservoir_gym._support import checks
 from reservoir_gym.envs.batch import Batch
 from reservoir_gym.populations.population import Population
@@ -176,7 +175,8 @@ class BatchAgent(Protocol):
             masks: Bools with a row for each run, True for each action that is allowed.
 
         Returns:
-            One integer for each run, as a NumPy, torch or JAX array.
+            One integer for each run, or a row of logits, as a NumPy, torch or JAX array. `outputs`
+            and `greedy` apply to it as to a function.
         """
 
     def observe_batch(self, slots: np.ndarray, rewards: np.ndarray) -> None:
@@ -268,6 +268,10 @@ def with_training(knows: str, training: Training | None) -> str:
     facts = without_training(knows).split(", ")
     others = [fact for fact in facts if fact not in ("nothing", "horizon")]
     return ", ".join(["horizon", *others, training_words(training)])
+
+
+class UnenforcedLimit(int):
+    """A `max_types` that programs can read, and for which no instance is refused."""
 
 
 class Traits(NamedTuple):

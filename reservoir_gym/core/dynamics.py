@@ -43,7 +43,7 @@ COUNTS = {
     "draw_number": np.int32,
 }
 BANDIT = record_dtype(
-    key=np.uint64,  # all of the episode's luck is hashed from this
+    key=np.uint64,  # all of the episode's random draws are hashed from this
     **GIVEN,
     form=np.int8,  # TYPES, or the form of its population
     invalid_action=np.bool_,
@@ -221,12 +221,12 @@ def population_mean(world: World, bandit: Record, depth: float) -> float:
 @inlined
 def _draw_type(world: World, i: int, key: np.uint64) -> int:
     bandit = world.bandits[i]
-    luck = uniform(key, 0)
+    random_draw = uniform(key, 0)
     # α never rises, so a draw that fails against its last value needs no new one worked out.
     # `alg2` takes 24% longer without this check.
-    if luck < bandit.alpha_ceiling:
+    if random_draw < bandit.alpha_ceiling:
         bandit.alpha_ceiling = next_alpha(world, bandit)
-        if luck < bandit.alpha_ceiling:
+        if random_draw < bandit.alpha_ceiling:
             return OPTIMAL
     kind = 1
     while kind < bandit.type_count - 1 and (

@@ -72,8 +72,8 @@ def _draw_from_ranges(world: World, i: int, ranges: Record, key: np.uint64) -> N
 def _draw_wide_types(world: World, i: int, key: np.uint64) -> None:
     bandit = world.bandits[i]
     bandit.form = TYPES
-    luck = uniform(key, 2)
-    bandit.type_count = 2 + int(luck > 0.75) + int(luck > 0.9)
+    random_draw = uniform(key, 2)
+    bandit.type_count = 2 + int(random_draw > 0.75) + int(random_draw > 0.9)
     bandit.c = _between(0.02, 0.7, uniform(key, 3) ** 1.5)
     bandit.decay = 1.6 * uniform(key, 4) ** 2
     # In one instance out of eight all rates are low, by a factor of up to 50.

@@ -30,6 +30,12 @@ def single_record(dtype: np.dtype, **values: ArrayLike) -> np.ndarray:
     return array
 
 
+def copy_fields(old: np.ndarray, new: np.ndarray, rows: list[int] | slice) -> None:
+    """Copy some rows of each field that two layouts of a record share."""
+    for name in set(old.dtype.names or ()).intersection(new.dtype.names or ()):
+        new[name][rows] = old[name][rows]
+
+
 def field_view(records: np.ndarray, names: Iterable[str]) -> np.ndarray:
     """Return a live view of these fields, in this order, through which no other can be read."""
     return records.view(_subset_dtype(records.dtype, tuple(names)))

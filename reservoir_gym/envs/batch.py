@@ -8,13 +8,13 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
-from reservoir_gym import NEW_ARM, _compat
+from reservoir_gym import NEW_ARM
 from reservoir_gym._support import checks
 from reservoir_gym.core.dynamics import ARM, BANDIT, EMPTY, TYPE, World
 from reservoir_gym.core.instances import LOADED, SOURCE, WIDE_TYPES
 from reservoir_gym.core.observation import View, observation_size
 from reservoir_gym.core.quantiles import CURVE_SIZE
-from reservoir_gym.core.records import OwnsArrays, field_view, single_record
+from reservoir_gym.core.records import OwnsArrays, copy_fields, field_view, single_record
 from reservoir_gym.core.stepping import begin, fill_last_actions
 from reservoir_gym.envs.info import INFO_FIELDS
 from reservoir_gym.envs.instance_records import read_instances, write_instance
@@ -24,6 +24,7 @@ from reservoir_gym.problem.instance import NO_SCHEDULE, Instance
 from reservoir_gym.problem.sampling import BuiltInSampler, UserSampler
 from reservoir_gym.rendering.scene import Scene, scene_of
 
+PICKLE_VERSION = 1  # of every env, since each holds a `Batch`. The first two releases wrote none
 MAX_ENVS = 10**5
 MAX_SLOTS = 10**7
 _TRACE_SAMPLES = 200  # points on the curves of a rendered frame
@@ -77,13 +78,20 @@ class Batch(OwnsArrays):
         self.first_mask = self.view.masks[0]
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"pickle_version": _compat.PICKLE_VERSION}
+        return vars(self) | {"pickle_version": PICKLE_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(_compat.current_batch_state(state))
-        if (self.world.bandits.dtype, self.world.arms.dtype) != (BANDIT, ARM):
-            # The kernels check no types, and would write past these records.
-            raise checks.ArgumentError("this pickled env's records are of an unknown layout")
+        if (version := state.pop("pickle_version", 0)) > PICKLE_VERSION:
+            raise checks.ArgumentError(
+                f"this env was pickled in format version {version}, and this release reads up to "
+                f"version {PICKLE_VERSION}: upgrade reservoir-gym"
+            )
+        state.pop("lent", None)
+        world = state["world"]
+        # The kernels check no types, and would write past records of another layout.
+        if (world.bandits.dtype, world.arms.dtype, world.types.dtype) != (BANDIT, ARM, TYPE):
+            state = _with_current_records(state)
+        super().__setstate__(state)
         self._make_views()  # a copy of a view no longer follows its array
 
     def reset(self, indices: ArrayLike, keys: ArrayLike) -> None:
@@ -183,6 +191,31 @@ class Batch(OwnsArrays):
         else:
             allowed = f"an integer from 0 to {self.problem.max_arms}"
         return checks.refusal(name, action, allowed)
+
+
+def _with_current_records(state: dict[str, Any]) -> dict[str, Any]:
+    """Copy a pickle's episodes into today's records by field name, without calling a sampler.
+
+    A field that the pickle lacks has the value that the problem gives it, or else zero.
+    """
+    old = state["world"]
+    batch = Batch(state["problem"], len(old.bandits))
+    if "_instances" in state:  # the first release kept each episode's, and no populations
+        instances = {i: each for i, each in enumerate(state["_instances"]) if each is not None}
+        rows = list(instances)
+    else:
+        instances = state["_sampled"]
+        rows = np.flatnonzero(state["_begun"]).tolist()
+    for i, instance in instances.items():
+        batch.load_instance(i, instance)
+    copy_fields(old.bandits, batch.world.bandits, rows)
+    copy_fields(old.arms, batch.world.arms, rows)
+    if "_instances" in state:
+        return vars(batch) | {"view": state["view"]}
+    types = np.zeros(old.types.shape, TYPE)
+    copy_fields(old.types, types, slice(None))
+    world = old._replace(bandits=batch.world.bandits, arms=batch.world.arms, types=types)
+    return state | {"world": world}
 
 
 def _empty_world(problem: Problem, size: int) -> World:

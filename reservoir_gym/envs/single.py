@@ -8,11 +8,11 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from reservoir_gym._compat import MakeProblemHook
 from reservoir_gym.core.random_numbers import key_from
 from reservoir_gym.core.stepping import step_one
 from reservoir_gym.envs.batch import Batch
 from reservoir_gym.envs.info import make_info
+from reservoir_gym.envs.problem_hook import MakeProblemHook
 from reservoir_gym.envs.read_only_arguments import warn_of_options, with_read_only_arguments
 from reservoir_gym.problem.arguments import (
     RENDER_MODES,
@@ -116,7 +116,7 @@ class ReservoirBanditEnv(MakeProblemHook, gymnasium.Env):
         """Start an episode, with no arm held.
 
         Args:
-            seed: Fixes the luck of this episode and the following ones.
+            seed: Fixes the random draws of this episode and the following ones.
             options: There are none. Any that are given warn.
 
         Returns:

@@ -10,13 +10,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from reservoir_gym import _compat
 from reservoir_gym._support import checks
 from reservoir_gym.core.records import OwnsArrays
 from reservoir_gym.core.stepping import ALLOWED, step_many
 from reservoir_gym.envs.batch import MAX_ENVS, Batch
 from reservoir_gym.envs.episode_keys import EpisodeKeys
 from reservoir_gym.envs.info import INFO_KEYS, make_info
+from reservoir_gym.envs.problem_hook import MakeProblemHook
 from reservoir_gym.envs.read_only_arguments import warn_of_options, with_read_only_arguments
 from reservoir_gym.envs.single import ReservoirBanditEnv
 from reservoir_gym.envs.sub_envs import SubEnvs
@@ -48,7 +48,7 @@ _with_vector_signature = partial(
 
 
 @with_read_only_arguments
-class ReservoirBanditVectorEnv(_compat.MakeProblemHook, OwnsArrays, VectorEnv):
+class ReservoirBanditVectorEnv(MakeProblemHook, OwnsArrays, VectorEnv):
     """Many of `ReservoirBanditEnv`, stepped in one compiled call. `gym.make_vec` makes this.
 
     It gives the very values that a `SyncVectorEnv` of the single envs would.
@@ -111,7 +111,7 @@ class ReservoirBanditVectorEnv(_compat.MakeProblemHook, OwnsArrays, VectorEnv):
         self._any_ended = False
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(_compat.current_vector_env_state(state))
+        super().__setstate__(_state_from_early_release(state) if "_rngs" in state else state)
 
     @property
     def instance(self) -> tuple[Instance, ...]:
@@ -424,3 +424,24 @@ class WideReservoirBanditVectorEnv(ReservoirBanditVectorEnv):
     ) -> None:
         """Make the envs. An argument that is None counts as left out."""
         self._set_up(arguments, num_envs, autoreset_mode, max_episode_steps, copy)
+
+
+def _state_from_early_release(state: dict[str, Any]) -> dict[str, Any]:
+    """Upgrade the attributes of a vector env that 1cec572 or 6fb33e5 pickled."""
+    size = state["num_envs"]
+    old_keys = state.pop("_rngs")
+    if isinstance(old_keys, dict):  # the first release kept each started env's generator
+        generators = old_keys
+        state["_unstarted"] = set(range(size)) - generators.keys()
+        state["copy"] = True
+        keys = EpisodeKeys(size)
+        for i, generator in generators.items():
+            keys.set_generator(i, generator, is_shared=False)
+    else:
+        keys = old_keys
+        keys._seeds = {}
+    return state | {
+        "_episode_keys": keys,
+        "_sub_env_attributes": state.pop("_own", {}),
+        "_buffer": None,
+    }

@@ -36,9 +36,12 @@ class Problem(SimpleNamespace):
     source: InstanceSource
     schedule: Schedule | None
     given: dict[str, object]
-    # A problem that was pickled before these arguments existed finds them here.
-    horizons: tuple[int, ...] | None = None
-    horizon_range: tuple[int, ...] | None = None
+    horizons: tuple[int, ...] | None
+    horizon_range: tuple[int, ...] | None
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        # A setting that is newer than the pickle takes its default.
+        vars(self).update(checked_arguments(Settings, {}) | state)
 
     @property
     def mixed_horizons(self) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """Programs and pickles from each release. `data/pickles/released_samples.py` wrote the pickles."""
 
+import copy
 import importlib
 import json
 import pickle
@@ -15,6 +16,8 @@ import reservoir_agents
 import reservoir_gym
 from helpers import DATA, FIXED, INFINITE, RANDOM, has_module
 from reservoir_agents import ALG1, ALG2, CannotPlay, Posterior, evaluate, run_episode
+from reservoir_gym.core.records import copy_fields, record_dtype
+from reservoir_gym.envs import batch
 
 PICKLES = DATA / "pickles"
 RELEASES = {path.stem: pickle.loads(path.read_bytes()) for path in PICKLES.glob("*.pickle")}
@@ -79,9 +82,25 @@ def test_a_releases_saved_spec_makes_the_same_env(release, continuation):
     assert continuation(spec) == approximately(json.loads(RELEASES[release]["expected"])["spec"])
 
 
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_a_pickle_from_before_an_option_takes_its_default(make, env_id, continuation):
+    """The pickle is made to lack a setting and a field, as one from before their time would."""
+    env = make(env_id, horizon=30, max_arms=3)
+    env.reset(seed=1)
+    expected = continuation(copy.deepcopy(env))
+    state = env.unwrapped.batch
+    bandits = state.world.bandits
+    kept = {name: bandits.dtype[name] for name in bandits.dtype.names if name != "max_arms"}
+    older = np.zeros(len(bandits), record_dtype(**kept))
+    copy_fields(bandits, older, slice(None))
+    state.world = state.world._replace(bandits=older)
+    del state.problem.strict
+    assert continuation(pickle.loads(pickle.dumps(env))) == expected
+
+
 def test_an_env_pickled_by_a_later_release_is_refused(monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr(reservoir_gym._compat, "PICKLE_VERSION", 99)
+        later.setattr(batch, "PICKLE_VERSION", 99)
         pickled = pickle.dumps(gym.make(FIXED))
     with pytest.raises(ValueError, match=r"version 99.*upgrade"):
         pickle.loads(pickled)

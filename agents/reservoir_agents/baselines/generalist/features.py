@@ -40,7 +40,7 @@ class Situation(NamedTuple):
     leader_pulls: float
     leader_information: float  # its pulls times the variance of its rewards
     leader_spread: float
-    leader_luck: float  # its average reward less its estimate
+    leader_surprise: float  # its average reward less its estimate
     leader_pulled_last: float
     others_pulls: float
     draw_retires_leader: float
@@ -65,7 +65,7 @@ class Challenger(NamedTuple):
     spread_ratio: float  # to the leader's
     z_score: float  # of its estimate against the leader's
     surplus: float  # its total reward less what the leader would be expected to earn
-    luck: float  # that surplus in standard deviations
+    surprise: float  # that surplus in standard deviations
     pulled_last: float
 
 
@@ -143,7 +143,9 @@ def _situation(
         leader_pulls=math.log(counts.pulls) / 2.0 - 1.5,
         leader_information=math.log(counts.pulls * variance + 0.2) / 2.0 - 0.5,
         leader_spread=math.log(leader.spread / deviation) + 2.0,
-        leader_luck=squash((counts.total_reward / counts.pulls - leader.estimate) / leader.spread),
+        leader_surprise=squash(
+            (counts.total_reward / counts.pulls - leader.estimate) / leader.spread
+        ),
         leader_pulled_last=indicator(clock.slot == leader.slot),
         others_pulls=math.log(1.0 + clock.steps - counts.pulls) / 2.0 - 1.5,
         draw_retires_leader=2.0 * indicator(_draw_retires(kept, seen, leader.slot)),
@@ -186,7 +188,7 @@ def _challenger(kept: Shortlist, seen: History, place: int) -> Challenger:
         spread_ratio=squash(math.log(arm.spread / leader.spread)),
         z_score=squash(1.5 * (arm.estimate - leader.estimate) / joint_spread) + 1.0,
         surplus=squash(surplus / max(leader.estimate, 0.5)),
-        luck=squash(surplus / math.sqrt(counts.pulls * _reward_variance(leader))),
+        surprise=squash(surplus / math.sqrt(counts.pulls * _reward_variance(leader))),
         pulled_last=indicator(seen.clock[0].slot == arm.slot),
     )
 

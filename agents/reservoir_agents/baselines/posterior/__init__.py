@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_agents._compat import MaxTypesOfPosterior
 from reservoir_agents.baselines.posterior.hypotheses import (
     PRIOR,
     Hypotheses,
@@ -21,7 +20,7 @@ from reservoir_agents.baselines.posterior.hypotheses import (
 )
 from reservoir_agents.baselines.shared.compiled_agent import CompiledAgent, History
 from reservoir_agents.baselines.shared.random_stream import RANDOM_STREAM, next_uniform
-from reservoir_agents.protocol import Knowledge
+from reservoir_agents.protocol import Knowledge, UnenforcedLimit
 from reservoir_gym import NEW_ARM
 from reservoir_gym._support import checks
 from reservoir_gym.core.dynamics import COUNTS
@@ -271,7 +270,7 @@ def _resample_and_reweigh(memory: Memory) -> None:
             _mark_weighed(memory.candidates[entry.candidate], entry)
 
 
-class Posterior(MaxTypesOfPosterior, CompiledAgent):
+class Posterior(CompiledAgent):
     """A posterior-sampling agent that assumes two types of arm, and is told nothing else.
 
     At each step it samples an instance from its posterior: two means, and how the chance of drawing
@@ -298,6 +297,7 @@ class Posterior(MaxTypesOfPosterior, CompiledAgent):
         'assumes two types, a prior'
     """
 
+    max_types: int = UnenforcedLimit(2)  # it assumes two, and plays any instance all the same
     choose = staticmethod(choose)
     learn = staticmethod(learn)
 

@@ -5,7 +5,6 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from reservoir_agents._compat import RememberHook
 from reservoir_agents.protocol import CannotPlay, Knowledge
 from reservoir_gym import NEW_ARM
 from reservoir_gym.core.dynamics import ARM, BANDIT, CLOCK, COUNTS, count_draw, count_pull
@@ -41,7 +40,7 @@ def _learn_nothing(memory: object, seen: History, slot: int, reward: float) -> N
     """Leave the memory as it is."""
 
 
-class CompiledAgent(RememberHook, OwnsArrays):
+class CompiledAgent(OwnsArrays):
     """An `Agent` whose rule is compiled, so that the benchmark can play whole episodes in one call.
 
     A subclass gives `start`, and its kernels as static methods. In them, `seen` is a `History`.
@@ -77,6 +76,18 @@ class CompiledAgent(RememberHook, OwnsArrays):
             What the kernels are given as `memory`.
         """
         return 0
+
+    def remember(self, key: np.uint64, knowledge: Knowledge) -> Any:
+        """Call `start`. This is its earlier name, and a subclass may override either.
+
+        Args:
+            key: Seeds the agent's own random numbers.
+            knowledge: What the agent is told of the episode.
+
+        Returns:
+            What `start` returns.
+        """
+        return self.start(key, knowledge)
 
     def arms_needed(self, knowledge: Knowledge) -> int:
         """Tell how many arms the agent must be able to hold at once.
