@@ -99,7 +99,7 @@ class ExportedPolicy(PolicyAgent):
 
     def decide(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
         """Choose each run's next action."""
-        luck = self._streams.next()
+        uniforms = self._streams.next()
         observations = _checked_observations(observations, masks)
         masks = np.ascontiguousarray(masks, np.int8)
         actions = np.zeros(len(masks), np.int64)
@@ -110,7 +110,7 @@ class ExportedPolicy(PolicyAgent):
                 observations[runs],
                 masks[runs],
                 self.greedy,
-                luck[runs],
+                uniforms[runs],
                 actions[runs],
             )
         if (actions == BROKEN).any():

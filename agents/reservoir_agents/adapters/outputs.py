@@ -106,10 +106,10 @@ def greedy_actions(scores: np.ndarray) -> np.ndarray:
     return (scores == _finite_best(scores)).argmax(axis=1)
 
 
-def sample_actions(logits: np.ndarray, luck: np.ndarray) -> np.ndarray:
+def sample_actions(logits: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
     """Sample an action from each row's softmax, given a uniform random number for each row."""
     actions = np.zeros(len(logits), np.int64)
-    _sample(np.exp(logits - _finite_best(logits), dtype=np.float32, order="C"), luck, actions)
+    _sample(np.exp(logits - _finite_best(logits), dtype=np.float32, order="C"), uniforms, actions)
     return actions
 
 
@@ -123,7 +123,7 @@ def _finite_best(logits: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _sample(weights: np.ndarray, luck: np.ndarray, actions: np.ndarray) -> None:
+def _sample(weights: np.ndarray, uniforms: np.ndarray, actions: np.ndarray) -> None:
     """Invert the CDF, so that an action of weight 0 is never taken."""
     for i in range(len(weights)):
         total = 0.0
@@ -132,7 +132,7 @@ def _sample(weights: np.ndarray, luck: np.ndarray, actions: np.ndarray) -> None:
         reached = 0.0
         for action in range(weights.shape[1]):
             reached += float(weights[i, action])
-            if reached > luck[i] * total:
+            if reached > uniforms[i] * total:
                 actions[i] = action
                 break
 

@@ -121,7 +121,7 @@ class Guided(Learner):
         }
 
     def improve(self, progress: float) -> dict[str, float]:
-        """Play one rollout, fit the critic and then the actor, and return figures to log."""
+        """Play one rollout, fit the critic and then the actor, and return metrics to log."""
         rng = np.random.default_rng(int(torch.randint(2**62, ())))
         rollout, last_values = self._roll_out(rng)
         excess_costs = _excess_costs(rollout, last_values).ravel()

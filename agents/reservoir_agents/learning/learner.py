@@ -8,6 +8,8 @@ import torch
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from reservoir_agents.learning.settings import Settings
 from reservoir_agents.learning.vec_env import ReservoirVecEnv
@@ -30,6 +32,18 @@ class Snapshot(NamedTuple):
 
     header: dict[str, Any]
     arrays: dict[str, np.ndarray]
+
+
+class _GoingOn(VecEnvWrapper):
+    """Our envs as the model sees them. It resets them before it learns, and they only go on."""
+
+    venv: ReservoirVecEnv
+
+    def reset(self) -> np.ndarray:
+        return self.venv.batch.view.observations.copy()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        return self.venv.step_wait()
 
 
 class Learner:
@@ -62,9 +76,10 @@ class Learner:
             pseudo_regret_reward=self.pseudo_regret_reward,
             **settings.env_kwargs,
         )
+        self._model_envs = _GoingOn(self.envs)
         self.model = MaskablePPO(
             self.policy_class,
-            self.envs,
+            self._model_envs,
             n_steps=self.rollout_steps,
             seed=settings.seed,
             device="cpu",
@@ -72,9 +87,7 @@ class Learner:
         )
         self.model.set_logger(Logger(None, []))
         self.envs.seed(settings.seed * self.num_envs)  # so that training seeds share no episodes
-        # SB3 goes on from these, and does not reset the envs itself.
-        self.model._last_obs = self.envs.reset()
-        self.model._last_episode_starts = np.ones(self.num_envs, bool)
+        self.envs.reset()
 
     @property
     def steps_per_round(self) -> int:
@@ -82,7 +95,7 @@ class Learner:
         return self.num_envs * self.rollout_steps
 
     def improve(self, progress: float) -> dict[str, float]:
-        """Run one round, with the share `progress` of the training done. Return figures to log."""
+        """Run one round, with the share `progress` of the training done. Return metrics to log."""
         raise NotImplementedError
 
     def parts(self) -> dict[str, Part]:
@@ -105,8 +118,8 @@ class Learner:
         """Go back to a state that `snapshot` returned, in a learner with the same settings."""
         header, arrays = snapshot
         self.model.num_timesteps = header["steps"]
-        self.model._last_obs = self.envs.restore(header["generators"], _under("env/", arrays))
-        self.model._last_episode_starts = arrays["env/bandits.steps"] == 0
+        self.envs.restore(header["generators"], _under("env/", arrays))
+        self.model.set_env(self._model_envs)  # so that it asks for their observations again
         for part, (network, optimizer) in self.parts().items():
             network.load_state_dict(_tensors_under(f"{part}/", arrays))
             for name, parameter in network.named_parameters():

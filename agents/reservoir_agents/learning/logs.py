@@ -49,9 +49,9 @@ class Logs:
         for writer in self._writers.values():
             writer.close()
 
-    def log_round(self, figures: Mapping[str, float], steps: int) -> None:
-        """Log the figures of the round that ended after `steps` steps."""
-        for name, value in figures.items():
+    def log_round(self, metrics: Mapping[str, float], steps: int) -> None:
+        """Log the metrics of the round that ended after `steps` steps."""
+        for name, value in metrics.items():
             self._writers[_POLICY].add_scalar(f"train/{name}", value, steps)
 
     def log_validation(self, validation: Validation) -> None:

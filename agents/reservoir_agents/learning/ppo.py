@@ -14,7 +14,7 @@ class _PlainPPO(Learner):
 
     def improve(self, progress: float) -> dict[str, float]:
         self.model.lr_schedule = ConstantSchedule(_LEARNING_RATE * (1.0 - progress))
-        # Each call is one iteration, so with this interval SB3 never clears the figures it logs.
+        # Each call is one iteration, so with this interval SB3 never clears the metrics it logs.
         self.model.learn(self.steps_per_round, log_interval=2, reset_num_timesteps=False)
         logged = self.model.logger.name_to_value
         return {name: float(logged[f"train/{name}"]) for name in ("value_loss", "approx_kl")}

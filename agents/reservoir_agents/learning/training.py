@@ -222,8 +222,8 @@ class _TrainingRun:
         # Each round has its own seed, so a checkpoint need not hold the generators that SB3 uses.
         (seed,) = np.random.SeedSequence([self.settings.seed, self.rounds_done]).generate_state(1)
         set_random_seed(int(seed))
-        figures = self.learner.improve(self.rounds_done / self.total_rounds)
-        logs.log_round(figures, self.steps_done)
+        metrics = self.learner.improve(self.rounds_done / self.total_rounds)
+        logs.log_round(metrics, self.steps_done)
         self._after_last_round = copy.deepcopy(self.learner.snapshot())
 
     def _validation_is_due(self) -> bool:

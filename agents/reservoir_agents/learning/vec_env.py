@@ -9,7 +9,6 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from reservoir_agents import _compat
 from reservoir_agents.wrapped.env_setup import FIXED_ENV, env_id
 from reservoir_gym._support import checks
 from reservoir_gym.envs.info import INFO_KEYS
@@ -85,7 +84,8 @@ class ReservoirVecEnv(VecEnv):
         self.metadata = dict(envs.metadata)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(_compat.current_vec_env_state(state))
+        # Earlier releases lacked these two.
+        vars(self).update({"batch": state["core"].batch, "_info_keys": list(INFO_KEYS)} | state)
 
     def reset(self) -> np.ndarray:
         """Start an episode in each env, from the seeds that `seed` has set, if any.

@@ -74,6 +74,8 @@ class SB3Agent(PolicyAgent):
         self.about = attributes.get(ABOUT, {})
         self.told = training_words(recorded_training(self.about))
         self._training_env = TrainingEnv.of(attributes)
+        if self.about and self._training_env.raw is None:  # `train` showed it the bare env
+            self._training_env = self._training_env._replace(raw=True)
         normalizer = normalizer or attributes.get("_vec_normalize_env")
         self._normalizer = None if normalizer is None else Normalizer(normalizer)
         if not isinstance(self.policy.action_space, spaces.Discrete):

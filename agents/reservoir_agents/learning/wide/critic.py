@@ -39,7 +39,7 @@ class Critic(nn.Sequential):
         decisions: Decisions[Tensor],
         is_last: np.ndarray,
         gae_lambda: float,
-        luck_share: float,
+        noise_share: float,
     ) -> tuple[Tensor, Tensor]:
         """Return each decision's generalised advantage, and the value before it.
 
@@ -47,7 +47,7 @@ class Critic(nn.Sequential):
             decisions: Whole episodes, one after another.
             is_last: By decision, whether it ends its episode.
             gae_lambda: How much of the next decision's advantage each one takes on.
-            luck_share: How much of each burst's luck is taken out. It is most of the noise. With
+            noise_share: How much of each burst's noise is taken out. It is most of the noise. With
                 Bernoulli rewards it has the mean 0 whatever the move, so this adds no bias.
         """
         parts = zip(
@@ -59,7 +59,7 @@ class Critic(nn.Sequential):
         before = values[:, BEFORE]
         errors = decisions.rewards + before.roll(-1) * torch.from_numpy(~is_last) - before
         worth_of_a_reward = 1.0 + (values[:, BETTER] - values[:, WORSE]) / decisions.spans
-        errors -= luck_share * worth_of_a_reward * decisions.luck
+        errors -= noise_share * worth_of_a_reward * decisions.noise
         _accumulate_backwards(errors.numpy(), is_last, gae_lambda)
         return errors, before
 

@@ -68,7 +68,7 @@ class GuidedWide(Learner):
             and has faded into PPO by the second.
         lasting_imitation: The weight of the imitation that stays to the end in long episodes. There
             are too few of those for PPO alone to learn when to stop searching.
-        luck_share: How much of the rewards' luck is taken out of the advantages.
+        noise_share: How much of the rewards' noise is taken out of the advantages.
         horizon_power: An advantage is divided by this power of its episode's horizon.
     """
 
@@ -78,7 +78,7 @@ class GuidedWide(Learner):
 
     imitation_span: ClassVar[tuple[float, float]] = (0.02, 0.05)
     lasting_imitation: ClassVar[float] = 0.08
-    luck_share: ClassVar[float] = 1.0
+    noise_share: ClassVar[float] = 1.0
     horizon_power: ClassVar[float] = 0.35
 
     def __init__(self, settings: Settings) -> None:
@@ -106,13 +106,13 @@ class GuidedWide(Learner):
         }
 
     def improve(self, progress: float) -> dict[str, float]:
-        """Play one round, fit the critic and then the actor, and return figures to log."""
+        """Play one round, fit the critic and then the actor, and return metrics to log."""
         rng = np.random.default_rng(int(torch.randint(2**62, ())))
         decisions, is_last = self._roll_out(rng, progress)
         if not len(is_last):  # episodes of one step hold no decision
             return {}
         tensors = Decisions(*map(torch.from_numpy, decisions))
-        advantages, values = self.critic.advantages(tensors, is_last, _GAE_LAMBDA, self.luck_share)
+        advantages, values = self.critic.advantages(tensors, is_last, _GAE_LAMBDA, self.noise_share)
         self._set_learning_rates(progress)
         value_loss = self._fit_critic(tensors, values + advantages, rng)
         scaled = advantages.numpy() / decisions.horizons**self.horizon_power

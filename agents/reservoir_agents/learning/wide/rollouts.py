@@ -1,7 +1,7 @@
 """Playing one episode in a kernel, with a record of each decision.
 
 Beside what each burst paid, the record holds the critic's view after a worse and a better outcome.
-Their difference in value tells how much of the real outcome was luck.
+Their difference in value tells how much of the real outcome was noise.
 """
 
 import math
@@ -64,7 +64,7 @@ class Decisions(NamedTuple, Generic[Array]):
         log_chances: The policy's log-probability of that move.
         advice: The teacher's move, or `NO_MOVE` if it has none among those listed.
         rewards: What the burst paid.
-        luck: That, less its expectation.
+        noise: That, less its expectation.
         spans: How much more the better outcome pays than the worse.
         horizons: The episode's horizon.
     """
@@ -76,7 +76,7 @@ class Decisions(NamedTuple, Generic[Array]):
     log_chances: Array
     advice: Array
     rewards: Array
-    luck: Array
+    noise: Array
     spans: Array
     horizons: Array
 
@@ -91,7 +91,7 @@ def blank_decisions(size: int) -> Decisions[np.ndarray]:
         log_chances=np.zeros(size, np.float32),
         advice=np.zeros(size, np.int64),
         rewards=np.zeros(size, np.float32),
-        luck=np.zeros(size, np.float32),
+        noise=np.zeros(size, np.float32),
         spans=np.zeros(size, np.float32),
         horizons=np.zeros(size, np.float32),
     )
@@ -256,7 +256,7 @@ def _record_outcomes(
     worse = float(max(min(math.floor(expected - deviation + 0.5), pulls - 1), 0))
     better = float(min(max(math.floor(expected + deviation + 0.5), worse + 1), pulls))
     out.rewards[row] = reward
-    out.luck[row] = reward - expected
+    out.noise[row] = reward - expected
     out.spans[row] = better - worse
     real_total = setup.world.arms[0, setup.world.bandits[0].slot].total_reward
     _suppose(setup, real_total - reward + worse)
