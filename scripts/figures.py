@@ -24,23 +24,23 @@ _DRAWN = (
     populations,
     trade_off,
 )
-FIGURES = {draw.__name__.replace("_", "-"): draw for draw in _DRAWN}
+METRICS = {draw.__name__.replace("_", "-"): draw for draw in _DRAWN}
 
 
 def main(
-    names: Annotated[tuple[str, ...], tyro.conf.Positional] = tuple(FIGURES),
+    names: Annotated[tuple[str, ...], tyro.conf.Positional] = tuple(METRICS),
     out: Path = Path("docs/figures"),
     effort: float = 1.0,
 ) -> None:
     """Draw the figures named, or all. An effort below 1 takes fewer runs and shorter horizons."""
     try:
-        chosen = [checks.choice("a figure's name", name, FIGURES) for name in names]
+        chosen = [checks.choice("a figure's name", name, METRICS) for name in names]
         checks.number("effort", effort, 0, 100, "(]")
     except checks.ArgumentError as error:
         raise SystemExit(f"error: {error}") from None
     for name in chosen:
         print(f"\n# {name}", flush=True)
-        plots.save(FIGURES[name](effort), out / f"{name}.png")
+        plots.save(METRICS[name](effort), out / f"{name}.png")
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ VARIANTS = {
     "no teacher": Variant({"imitation_span": (1e-9, 2e-9), "lasting_imitation": 0.0}),
     "no lasting imitation": Variant({"lasting_imitation": 0.0}),
     "cost not scaled by the horizon": Variant({"horizon_power": 0.0}),
-    "luck left in": Variant({"luck_share": 0.0}),
+    "noise left in": Variant({"noise_share": 0.0}),
 }
 
 

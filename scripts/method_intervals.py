@@ -19,9 +19,10 @@ from reservoir_agents.study.store.folder import Cell
 _TRACK = "wide-100"
 _BOOTSTRAP_RESAMPLES = 1000
 
-Luck = Callable[[np.random.Generator, int], np.ndarray]
-# Other shapes of the luck of training, each with the mean 0, in place of the trained seeds' own.
-_MADE_UP_LUCK: dict[str, Luck] = {
+Noise = Callable[[np.random.Generator, int], np.ndarray]
+# Other shapes of the variance of training, each with the mean 0, in place of the trained seeds'
+# own.
+_MADE_UP_NOISE: dict[str, Noise] = {
     "no spread": lambda rng, seeds: np.zeros(seeds),
     "normal, sd 0.003": lambda rng, seeds: rng.normal(0, 0.003, seeds),
     "normal, sd 0.03": lambda rng, seeds: rng.normal(0, 0.03, seeds),
@@ -42,18 +43,18 @@ def trained_scores(seeds: int, steps: int) -> np.ndarray:
     return np.array([results.cells[Cell(_TRACK, agent)].scores() for agent in agents])
 
 
-def simulate(pool: np.ndarray, luck: Luck | None, seeds: int, trials: int) -> list[float]:
+def simulate(pool: np.ndarray, noise: Noise | None, seeds: int, trials: int) -> list[float]:
     """Return how often our interval holds, the bootstrap's holds, and two halves differ."""
     rng = np.random.default_rng([seeds, trials])
     truth = pool.mean()
-    if luck:
+    if noise:
         pool = pool - pool.mean(axis=1, keepdims=True) + truth
     outcomes = []
     for _ in range(trials):
         runs = rng.integers(pool.shape[1], size=pool.shape[1])
         scores = pool[rng.integers(len(pool), size=2 * seeds)][:, runs]
-        if luck:
-            scores += luck(rng, 2 * seeds)[:, None]
+        if noise:
+            scores += noise(rng, 2 * seeds)[:, None]
         one, other = scores[:seeds], scores[seeds:]
         ours = with_training_variance(estimate(one.mean(axis=0)), one.mean(axis=1))
         resampled = rng.choice(one.mean(axis=1), (_BOOTSTRAP_RESAMPLES, seeds)).mean(axis=1)
@@ -67,7 +68,7 @@ def simulate(pool: np.ndarray, luck: Luck | None, seeds: int, trials: int) -> li
 
 
 def main(seeds: int = 30, steps: int = 200_000, trials: int = 2000) -> None:
-    """Print a row for each shape of the luck of training.
+    """Print a row for each shape of the variance of training.
 
     Args:
         seeds: How many networks to train.
@@ -80,9 +81,9 @@ def main(seeds: int = 30, steps: int = 200_000, trials: int = 2000) -> None:
         f"The trained seeds score {means.mean():.3f}, with a deviation of {means.std(ddof=1):.3f}"
     )
     print("Each cell has: our interval holds (a percentile bootstrap's), two halves differ")
-    print("| the luck of training | 3 seeds | 5 seeds | 10 seeds |")
-    for name, luck in {"as trained": None, **_MADE_UP_LUCK}.items():
-        cells = (simulate(pool, luck, count, trials) for count in (3, 5, 10))
+    print("| the variance of training | 3 seeds | 5 seeds | 10 seeds |")
+    for name, noise in {"as trained": None, **_MADE_UP_NOISE}.items():
+        cells = (simulate(pool, noise, count, trials) for count in (3, 5, 10))
         shares = (
             f"{ours:.1%} ({bootstrap:.0%}), {differ:.1%}" for ours, bootstrap, differ in cells
         )

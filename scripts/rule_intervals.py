@@ -1,4 +1,4 @@
-"""Does a rule that was made from a sample of arms earn what it promises?
+"""Does a rule that was made from a sample of arms earn what it expects?
 
 Each sample of arms is fitted, and gets its table and that table's 95% interval. What the table
 really earns is then worked out on the true population.
@@ -15,7 +15,7 @@ from reservoir_agents.benchmark.statistics import estimate, with_margin
 from reservoir_agents.comparison.tables import Table
 from reservoir_agents.rule.cautious import cautious_table
 from reservoir_agents.rule.earnings import rewards_of
-from reservoir_agents.rule.promises import range_of
+from reservoir_agents.rule.expected_rewards import range_of
 from reservoir_gym import Population
 from reservoir_gym._support.progress import redirect_progress
 from reservoir_gym.fitting.fit import fit_population

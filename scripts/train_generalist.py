@@ -81,7 +81,7 @@ def main(
 
     Args:
         out: The file to write the weights to.
-        seed: The seed of the tasks, their luck and the first weights.
+        seed: The seed of the tasks, their noise and the first weights.
         effort: A factor on the number of rounds and tasks. Below 1 is quicker, and weaker.
         uniform_regret: Populations are weighted against types just enough to reach this regret
             on InfiniteArmedBandit-v0. A higher one trains an agent that is better on types.
@@ -126,7 +126,7 @@ def main(
 def validation_regret(weights: Path, env: str, done: int) -> float:
     """Return the mean regret of the weights after `done` rounds.
 
-    Each round has its own runs, so that their luck averages out.
+    Each round has its own runs, so that their noise averages out.
     """
     runs = min(10 * done, _MOST_VALIDATION_RUNS)
     return evaluate(Generalist(weights), env, runs=runs, seed=_VALIDATION_SEED + done).mean

@@ -18,7 +18,7 @@ from reservoir_agents.study import StudyResults, load_study
 from reservoir_agents.study.report.leaderboard import ranking
 from reservoir_agents.study.scoring.across_scenarios import duel, worst_ratio
 
-FIGURES = ROOT / "docs" / "standard-v2.json"
+METRICS = ROOT / "docs" / "standard-v2.json"
 RESULTS = ROOT / "docs" / "results.md"
 _SCENARIOS = ("paper", "tiny-gap", "uniform")
 _REFERENCE = "generalist-v2"
@@ -93,7 +93,7 @@ def page_from(rows: list[Row]) -> str:
 def main(study: tyro.conf.Positional[Path]) -> None:
     """`study` is the folder that `reservoir-gym study standard-v2` has filled."""
     rows = rows_of(load_study(study))
-    FIGURES.write_text(json.dumps(rows, indent=1, ensure_ascii=False) + "\n", "utf-8")
+    METRICS.write_text(json.dumps(rows, indent=1, ensure_ascii=False) + "\n", "utf-8")
     RESULTS.write_text(page_from(rows), "utf-8")
 
 

@@ -121,7 +121,7 @@ class Case:
         self.usual_regret = min(rivals)
 
     def regrets(self, candidates: list[rule.Constants], keys: np.ndarray) -> np.ndarray:
-        """Play each candidate on the same keys. Only the long bursts' luck is not shared."""
+        """Play each candidate on the same keys. Only the long bursts' noise is not shared."""
         world = self.batch.world
         seen = History.within(world.bandits, world.arms[0])
         knowledge = Knowledge(self.batch.problem.max_arms, horizon=self.horizon)

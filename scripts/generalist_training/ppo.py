@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from generalist_training import hypotheses, rollouts, tasks
-from generalist_training.rollouts import CRITIC_INPUTS, LUCK_PARTS, Decisions, Player
+from generalist_training.rollouts import CRITIC_INPUTS, NOISE_PARTS, Decisions, Player
 from reservoir_agents.baselines.generalist import blank_memory
 from reservoir_agents.baselines.generalist.features import FEATURES
 from reservoir_agents.baselines.generalist.weights import LAYERS, MOVES, WIDTHS
@@ -29,14 +29,14 @@ _ACTOR_LOSS_SCALE = 10
 _FIRST_LOGITS = (-0.5, 1.0, 0.0, -1.0)  # by move: mostly the leader, so first episodes are quick
 _MASKED_LOGIT = -30.0
 
-# The critic's outputs: two parts of the cost to go, then a slope for each move and part of luck.
+# The critic's outputs: two parts of the cost to go, then a slope for each move and part of noise.
 _BASE_COST, _STAKE_LOGIT, _FIRST_SLOPE = range(3)
-_CRITIC_WIDTHS = (CRITIC_INPUTS, 96, 64, _FIRST_SLOPE + len(MOVES) * LUCK_PARTS)
+_CRITIC_WIDTHS = (CRITIC_INPUTS, 96, 64, _FIRST_SLOPE + len(MOVES) * NOISE_PARTS)
 _CRITIC_MINIBATCH = 2048
 _CRITIC_CHUNK = 4096  # rows evaluated at once
 _CRITIC_SHARE = 0.4  # of the decisions: neighbours say nearly the same of the value
 _CRITIC_RATE_FACTOR = 1.5  # times the actor's learning rate
-_LUCK_LOSS_WEIGHT = 4.0
+_NOISE_LOSS_WEIGHT = 4.0
 
 
 class Rollout(NamedTuple):
@@ -82,7 +82,7 @@ class Trainer:
     """The actor, the critic and the tasks of one training run.
 
     Args:
-        seed: Of the tasks, their luck and the first weights.
+        seed: Of the tasks, their noise and the first weights.
         task_count: How many tasks to draw.
         instance_count: How many instances to cluster into the agent's hypotheses.
     """
@@ -122,10 +122,10 @@ class Trainer:
         """
         rollout = self._collect(importance)
         decisions = Decisions(*(torch.from_numpy(field) for field in rollout.decisions))
-        values, luck = self._criticise_all(decisions)
+        values, noise = self._criticise_all(decisions)
         next_values = values.roll(-1) * torch.from_numpy(~rollout.is_last)
         td_errors = decisions.costs + next_values - values
-        extra_costs = td_errors - luck  # these become the advantages, but with the sign of a cost
+        extra_costs = td_errors - noise  # these become the advantages, but with the sign of a cost
         rollouts.accumulate_advantages(extra_costs.numpy(), rollout.is_last, _GAE_LAMBDA)
 
         self.actor_optimizer.param_groups[0]["lr"] = learning_rate
@@ -173,14 +173,14 @@ class Trainer:
         return Rollout(decisions, is_last[:filled], np.array(played), np.array(excess))
 
     def _criticise(self, decisions: Decisions[Tensor]) -> tuple[Tensor, Tensor]:
-        """Return the cost to go before each decision, and how much of its outcome was luck."""
+        """Return the cost to go before each decision, and how much of its outcome was noise."""
         outputs = self.critic(decisions.inputs)
         values = decisions.settled + outputs[:, _BASE_COST]
         share_of_stake_lost = (outputs[:, _STAKE_LOGIT] - 1.0).sigmoid()
         values = values + decisions.stakes * share_of_stake_lost
-        slopes_by_move = outputs[:, _FIRST_SLOPE:].unflatten(1, (len(MOVES), LUCK_PARTS))
+        slopes_by_move = outputs[:, _FIRST_SLOPE:].unflatten(1, (len(MOVES), NOISE_PARTS))
         slopes = slopes_by_move[torch.arange(len(outputs)), decisions.moves]
-        return values, (slopes * decisions.luck).sum(1)
+        return values, (slopes * decisions.noise).sum(1)
 
     @torch.no_grad()
     def _criticise_all(self, decisions: Decisions[Tensor]) -> tuple[Tensor, Tensor]:
@@ -188,18 +188,18 @@ class Trainer:
             self._criticise(_select(decisions, slice(first, first + _CRITIC_CHUNK)))
             for first in range(0, len(decisions.moves), _CRITIC_CHUNK)
         ]
-        values, luck = zip(*chunks, strict=True)
-        return torch.cat(values), torch.cat(luck)
+        values, noise = zip(*chunks, strict=True)
+        return torch.cat(values), torch.cat(noise)
 
     def _fit_critic(self, decisions: Decisions[Tensor], targets: Tensor, td_errors: Tensor) -> None:
-        """Fit the values to their targets, and the luck to the temporal-difference errors."""
+        """Fit the values to their targets, and the noise to the temporal-difference errors."""
         chosen = torch.randperm(len(targets))[: int(len(targets) * _CRITIC_SHARE)]
         for rows in chosen.split(_CRITIC_MINIBATCH):
             minibatch = _select(decisions, rows)
-            values, luck = self._criticise(minibatch)
+            values, noise = self._criticise(minibatch)
             value_losses = (values - targets[rows]).square()
-            luck_losses = (luck - td_errors[rows]).square()
-            losses = value_losses + _LUCK_LOSS_WEIGHT * luck_losses
+            noise_losses = (noise - td_errors[rows]).square()
+            losses = value_losses + _NOISE_LOSS_WEIGHT * noise_losses
             noisiness = 1.0 + 0.3 * minibatch.stakes
             _descend(self.critic_optimizer, (losses / noisiness).mean())
 

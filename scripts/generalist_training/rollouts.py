@@ -57,8 +57,8 @@ class Hidden(NamedTuple):
     bernoulli: float
 
 
-class Luck(NamedTuple):
-    """The luck of one burst. Each part has mean 0 whatever the move, so it is a control variate."""
+class Noise(NamedTuple):
+    """The noise of one burst. Each part has mean 0 whatever the move: it is a control variate."""
 
     rewards: float  # their total less its expectation, in standard deviations
     rewards_at_stake: float  # the same, times what hangs on that arm
@@ -66,7 +66,7 @@ class Luck(NamedTuple):
     new_arm_at_stake: float  # the same for its gain over the leader, times the steps left
 
 
-LUCK_PARTS = len(Luck._fields)
+NOISE_PARTS = len(Noise._fields)
 CRITIC_INPUTS = FEATURES + len(Hidden._fields)
 
 
@@ -77,7 +77,7 @@ class Decisions(NamedTuple, Generic[Array]):
     logits: Array  # by move
     allowed: Array  # by move
     moves: Array  # the one made
-    luck: Array  # the `Luck` of the burst that followed
+    noise: Array  # the `Noise` of the burst that followed
     costs: Array  # of that burst
     settled: Array  # the cost to go if the best arm in sight were pulled to the end
     stakes: Array  # what staying with the leader would add to that
@@ -90,7 +90,7 @@ def blank_decisions(size: int) -> Decisions[np.ndarray]:
         logits=np.zeros((size, len(MOVES)), np.float32),
         allowed=np.zeros((size, len(MOVES)), bool),
         moves=np.zeros(size, np.int64),
-        luck=np.zeros((size, LUCK_PARTS), np.float32),
+        noise=np.zeros((size, NOISE_PARTS), np.float32),
         costs=np.zeros(size, np.float32),
         settled=np.zeros(size, np.float32),
         stakes=np.zeros(size, np.float32),
@@ -130,7 +130,7 @@ def play(
     Args:
         player: Its world has just been reset to the task's instance.
         task: A `TASK` record.
-        keys: The key of the env's luck, and the key of the agent's.
+        keys: The key of the env's noise, and the key of the agent's.
         out: Where the decisions go.
         first_row: The first free row of `out`.
 
@@ -294,7 +294,7 @@ def _cell_of(arm: Record, bandit: Record, cells: np.ndarray) -> int:
 
 
 @inlined
-def _luck_of_draw(cells: np.ndarray, drawn: int, leader: float) -> tuple[float, float]:
+def _noise_of_draw(cells: np.ndarray, drawn: int, leader: float) -> tuple[float, float]:
     """Return how far a new arm's mean, and its gain over `leader`, were above their expectations.
 
     The arm counts as the middle of its cell `drawn`, since the chances of the cells are exact.
@@ -312,7 +312,7 @@ def _luck_of_draw(cells: np.ndarray, drawn: int, leader: float) -> tuple[float, 
 def _record_outcome(
     player: Player, task: Record, start: _BurstStart, out: Decisions[np.ndarray], row: int
 ) -> None:
-    """Record the cost and the luck of the burst that has just ended."""
+    """Record the cost and the noise of the burst that has just ended."""
     bandit = player.world.bandits[0]
     arm = player.world.arms[0, bandit.slot]
     pulls = bandit.steps - start.steps
@@ -327,14 +327,14 @@ def _record_outcome(
     stake = out.stakes[row] if out.moves[row] == LEADER else left * max(mean - leader, 0.0)
     in_mean = in_gain = 0.0
     if out.moves[row] == DRAW:
-        in_mean, in_gain = _luck_of_draw(player.cells, _cell_of(arm, bandit, player.cells), leader)
-    luck = Luck(
+        in_mean, in_gain = _noise_of_draw(player.cells, _cell_of(arm, bandit, player.cells), leader)
+    noise = Noise(
         rewards=0.2 * in_rewards,
         rewards_at_stake=0.2 * in_rewards * stake,
         new_arm=0.3 * in_mean / math.sqrt(leader * (1.0 - leader) + _LEAST_VARIANCE),
         new_arm_at_stake=left * in_gain,
     )
-    write_values(luck, out.luck[row], 0)
+    write_values(noise, out.noise[row], 0)
 
 
 @kernel

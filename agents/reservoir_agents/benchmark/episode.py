@@ -31,7 +31,7 @@ class Episode(NamedTuple):
 
     Attributes:
         pseudo_regret: The sum, over the pulls, of the best mean less the pulled arm's mean.
-        regret: The sum of the best mean less the reward. Luck can make it negative.
+        regret: The sum of the best mean less the reward. Noise can make it negative.
         arms_drawn: How many new arms were drawn.
         invalid_actions: How many actions named an empty slot, and so counted as draws.
     """

@@ -8,7 +8,7 @@ import numpy as np
 from reservoir_agents._support.seeds import first_keys
 from reservoir_agents.benchmark.batch_start import BatchStarter
 from reservoir_agents.benchmark.recommendation import simple_regret
-from reservoir_agents.benchmark.result import FIGURES, Result, checkpoints
+from reservoir_agents.benchmark.result import METRICS, Result, checkpoints
 from reservoir_agents.checking.plan import PlayPlan
 from reservoir_agents.protocol import Knowledge
 from reservoir_agents.wrapped.copying import EnvCopier
@@ -122,7 +122,7 @@ class Recorder:
     def result(self) -> Result:
         """Return all runs, once they have ended. The caller gives them their label."""
         bandits = self.final_states.bandits
-        figures: dict[str, Any] = {name: _as_64_bits(bandits[x]) for name, x in FIGURES.items()}
+        metrics: dict[str, Any] = {name: _as_64_bits(bandits[x]) for name, x in METRICS.items()}
         return Result(
             agent="",
             knows=self.traits.words,
@@ -134,7 +134,7 @@ class Recorder:
             simple_regret=self.final_states.simple_regrets,
             max_arms=int(bandits["max_arms"].max()),
             slots_asked=self.problem.max_arms,
-            **figures,
+            **metrics,
         )
 
     def _instances(self) -> list[Instance]:

@@ -42,7 +42,7 @@ class Result:
         seeds: Each run's seed. `run_episode` with one of them repeats that run.
         steps: The steps at which `curves` is sampled. The last is the horizon.
         curves: The pseudo-regret after each of `steps`.
-        realised_regret: The sum of the best mean less the reward. Luck can make it negative.
+        realised_regret: The sum of the best mean less the reward. Noise can make it negative.
         arms_drawn: How many new arms were drawn.
         invalid_actions: How many actions named an empty slot, and so counted as draws.
         instances: Each run's hidden instance.
@@ -158,13 +158,13 @@ class Result:
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 
-# Each figure of a `Result`, with its field in the bandit's record. Routes and studies follow this.
-FIGURES = {
+# Each metric of a `Result`, with its field in the bandit's record. Routes and studies follow this.
+METRICS = {
     field.name: get_args(field.type)[1]
     for field in fields(Result)
     if get_origin(field.type) is Annotated
 }
-PER_RUN = ("seeds", "curves", *FIGURES, "simple_regret")
+PER_RUN = ("seeds", "curves", *METRICS, "simple_regret")
 
 
 def regret_for(result: Result, goal: Goal) -> np.ndarray:

@@ -63,7 +63,7 @@ def sum_by_run(samples: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def with_training_variance(over_runs: Estimate, *by_seed: np.ndarray) -> Estimate:
-    """Widen an interval over runs, so that it also allows for the luck of training.
+    """Widen an interval over runs, so that it also allows for the variance of training.
 
     The margins are added in quadrature, each with its own Student's t (Banerjee's interval). With
     three seeds that holds the truth often enough, which a percentile bootstrap does not.

@@ -77,7 +77,7 @@ class Study:
                 time_left=bar.set_time_left,
                 note=note,
             )
-        for line in results.setbacks_in_words():
+        for line in results.failures_in_words():
             note(line)
         if results.cells:
             note(f"For curves and tables: reservoir-gym report {quoted(out)}")

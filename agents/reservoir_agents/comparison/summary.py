@@ -157,12 +157,12 @@ def comparison_table(summaries: list[Summary], caption: str) -> Table:
     """Lay out summaries as a table, without the columns that would say nothing."""
     has_methods = any(row.terms.training_seeds > 1 for row in summaries)
     shows_terms = has_methods or any(row.terms.are_stated for row in summaries)
-    figures = _figure_columns(summaries, has_methods)
+    metrics = _metric_columns(summaries, has_methods)
     rows = [
         {
             "agent": row.agent,
             **(row.terms.cells() if shows_terms else {"knows": row.knows}),
-            **{name: cell(row) for name, cell in figures.items()},
+            **{name: cell(row) for name, cell in metrics.items()},
         }
         for row in summaries
     ]
@@ -181,13 +181,13 @@ def comparison_table(summaries: list[Summary], caption: str) -> Table:
     )
 
 
-def _figure_columns(
+def _metric_columns(
     summaries: list[Summary], has_methods: bool
 ) -> dict[str, Callable[[Summary], str]]:
     rewards = [row.mean_reward.mean for row in summaries]
     decimals = reward_decimals(max(rewards))
     goal_decimals = _SIMPLE_DECIMALS if summaries[0].goal == "best" else None
-    paired = f"paired, less {summaries[0].against}"
+    paired = f"difference from {summaries[0].against}"
     columns: dict[str, Callable[[Summary], str]] = {
         "mean pseudo-regret": _regret_cell,
         "IQM": lambda row: number_or_blank(row.iqm, goal_decimals),

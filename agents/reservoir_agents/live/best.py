@@ -10,7 +10,7 @@ from scipy import special
 
 from reservoir_agents.benchmark.recommendation import STANDARD_ERRORS, merit, wilson_bound
 from reservoir_agents.benchmark.statistics import Estimate
-from reservoir_agents.live.ledger import Arm
+from reservoir_agents.live.run_state import Arm
 from reservoir_gym.fitting.models import Counts, fit_beta
 
 if TYPE_CHECKING:

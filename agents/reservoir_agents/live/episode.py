@@ -1,6 +1,6 @@
 """An agent's episode on real arms, which it plays in its own order, and a copy that plays ahead.
 
-Each draw's results wait in a queue until the agent wishes to pull it (Joulani, György and
+Each draw's results wait in a queue until the agent asks to pull it (Joulani, György and
 Szepesvári, 2013). So the agent never sees a delay, and what it does follows from the log alone.
 """
 
@@ -10,7 +10,7 @@ from typing import Self, cast
 
 from reservoir_agents.benchmark.batch_start import generators_to_seed
 from reservoir_agents.checking.plan import PlayPlan
-from reservoir_agents.live.ledger import Draw
+from reservoir_agents.live.run_state import Draw
 from reservoir_agents.protocol import agent_rng
 from reservoir_agents.user_objects.eval_mode import eval_mode
 from reservoir_agents.user_objects.generators import states_kept
@@ -57,32 +57,32 @@ class LiveEpisode:
         self._used: Counter[int] = Counter()  # by draw, how many of its rewards the agent has had
 
     def catch_up(self, draws: list[Draw]) -> None:
-        """Let the agent play on, for as long as the rewards that it wishes for have been told."""
+        """Let the agent play on, for as long as the rewards that it needs have been told."""
         while self._batch.steps[0] < self._batch.problem.horizon:
-            wish = self._wish()
-            if wish == len(draws) or self._used[wish] == len(draws[wish].rewards):
+            requested = self._request()
+            if requested == len(draws) or self._used[requested] == len(draws[requested].rewards):
                 return
-            self._give(wish, draws[wish].rewards[self._used[wish]])
+            self._give(requested, draws[requested].rewards[self._used[requested]])
 
-    def next_wish(self, draws: list[Draw]) -> int:
-        """Return the place in `draws` of the first wish that is not yet in flight.
+    def next_request(self, draws: list[Draw]) -> int:
+        """Return the place in `draws` of the first request that is not yet in flight.
 
         One past their end means a new arm. To get there, a copy plays on imagined rewards.
         """
         ahead = self
-        while (wish := ahead._wish()) < len(draws):
-            draw = draws[wish]
-            unknown = ahead._used[wish] - len(draw.rewards)
+        while (requested := ahead._request()) < len(draws):
+            draw = draws[requested]
+            unknown = ahead._used[requested] - len(draw.rewards)
             if unknown >= len(draw.in_flight):
                 break
             if ahead is self:
                 ahead = self.copy()
             is_told = unknown < 0
-            ahead._give(wish, draw.rewards[unknown] if is_told else _imagined(draw, unknown))
-        return wish
+            ahead._give(requested, draw.rewards[unknown] if is_told else _imagined(draw, unknown))
+        return requested
 
-    def _wish(self) -> int:
-        """Return which draw the agent wishes to pull, counted from 0."""
+    def _request(self) -> int:
+        """Return which draw the agent asks to pull, counted from 0."""
         batch = self._batch
         bandit = batch.world.bandits[0]
         if self._action is None:
@@ -97,10 +97,10 @@ class LiveEpisode:
             return int(bandit["drawn"])
         return int(batch.world.arms["draw_number"][0, self._action]) - 1
 
-    def _give(self, wish: int, reward: float) -> None:
+    def _give(self, requested: int, reward: float) -> None:
         slot = _step(self._batch.world, self._batch.view, cast(int, self._action), float(reward))
         self._action = None
-        self._used[wish] += 1
+        self._used[requested] += 1
         self._agent.observe(int(slot), reward)
 
     def copy(self) -> Self:
@@ -113,7 +113,7 @@ class LiveEpisode:
 
 
 def _imagined(draw: Draw, place: int) -> float:
-    """Guess the reward of one of a draw's pulls in flight, each time with the same luck."""
+    """Guess the reward of one of a draw's pulls in flight, each time with the same random draw."""
     chance = (draw.arm.total_reward + 0.5) / (draw.arm.pulls + 1)
-    luck = draw.in_flight[place] * _GOLDEN_RATIO % 1  # spread evenly over the pulls' ids
-    return float(luck < chance)
+    random_draw = draw.in_flight[place] * _GOLDEN_RATIO % 1  # spread evenly over the pulls' ids
+    return float(random_draw < chance)

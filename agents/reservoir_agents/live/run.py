@@ -18,8 +18,8 @@ from reservoir_agents.comparison import plots
 from reservoir_agents.comparison.tables import Table
 from reservoir_agents.live.best import BestArm, best_first, best_of, draw_arms
 from reservoir_agents.live.episode import LiveEpisode
-from reservoir_agents.live.ledger import Arm, Ledger, as_json, identity
 from reservoir_agents.live.log import Event, Log
+from reservoir_agents.live.run_state import Arm, RunState, as_json, identity
 from reservoir_agents.live.supply import Supply
 from reservoir_agents.protocol import OF_THE_INSTANCE, CannotPlay
 from reservoir_agents.registry.adapting import adapted
@@ -91,7 +91,7 @@ class LiveRun:
         self._name = name_of(agent)
         self._lock = threading.RLock()
         self._is_closed = False
-        self._ledger = Ledger()
+        self._state = RunState()
         self._episode: LiveEpisode | None = None
         self._log = Log(path, {"agent": self._name, "horizon": self._horizon, "seed": self._seed})
 
@@ -106,13 +106,13 @@ class LiveRun:
             RuntimeError: If there is no arm left to pull.
         """
         while True:
-            with self._turn() as ledger:
-                if ledger.spent == self._horizon:
-                    self._supply.warn_of_untried(ledger.arms)
+            with self._turn() as state:
+                if state.spent == self._horizon:
+                    self._supply.warn_of_untried(state.arms)
                     return None
-                if pull := self._asked(ledger):
+                if pull := self._asked(state):
                     return pull
-            self._supply.fetch(ledger.arms)  # it may be slow, so others get their turns meanwhile
+            self._supply.fetch(state.arms)  # it may be slow, so others get their turns meanwhile
 
     def tell(self, pull: Pull | int, reward: float) -> None:
         """Report how a pull went. Telling the same again does nothing.
@@ -129,14 +129,14 @@ class LiveRun:
         reward = checks.number("reward", int(reward) if is_truth else reward, 0, 1)
         if self._plan.adapter.traits.bernoulli_only and reward not in (0, 1):
             raise checks.refusal("reward", reward, f"0 or 1, since {self._name} counts failures")
-        with self._turn() as ledger:
-            number = _id_of(pull, ledger)
-            if number in ledger.in_flight:
+        with self._turn() as state:
+            number = _id_of(pull, state)
+            if number in state.in_flight:
                 self._log.add(Event("tell", number, reward=reward))
-            elif number not in ledger.rewards:
+            elif number not in state.rewards:
                 raise checks.ArgumentError(f"pull {number} was given back, so it cannot be told")
-            elif ledger.rewards[number] != reward:
-                allowed = f"{ledger.rewards[number]}, as was told before for pull {number}"
+            elif state.rewards[number] != reward:
+                allowed = f"{state.rewards[number]}, as was told before for pull {number}"
                 raise checks.refusal("reward", reward, allowed)
 
     def give_back(self, pull: Pull | int) -> None:
@@ -148,11 +148,11 @@ class LiveRun:
         Raises:
             ValueError: If the pull is unknown, or has been told.
         """
-        with self._turn() as ledger:
-            number = _id_of(pull, ledger)
-            if number in ledger.rewards:
+        with self._turn() as state:
+            number = _id_of(pull, state)
+            if number in state.rewards:
                 raise checks.refusal("pull", number, "one that has not been told")
-            if number in ledger.in_flight:
+            if number in state.in_flight:
                 self._log.add(Event("give back", number))
 
     def remove(self, arm: object) -> None:
@@ -167,16 +167,16 @@ class LiveRun:
             ValueError: If the run has no such arm.
         """
         text = as_json(arm)
-        with self._turn() as ledger:
-            if identity(text) not in ledger.arms:
+        with self._turn() as state:
+            if identity(text) not in state.arms:
                 raise checks.refusal("arm", arm, "one of the run's arms")
             self._log.add(Event("remove", arm=text))
 
     @property
     def in_flight(self) -> list[Pull]:
         """The pulls that were asked for, by any process, and neither told nor given back."""
-        with self._turn() as ledger:
-            return [Pull(x, json.loads(ledger.pulls[x].arm.text)) for x in ledger.in_flight]
+        with self._turn() as state:
+            return [Pull(x, json.loads(state.pulls[x].arm.text)) for x in state.in_flight]
 
     def best(self) -> BestArm:
         """Recommend the arm whose mean is most surely high.
@@ -251,45 +251,45 @@ class LiveRun:
         return Table(caption, ["arm", "pulls", "raw mean"], rows)
 
     def _arms(self) -> list[Arm]:
-        with self._turn() as ledger:
-            return [copy.copy(arm) for arm in ledger.arms.values()]
+        with self._turn() as state:
+            return [copy.copy(arm) for arm in state.arms.values()]
 
     @contextmanager
-    def _turn(self) -> Iterator[Ledger]:
+    def _turn(self) -> Iterator[RunState]:
         """Have the run to ourselves, and up to date with all that has been committed."""
         if self._is_closed:
             raise RuntimeError("the run is closed: open its file again")
         with self._lock, self._log.transaction():
-            ledger = self._ledger
-            self._ledger = Ledger()  # if this is interrupted, the next turn starts afresh
-            for event in self._log.after(ledger.events):
-                ledger.take_in(event)
-                if event.kind == "remove" or ledger.events == 1:  # the agent must start again
+            state = self._state
+            self._state = RunState()  # if this is interrupted, the next turn starts afresh
+            for event in self._log.after(state.events):
+                state.take_in(event)
+                if event.kind == "remove" or state.events == 1:  # the agent must start again
                     self._episode = None
-            self._ledger = ledger
-            yield ledger
+            self._state = state
+            yield state
 
-    def _horizon_of(self, ledger: Ledger) -> int:
+    def _horizon_of(self, state: RunState) -> int:
         """Return the agent's own horizon. It never hears of the pulls of removed arms."""
-        return self._horizon - sum(arm.pulls for arm in ledger.arms.values() if arm.is_removed)
+        return self._horizon - sum(arm.pulls for arm in state.arms.values() if arm.is_removed)
 
-    def _asked(self, ledger: Ledger) -> Pull | None:
+    def _asked(self, state: RunState) -> Pull | None:
         """Log the next pull and return it; or None, if it needs a new arm and none is at hand."""
-        episode = self._episode or LiveEpisode(self._plan, self._seed, self._horizon_of(ledger))
+        episode = self._episode or LiveEpisode(self._plan, self._seed, self._horizon_of(state))
         self._episode = None  # an agent that raises is not to be trusted again
-        episode.catch_up(ledger.playable)
-        wish = episode.next_wish(ledger.playable)
+        episode.catch_up(state.playable)
+        requested = episode.next_request(state.playable)
         self._episode = episode
-        if wish < len(ledger.playable):
-            draw = ledger.playable[wish].number
-            text = ledger.playable[wish].arm.text
-        elif (new := self._supply.take(ledger)) is not None:
-            draw = len(ledger.draws)
+        if requested < len(state.playable):
+            draw = state.playable[requested].number
+            text = state.playable[requested].arm.text
+        elif (new := self._supply.take(state)) is not None:
+            draw = len(state.draws)
             text = new
             self._log.add(Event("draw", arm=text))
         else:
             return None
-        number = len(ledger.pulls) + 1
+        number = len(state.pulls) + 1
         self._log.add(Event("ask", number, draw))
         return Pull(number, json.loads(text))
 
@@ -313,8 +313,8 @@ def _plan_of(agent: AgentSpec, horizon: int, seed: int) -> PlayPlan:
     return plan
 
 
-def _id_of(pull: Pull | int, ledger: Ledger) -> int:
+def _id_of(pull: Pull | int, state: RunState) -> int:
     number = checks.whole_number("pull", pull.id if isinstance(pull, Pull) else pull, 1)
-    if number not in ledger.pulls:
+    if number not in state.pulls:
         raise checks.refusal("pull", pull, "one that this run has asked for")
     return number

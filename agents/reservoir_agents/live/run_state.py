@@ -56,7 +56,7 @@ def identity(text: str) -> str:
     return json.dumps(json.loads(text), sort_keys=True)
 
 
-class Ledger:
+class RunState:
     """The state of a run, after some of its events.
 
     Attributes:

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 
-from reservoir_agents.live.ledger import Ledger, as_json, identity
+from reservoir_agents.live.run_state import RunState, as_json, identity
 from reservoir_gym._support import checks
 from reservoir_gym._support.user_warnings import warn
 
@@ -55,18 +55,18 @@ class Supply:
             "new_arm, so the rest were never tried. If their order is not random, shuffle them"
         )
 
-    def take(self, ledger: Ledger) -> str | None:
+    def take(self, state: RunState) -> str | None:
         """Return the arm for a draw, as JSON. None if one must be fetched first."""
         while self._at_hand:
             text = self._at_hand.popleft()
-            known = ledger.arms.get(identity(text))
+            known = state.arms.get(identity(text))
             if known is None or (self._function and not known.is_removed):
                 self._removed_in_a_row = 0
                 return text
             self._removed_in_a_row += known.is_removed
         if not self._has_run_out and self._removed_in_a_row < _MOST_REMOVED:
             return None
-        held = [arm for arm in ledger.arms.values() if not arm.is_removed]
+        held = [arm for arm in state.arms.values() if not arm.is_removed]
         if not held:
             raise RuntimeError("there is no arm to pull: new_arm has run out, and none is held")
         if not self._has_said_so:

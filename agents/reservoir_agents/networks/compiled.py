@@ -109,18 +109,18 @@ def fill_actions(
     observations: np.ndarray,
     masks: np.ndarray,
     greedy: bool,
-    luck: np.ndarray,
+    uniforms: np.ndarray,
     actions: np.ndarray,
 ) -> None:
     """Choose an action, or `BROKEN`, for each bandit of a group.
 
-    `luck` holds a uniform random number for each bandit, which is not used if `greedy` is set.
+    `uniforms` holds a uniform random number for each bandit, which is not used if `greedy` is set.
     """
     _compute_hidden_layers(network, scratch, observations, masks.shape[1] - 1)
     for i in range(len(actions)):
         logits = scratch.logits[: 1 + arms_held(scratch.features, i)]
         _score_actions(network, scratch, i, logits)
-        actions[i] = choose_action(logits, masks[i], greedy, luck[i])
+        actions[i] = choose_action(logits, masks[i], greedy, uniforms[i])
 
 
 @kernel
@@ -140,17 +140,19 @@ def play_steps(
     network: Network,
     scratch: Scratch,
     greedy: bool,
-    luck: np.ndarray,
+    uniforms: np.ndarray,
     actions: np.ndarray,
     regrets: np.ndarray,
     taken: np.ndarray,
 ) -> None:
-    """Step each bandit once for each row of `luck`, or until an action is `BROKEN`.
+    """Step each bandit once for each row of `uniforms`, or until an action is `BROKEN`.
 
     `regrets` and `taken` get the pseudo-regret and the action, by [bandit, step].
     """
-    for step in range(len(luck)):
-        fill_actions(network, scratch, view.observations, view.masks, greedy, luck[step], actions)
+    for step in range(len(uniforms)):
+        fill_actions(
+            network, scratch, view.observations, view.masks, greedy, uniforms[step], actions
+        )
         for i in range(len(actions)):
             if actions[i] == BROKEN:
                 return
@@ -231,10 +233,10 @@ def score_held_arm(weights: np.ndarray, arm: np.ndarray, context: np.ndarray) ->
 
 
 @inlined
-def choose_action(logits: np.ndarray, mask: np.ndarray, greedy: bool, luck: float) -> int:
+def choose_action(logits: np.ndarray, mask: np.ndarray, greedy: bool, uniform: float) -> int:
     """Take the best allowed action, or sample one; or return `BROKEN`. It spoils the logits."""
     best = _best_action(logits, mask)
-    return best if greedy or best == BROKEN else _sample_action(logits, mask, best, luck)
+    return best if greedy or best == BROKEN else _sample_action(logits, mask, best, uniform)
 
 
 @inlined
@@ -252,7 +254,7 @@ def _best_action(logits: np.ndarray, mask: np.ndarray) -> int:
 
 
 @inlined
-def _sample_action(logits: np.ndarray, mask: np.ndarray, best: int, luck: float) -> int:
+def _sample_action(logits: np.ndarray, mask: np.ndarray, best: int, uniform: float) -> int:
     """Sample from the softmax of the allowed logits by its inverse CDF. This overwrites them."""
     greatest = logits[best]
     weights = logits
@@ -263,6 +265,6 @@ def _sample_action(logits: np.ndarray, mask: np.ndarray, best: int, luck: float)
     reached = 0.0
     for action in range(len(weights)):
         reached += weights[action]
-        if reached > luck * total:
+        if reached > uniform * total:
             return action
     return best

@@ -75,7 +75,7 @@ def on_plausible_populations(
 
 
 class _Sample:
-    """A few plausible populations, for figures that are too slow to find on all of them.
+    """A few plausible populations, for metrics that are too slow to find on all of them.
 
     They are evenly spread by what the table earns, which is known on all.
 
@@ -121,7 +121,7 @@ def _ceiling_range(sample: _Sample, horizon: int) -> Estimate:
 def _simulated_range(
     agent: Planner | str, sample: _Sample, horizon: int, seed: int, most: float
 ) -> Estimate:
-    """Tell the spread between the populations from the luck of the runs on each."""
+    """Tell the spread between the populations from the noise of the runs on each."""
     count = len(sample.populations)
     runs = max(_runs(_SCORING_STEPS, horizon) // count, 2)
     report = progress_reporter("trying other ways to play", count)
@@ -131,12 +131,12 @@ def _simulated_range(
         report(number + 1)
 
     leads = rewards.mean(axis=1) - sample.of_table
-    luck = rewards.var(axis=1, ddof=1).mean() / runs  # the variance that it adds to each lead
+    noise = rewards.var(axis=1, ddof=1).mean() / runs  # the variance that it adds to each lead
     variance = leads.var(ddof=1)
-    real_share = 1 - luck / variance if variance > luck else 0.0
+    real_share = 1 - noise / variance if variance > noise else 0.0
     leads = leads.mean() + np.sqrt(real_share) * (leads - leads.mean())
     mean, low, high = range_of(sample.rewards_on_all(leads))
-    error_of_mean = _STANDARD_ERRORS * math.sqrt(luck / count)
+    error_of_mean = _STANDARD_ERRORS * math.sqrt(noise / count)
     low = mean - math.hypot(mean - low, error_of_mean)
     high = mean + math.hypot(high - mean, error_of_mean)
     return Estimate(min(mean, most), max(low, 0.0), min(high, most))
@@ -166,7 +166,7 @@ def _ceiling(population: Population, horizon: int) -> float:
 
 
 def range_of(values: np.ndarray) -> Estimate:
-    """Return the mean of a figure over the plausible populations, and its middle 95%."""
+    """Return the mean of a metric over the plausible populations, and its middle 95%."""
     low, high = np.quantile(values, _ENDS).tolist()
     return Estimate(float(values.mean()), low, high)
 

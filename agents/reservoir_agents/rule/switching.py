@@ -6,7 +6,7 @@ from reservoir_agents.baselines.planner import TableOfChecks
 from reservoir_agents.benchmark.statistics import Estimate, number, with_margin
 from reservoir_agents.comparison.summary import reward_decimals
 from reservoir_agents.comparison.tables import Table
-from reservoir_agents.rule import promises
+from reservoir_agents.rule import expected_rewards
 from reservoir_agents.rule.candidates import Rows
 from reservoir_agents.rule.cautious import cautious_table
 from reservoir_gym._support import checks
@@ -100,7 +100,7 @@ class Rule(TableOfChecks):
         if self.arms_seen is not None:
             lines = []
             for name, reward in self.rewards.items():
-                mean, low, high = (number(figure, decimals) for figure in reward)
+                mean, low, high = (number(each, decimals) for each in reward)
                 lines.append([name, mean, f"{low} to {high}"])
             caption = f"What to expect, given that {self.arms_seen:,} arms were seen."
             return Table(caption, ["playing", "reward a step", "95% interval"], lines, notes=notes)
@@ -155,16 +155,18 @@ def switching_rule(population: PopulationLike, horizon: int, seed: int = 0) -> R
         True
     """
     population = Population(population)
-    horizon = checks.whole_number("horizon", horizon, 1, promises.MAX_HORIZON)
+    horizon = checks.whole_number("horizon", horizon, 1, expected_rewards.MAX_HORIZON)
     seed = checks.whole_number("seed", seed, 0)
     title = f"The rule for {horizon:,} pulls on {population}."
     evidence = population._evidence
     if evidence is None:
-        rows = promises.table_by_simulation(population, horizon)
-        return Rule(rows, promises.on_known_population(rows, population, horizon, seed), title)
+        rows = expected_rewards.table_by_simulation(population, horizon)
+        return Rule(
+            rows, expected_rewards.on_known_population(rows, population, horizon, seed), title
+        )
     plausible = plausible_populations(evidence)
     rows = cautious_table(plausible, horizon)
-    rewards = promises.on_plausible_populations(rows, population, plausible, horizon, seed)
+    rewards = expected_rewards.on_plausible_populations(rows, population, plausible, horizon, seed)
     return Rule(
         rows, rewards, title, arms_seen=int(evidence.arms.sum()), warnings=evidence.warnings
     )

@@ -38,7 +38,7 @@ def _play_group(
     most = max(1, _ARMS_PER_CALL // (problem.max_arms * len(seeds)))
     for done in range(0, problem.horizon, most):
         block = min(most, problem.horizon - done)
-        luck = np.stack([rng.random(block) for rng in rngs], 1)
+        uniforms = np.stack([rng.random(block) for rng in rngs], 1)
         regrets = np.empty((len(seeds), block))
         taken = np.empty((len(seeds), block), np.int32)
         batch.extend_schedule(block)
@@ -48,7 +48,7 @@ def _play_group(
             policy.network,
             scratch,
             policy.greedy,
-            luck,
+            uniforms,
             actions,
             regrets,
             taken,

@@ -108,13 +108,13 @@ def fill_actions(
     observations: np.ndarray,
     masks: np.ndarray,
     greedy: bool,
-    luck: np.ndarray,
+    uniforms: np.ndarray,
     actions: np.ndarray,
 ) -> None:
     """Choose an action, or `BROKEN`, for each bandit, given a uniform random number for each."""
     for i in range(len(actions)):
         _score_actions(network, scratch, observations[i], scratch.logits)
-        actions[i] = choose_action(scratch.logits, masks[i], greedy, luck[i])
+        actions[i] = choose_action(scratch.logits, masks[i], greedy, uniforms[i])
 
 
 @kernel
@@ -133,25 +133,25 @@ def play_steps(
     network: Network,
     scratch: Scratch,
     greedy: bool,
-    luck: np.ndarray,
+    uniforms: np.ndarray,
     actions: np.ndarray,
     regrets: np.ndarray,
     taken: np.ndarray,
 ) -> None:
-    """Step each bandit once for each row of `luck`, or until an action is `BROKEN`.
+    """Step each bandit once for each row of `uniforms`, or until an action is `BROKEN`.
 
     `regrets` and `taken` get the pseudo-regret and the action, by [bandit, step].
     """
     for i in range(len(actions)):
         certain_pulls = 0  # those of this burst for which the observation need not be read
-        for step in range(len(luck)):
+        for step in range(len(uniforms)):
             if certain_pulls:
                 certain_pulls -= 1
                 actions[i] = world.bandits[i].slot
                 pull(world, i, actions[i])
             else:
                 _score_actions(network, scratch, view.observations[i], scratch.logits)
-                actions[i] = choose_action(scratch.logits, view.masks[i], greedy, luck[step, i])
+                actions[i] = choose_action(scratch.logits, view.masks[i], greedy, uniforms[step, i])
                 if actions[i] == BROKEN:
                     return
                 pull(world, i, actions[i])

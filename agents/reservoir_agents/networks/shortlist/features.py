@@ -81,7 +81,7 @@ class _Summary(NamedTuple):
     share_never_paid: float
     share_never_failed: float
     log_others_pulls: float
-    dispersion: float  # of the others' means, beyond what luck explains
+    dispersion: float  # of the others' means, beyond what noise explains
     ties: float  # well-tried others that are level with the leader
     near_misses: float  # well-tried others that lie between the prior and the leader
     log_lead: float  # of the leader over the prior

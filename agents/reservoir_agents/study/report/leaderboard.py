@@ -77,7 +77,7 @@ def leaderboard(results: StudyResults, against: str | None = None) -> Table:
             **about,
             "score": _overall_score_text(results, agent, score),
             "IQM": number_or_blank(of_seeds.iqm, SCORE_DECIMALS),
-            f"paired, less {against}": _difference_text(results, agent, against),
+            f"difference from {against}": _difference_text(results, agent, against),
             "P(better)": number_or_blank(of_seeds.probability_of_improvement, 2),
             "across scenarios": across,
             "won": won,
@@ -143,7 +143,7 @@ def _difference_text(results: StudyResults, agent: str, against: str) -> str:
 def _notes(results: StudyResults) -> list[str]:
     notes = []
     if results.store.quick:
-        notes.append(f"{QUICK_NOTE} They run high, and the worst ratios are mostly luck.")
+        notes.append(f"{QUICK_NOTE} They run high, and the worst ratios are mostly noise.")
     best = "the study's best agent"
     if fixed_least_regrets(results.store):
         best = "the suite's best built-in agent"

@@ -99,7 +99,7 @@ class _Report:
         results = self._results
         played = [label for label in results.store.scenarios if results.played(label)]
         self._add_scores(played)
-        self._add_setbacks()
+        self._add_failures()
         self._add_horizon_sweeps()
         for number, scenario in enumerate(played, 1):
             self._add_scenario(scenario, number)
@@ -129,8 +129,8 @@ class _Report:
         self._files["paper.tex"] = latex_file(tables[0].latex(_LATEX_LABEL))
         self._files["scores.csv"] = as_csv(scores)
 
-    def _add_setbacks(self) -> None:
-        if lines := self._results.setbacks_in_words():
+    def _add_failures(self) -> None:
+        if lines := self._results.failures_in_words():
             items = [f"<li>{html_text(line)}</li>" for line in lines]
             self._html += ["<h2>Failures and refusals</h2>", "<ul>", *items, "</ul>"]
 

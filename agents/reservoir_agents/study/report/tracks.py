@@ -37,15 +37,15 @@ def track_table(results: StudyResults, track: str, against: str | None = None) -
     has_methods = any(row.terms.training_seeds > 1 for row in rows.values())
     cells = []
     for label, row in rows.items():
-        figures = {
+        metrics = {
             "score": _score_cell(row),
             "IQM": number_or_blank(row.of_seeds.iqm, SCORE_DECIMALS),
             f"lead over {reference}": _lead_cell(row),
             "P(better)": number_or_blank(row.of_seeds.probability_of_improvement, 2),
         }
         if not has_methods:
-            del figures["IQM"], figures["P(better)"]
-        cells.append({"agent": label, **row.terms.cells(), **figures})
+            del metrics["IQM"], metrics["P(better)"]
+        cells.append({"agent": label, **row.terms.cells(), **metrics})
     scenario = store.scenarios[track]
     is_quick = store.is_quick(track)
     caption = (

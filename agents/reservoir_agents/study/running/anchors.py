@@ -15,9 +15,9 @@ from reservoir_agents.baselines.oracle import Oracle
 from reservoir_agents.baselines.shared.adapter import CompiledAdapter
 from reservoir_agents.benchmark.routes.selection import play_runs
 from reservoir_agents.checking.plan import PlayPlan
-from reservoir_agents.study.running.tasks import Outcome, failure_in, setback_of, timed
-from reservoir_agents.study.store.chunks import StoredResult, anchors_of
-from reservoir_agents.study.store.folder import Cell, Setback, Store
+from reservoir_agents.study.running.tasks import Outcome, failure_in, failure_of, timed
+from reservoir_agents.study.store.chunks import REFERENCE_REGRETS, StoredResult, anchors_of
+from reservoir_agents.study.store.folder import Cell, Failure, Store
 from reservoir_agents.wrapped.env_setup import EnvSetup
 from reservoir_gym.envs.batch import instances_of
 from reservoir_gym.problem.instance import Instance
@@ -75,13 +75,13 @@ class AnchorTask(NamedTuple):
                 instances = instances_of(problem, first_keys(seeds))
             anchors = anchors_of(instances, problem.horizon)
             if self.setup.variant:
-                anchors["yardsticks"] += _change_by_variant(self.setup, seeds)
+                anchors[REFERENCE_REGRETS] += _change_by_variant(self.setup, seeds)
         except Exception as error:
-            return setback_of(error, self.cell, self.runs)
+            return failure_of(error, self.cell, self.runs)
         return timed(anchors, started)
 
-    def failure(self, reason: str) -> Setback:
-        """Return the setback for a failure that no single run is known to have caused."""
+    def failed(self, reason: str) -> Failure:
+        """Return the failure for a failure that no single run is known to have caused."""
         return failure_in(self.cell, self.runs, reason)
 
 
@@ -94,8 +94,8 @@ def check_stored_anchors(
         return
     runs = stored.runs[:_RUNS_CHECKED].tolist()
     anchors = AnchorTask(scenario, runs, setup.bare(), store.seed).play()
-    if isinstance(anchors, Setback) or not np.allclose(
-        anchors["yardsticks"], stored.yardsticks[: len(runs)]
+    if isinstance(anchors, Failure) or not np.allclose(
+        anchors[REFERENCE_REGRETS], stored.reference_regrets[: len(runs)]
     ):
         name = type(setup.variant).__name__
         how = f"those were scored as if {name} had the bare env's rules"

@@ -13,7 +13,7 @@ from reservoir_agents.study.running.time_left import TimeLeft
 from reservoir_agents.study.spec.agents import StudyAgent
 from reservoir_agents.study.spec.plan import Plan
 from reservoir_agents.study.store.chunks import ANCHOR_ARRAYS
-from reservoir_agents.study.store.folder import Cell, Chunk, Setback, Store
+from reservoir_agents.study.store.folder import Cell, Chunk, Failure, Store
 from reservoir_agents.wrapped.env_setup import env_setup_of
 
 _MAX_RUNS_PER_CHUNK = 1000
@@ -76,7 +76,7 @@ class Backlog:
         self._waiting_for_anchors: list[tuple[Task, Chunk]] = []
 
     def play_and_store(self, run: Runner, progress: ProgressListener) -> None:
-        """Play the tasks, and give up the rest of a cell at its first setback."""
+        """Play the tasks, and give up the rest of a cell at its first failure."""
         time_left = TimeLeft(self._tasks)
         steps_done = 0
         total_steps = self._steps_wanted()
@@ -90,7 +90,7 @@ class Backlog:
 
         agents_tasks = sum(isinstance(task, Task) for task in self._tasks)
         for task, outcome in run(still_wanted(), may_be_small=agents_tasks <= 1):
-            if isinstance(outcome, Setback):
+            if isinstance(outcome, Failure):
                 time_left.drop(task)
                 self._give_up(outcome)
                 total_steps = self._steps_wanted()
@@ -127,7 +127,7 @@ class Backlog:
                 task = planner.task(cell, scenario, setup, slots[label], missing)
                 chunks = _split_into_chunks(missing, _runs_per_chunk(task))
                 tasks += [task._replace(runs=runs) for runs in chunks]
-                lacks_anchors |= is_missing & (task.setback is None)
+                lacks_anchors |= is_missing & (task.failure is None)
         unknown = np.flatnonzero(lacks_anchors & ~anchors.is_known).tolist()
         one_run = AnchorTask(label, range(1), setup.bare(), plan.seed)
         size = max(1, min(int(1 / one_run.size_in_chunks), _MAX_RUNS_PER_CHUNK))
@@ -152,17 +152,17 @@ class Backlog:
         self._waiting_for_anchors = still_waiting
         return steps
 
-    def _give_up(self, setback: Setback) -> None:
-        """Record a cell's first setback. Without a scenario's anchors, none is scored there."""
-        cells = [Cell(setback.scenario, setback.agent)]
-        if setback.agent == ANCHORS:
+    def _give_up(self, failure: Failure) -> None:
+        """Record a cell's first failure. Without a scenario's anchors, none is scored there."""
+        cells = [Cell(failure.scenario, failure.agent)]
+        if failure.agent == ANCHORS:
             self._given_up.update(cells)
-            setback = setback._replace(message=f"{ANCHORS} cannot be played: {setback.message}")
-            cells = [x.cell for x in self._tasks if x.cell.scenario == setback.scenario]
+            failure = failure._replace(message=f"{ANCHORS} cannot be played: {failure.message}")
+            cells = [x.cell for x in self._tasks if x.cell.scenario == failure.scenario]
         for cell in cells:
             if cell not in self._given_up:
                 self._given_up.add(cell)
-                self._store.setbacks.append(setback._replace(agent=cell.agent))
+                self._store.failures.append(failure._replace(agent=cell.agent))
                 self._store.save()
 
     def _steps_wanted(self) -> int:

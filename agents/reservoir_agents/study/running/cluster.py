@@ -88,7 +88,7 @@ class _ClusterRunner:
                     running[self._submit(task)] = task
                 else:
                     reason = "each worker that took them died: pre-empted, or out of memory"
-                    yield task, task.failure(reason)
+                    yield task, task.failed(reason)
 
     def _submit(self, task: Work) -> "Future":
         modules: set[str] = set()
@@ -135,7 +135,7 @@ def _outcome_of(task: Work, future: "Future") -> Outcome | None:
             f"a worker cannot run this study's code ({error}): "
             f"install reservoir-gym {__version__} on each. {_HOW_TO_RESUME}"
         ) from None
-    return task.failure(answer) if isinstance(answer, str) else answer
+    return task.failed(answer) if isinstance(answer, str) else answer
 
 
 @contextmanager

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from reservoir_agents._support.seeds import run_seed
 from reservoir_agents.checking.plan import PlayPlan
 from reservoir_agents.checking.planning import make_plan
-from reservoir_agents.study.running.tasks import Task, setback_of
+from reservoir_agents.study.running.tasks import Task, failure_of
 from reservoir_agents.study.spec.agents import StudyAgent
 from reservoir_agents.study.spec.plan import Plan, Scenario
-from reservoir_agents.study.store.folder import Cell, Setback
+from reservoir_agents.study.store.folder import Cell, Failure
 from reservoir_agents.wrapped.env_setup import EnvSetup, env_setup_of, env_setup_with_slots
 
 _RUNS_CONSIDERED = 1000  # with more, a check would be no longer
@@ -45,7 +45,7 @@ class Planner:
             self._tasks[cell, slots] = self._planned(cell, scenario, own_setup, slots)
         return self._tasks[cell, slots]._replace(runs=runs)
 
-    def hopeless(self, plan: Plan) -> list[Setback]:
+    def hopeless(self, plan: Plan) -> list[Failure]:
         """Return the failures of each of the user's agents that can play none of its scenarios."""
         failures = []
         for label, each in self._agents.items():
@@ -53,15 +53,15 @@ class Planner:
                 failures += self._failures_if_all_fail(label, plan)
         return failures
 
-    def _failures_if_all_fail(self, label: str, plan: Plan) -> list[Setback]:
+    def _failures_if_all_fail(self, label: str, plan: Plan) -> list[Failure]:
         failures = []
         for name, slots in self._agents[label].slots.items():
             scenario = plan.scenarios[name]
             setup = env_setup_of(scenario.env, scenario.env_kwargs)
-            setback = self.task(Cell(name, label), scenario, setup, slots, ()).setback
-            if setback is None:
+            failure = self.task(Cell(name, label), scenario, setup, slots, ()).failure
+            if failure is None:
                 return []
-            failures.append(setback._replace(refused=False))
+            failures.append(failure._replace(refused=False))
         return failures
 
     def _planned(self, cell: Cell, scenario: Scenario, setup: EnvSetup, slots: int | None) -> Task:
@@ -71,8 +71,8 @@ class Planner:
             seeds = [run_seed(self._seed, run) for run in runs]
             plan = make_plan(agent, setup, seeds, slots=slots, check=self.check, is_shared_out=True)
         except Exception as error:
-            setback = setback_of(error, cell, runs)
-            return Task(cell, runs, PlayPlan(agent, setup), self._seed, setback)
+            failure = failure_of(error, cell, runs)
+            return Task(cell, runs, PlayPlan(agent, setup), self._seed, failure)
         for warning in plan.warnings:
             line = f"agent {cell.agent!r}: {warning}"
             if line not in self._noted:

@@ -13,7 +13,7 @@ from reservoir_agents.study.running.tasks import Outcome, Runner, Task
 from reservoir_agents.study.spec.agents import StudyAgent, is_built_in, weights_digest
 from reservoir_agents.study.spec.plan import Plan, Scenario
 from reservoir_agents.study.store.chunks import StoredResult, read_cell
-from reservoir_agents.study.store.folder import Cell, Chunk, Setback, Store
+from reservoir_agents.study.store.folder import Cell, Chunk, Failure, Store
 from reservoir_agents.study.store.resuming import check_same_problem
 from reservoir_agents.wrapped.env_setup import FIXED_ENV, RANDOM_ENV, env_setup_of
 from reservoir_gym._support import checks
@@ -70,7 +70,7 @@ def outdated_agents(
     Raises:
         ValueError: If any other agent has changed, or the problem of a scenario has.
     """
-    failed = {setback.agent for setback in store.setbacks if not setback.refused}
+    failed = {failure.agent for failure in store.failures if not failure.refused}
     outdated = _agents_with_a_new_identity(store, agents, may_change=failed)
     unrepeatable: set[str] = set()
 
@@ -103,7 +103,7 @@ def outdated_agents(
             )
         elif label in failed or may_be_corrected:
             outdated.add(label)
-            note(f"agent {label!r} plays otherwise now ({change}): all its runs are made afresh")
+            note(f"agent {label!r} plays differently now ({change}): all its runs are made afresh")
         else:
             suspects = f"agent {label!r} or scenario {scenario!r}"
             raise store.change_error(suspects, change, is_agent=True)
@@ -232,7 +232,7 @@ def _stored_chunk(stored: StoredResult, task: Task) -> Chunk:
 
 def _differing_runs(expected: Chunk, outcome: Outcome) -> np.ndarray:
     """Return, for each run, whether the outcome differs from what was expected."""
-    if isinstance(outcome, Setback) or expected["curves"].shape != outcome["curves"].shape:
+    if isinstance(outcome, Failure) or expected["curves"].shape != outcome["curves"].shape:
         return np.ones(len(expected["curves"]), bool)
     before = np.column_stack([expected[name] for name in _COMPARED_ARRAYS])
     now = np.column_stack([outcome[name] for name in _COMPARED_ARRAYS])
@@ -247,9 +247,9 @@ def _replay_more_closely(stored: StoredResult, task: Task, run: Runner) -> _Verd
     forwards = _play_one(task, run)
     # The other order shows up an agent that carries something from run to run.
     backwards = _play_one(task._replace(runs=task.runs[::-1]), run)
-    if isinstance(forwards, Setback) or isinstance(backwards, Setback):
-        setback = forwards if isinstance(forwards, Setback) else backwards
-        return _Verdict(f"it no longer plays there: {setback}", repeats=True)
+    if isinstance(forwards, Failure) or isinstance(backwards, Failure):
+        failure = forwards if isinstance(forwards, Failure) else backwards
+        return _Verdict(f"it no longer plays there: {failure}", repeats=True)
 
     expected = _stored_chunk(stored, task)
     differing = _differing_runs(expected, forwards).sum()

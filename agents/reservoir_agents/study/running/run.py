@@ -20,7 +20,7 @@ from reservoir_agents.study.scoring.results import StudyResults, load_study
 from reservoir_agents.study.spec.agents import importing_from
 from reservoir_agents.study.spec.lineups import Field, build_field
 from reservoir_agents.study.spec.plan import Plan, read_plan
-from reservoir_agents.study.store.folder import Setback, Store
+from reservoir_agents.study.store.folder import Failure, Store
 from reservoir_agents.study.store.resuming import record_problems, resumed_plan
 from reservoir_gym._support import checks
 from reservoir_gym._support.progress import time_left_logger
@@ -161,8 +161,8 @@ def _note_earlier_runs(store: Store, plan: Plan, note: Callable[[str], None]) ->
         )
 
 
-def _stop_for(failures: list[Setback], store: Store, note: Callable[[str], None]) -> None:
-    store.setbacks += failures
+def _stop_for(failures: list[Failure], store: Store, note: Callable[[str], None]) -> None:
+    store.failures += failures
     store.save()
     for label in dict.fromkeys(failure.agent for failure in failures):
         note(

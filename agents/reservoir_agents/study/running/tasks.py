@@ -20,7 +20,7 @@ from reservoir_agents.benchmark.workers import process_pool, usable_processes
 from reservoir_agents.checking.plan import PlayPlan
 from reservoir_agents.protocol import CannotPlay
 from reservoir_agents.study.store.chunks import chunk_of
-from reservoir_agents.study.store.folder import Cell, Chunk, Setback
+from reservoir_agents.study.store.folder import Cell, Chunk, Failure
 
 _CHUNKS_WORTH_A_POOL = 3
 _QUEUED_PER_WORKER = 2
@@ -28,7 +28,7 @@ _QUEUED_PER_WORKER = 2
 _CALL_IN_RUNS = 100  # a call of a network costs about as much as this many more runs in its batch
 
 SECONDS = "seconds"  # the array of an outcome that holds how long it took
-Outcome: TypeAlias = Chunk | Setback
+Outcome: TypeAlias = Chunk | Failure
 
 
 class Work(Protocol):
@@ -53,8 +53,8 @@ class Work(Protocol):
     def play(self) -> Outcome:
         """Do the work. An error is returned, and not raised."""
 
-    def failure(self, reason: str) -> Setback:
-        """Return the setback for a failure that no single run is known to have caused."""
+    def failed(self, reason: str) -> Failure:
+        """Return the failure for a failure that no single run is known to have caused."""
 
 
 AnyWork = TypeVar("AnyWork", bound=Work)
@@ -68,14 +68,14 @@ class Task(NamedTuple):
         runs: The runs' numbers.
         plan: The agent, and how it plays the scenario's env.
         seed: The study's seed.
-        setback: What went wrong in the agent's check, if anything did. Then nothing is played.
+        failure: What went wrong in the agent's check, if anything did. Then nothing is played.
     """
 
     cell: Cell
     runs: Sequence[int]
     plan: PlayPlan
     seed: int
-    setback: Setback | None = None
+    failure: Failure | None = None
 
     @property
     def horizon(self) -> int:
@@ -101,17 +101,17 @@ class Task(NamedTuple):
 
     def play(self) -> Outcome:
         """Play the runs. An agent's refusal or error is returned, and not raised."""
-        if self.setback:
-            return self.setback
+        if self.failure:
+            return self.failure
         started = time.perf_counter()
         seeds = [run_seed(self.seed, run) for run in self.runs]
         try:
             return timed(chunk_of(play_runs(self.plan, seeds)), started)
         except Exception as error:
-            return setback_of(error, self.cell, self.runs)
+            return failure_of(error, self.cell, self.runs)
 
-    def failure(self, reason: str) -> Setback:
-        """Return the setback for a failure that no single run is known to have caused."""
+    def failed(self, reason: str) -> Failure:
+        """Return the failure for a failure that no single run is known to have caused."""
         return failure_in(self.cell, self.runs, reason)
 
 
@@ -120,16 +120,16 @@ def timed(chunk: Chunk, started: float) -> Chunk:
     return chunk | {SECONDS: np.array(time.perf_counter() - started)}
 
 
-def setback_of(error: Exception, cell: Cell, runs: Sequence[int]) -> Setback:
+def failure_of(error: Exception, cell: Cell, runs: Sequence[int]) -> Failure:
     """Return the refusal or the failure that an error in these runs amounts to."""
     if isinstance(error, CannotPlay | AgentError):
-        return Setback(*cell, refused=isinstance(error, CannotPlay), message=str(error))
+        return Failure(*cell, refused=isinstance(error, CannotPlay), message=str(error))
     return failure_in(cell, runs, describe_failure(error))
 
 
-def failure_in(cell: Cell, runs: Sequence[int], reason: str) -> Setback:
+def failure_in(cell: Cell, runs: Sequence[int], reason: str) -> Failure:
     """Return the failure of some runs of a cell."""
-    return Setback(
+    return Failure(
         *cell, refused=False, message=f"failed in runs {runs[0]} to {runs[-1]}: {reason}"
     )
 

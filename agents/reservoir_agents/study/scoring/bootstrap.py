@@ -60,7 +60,7 @@ def _resampled_totals(result: StoredResult, run_counts: Iterable[int]) -> np.nda
     The runs are cut wherever some scenario's runs end, and each stretch is resampled by itself. So
     a run has the same weight in every scenario that has it.
     """
-    regrets = np.column_stack([result.final_regret, result.yardsticks])
+    regrets = np.column_stack([result.final_regret, result.reference_regrets])
     cuts = sorted({0, *(count for count in run_counts if count <= len(regrets))})
     totals = np.zeros((1 + _RESAMPLES, regrets.shape[1]))
     for first, stop in itertools.pairwise(cuts):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_agents.benchmark.result import FIGURES, as_one_row, regret_for
+from reservoir_agents.benchmark.result import METRICS, as_one_row, regret_for
 from reservoir_agents.benchmark.statistics import (
     Estimate,
     estimate,
@@ -20,7 +20,7 @@ from reservoir_agents.benchmark.statistics import (
 from reservoir_agents.protocol import with_training
 from reservoir_agents.study.scoring.bootstrap import resampled_estimate, resampled_scores
 from reservoir_agents.study.store.chunks import StoredResult, read_cell
-from reservoir_agents.study.store.folder import Cell, Setback, Store
+from reservoir_agents.study.store.folder import Cell, Failure, Store
 from reservoir_gym._support.user_warnings import warn
 from reservoir_gym.populations.population import Population
 
@@ -68,14 +68,14 @@ class StudyResults:
     cells: dict[Cell, StoredResult]
 
     @property
-    def failures(self) -> list[Setback]:
+    def failures(self) -> list[Failure]:
         """Each scenario in which an agent raised or chose an impossible action, with the error."""
-        return sorted(setback for setback in self.store.setbacks if not setback.refused)
+        return sorted(failure for failure in self.store.failures if not failure.refused)
 
     @property
-    def refusals(self) -> list[Setback]:
+    def refusals(self) -> list[Failure]:
         """Each scenario that an agent declined to play, with the agent's reason."""
-        return sorted(setback for setback in self.store.setbacks if setback.refused)
+        return sorted(failure for failure in self.store.failures if failure.refused)
 
     @cached_property
     def finished(self) -> dict[Cell, StoredResult]:
@@ -86,7 +86,7 @@ class StudyResults:
             if len(result.runs) == self.store.scenarios[cell.scenario].runs
         }
 
-    def setbacks_in_words(self) -> list[str]:
+    def failures_in_words(self) -> list[str]:
         """Describe the agents' failures and refusals.
 
         Returns:
@@ -100,6 +100,8 @@ class StudyResults:
             names = ", ".join(map(repr, scenarios))
             lines.append(f"note: agent {agent!r} refuses {names}: {reason}")
         return lines
+
+    setbacks_in_words = failures_in_words  # its released name
 
     def played(self, scenario: str) -> dict[str, StoredResult]:
         """Return the runs of the agents and methods that finished a scenario.
@@ -147,8 +149,8 @@ class StudyResults:
                 shared[argument] = _table_value(scenario.env_kwargs.get(argument))
             shared["horizon"] = int(result.steps[-1])
             last = {"played": result.played, "method": method, "checkpoint": checkpoint}
-            for figures in _figures_of_each_run(result):
-                yield shared | figures | last
+            for metrics in _metrics_of_each_run(result):
+                yield shared | metrics | last
 
     def scenario_score(self, scenario: str, agent: str) -> Estimate | None:
         """Return an agent's score in one scenario, or on one track.
@@ -240,24 +242,24 @@ class StudyResults:
             if all(Cell(scenario, each) in self.finished for each in agents)
         }
 
-    def _setback(self, scenario: str, label: str) -> Setback | None:
+    def _failure(self, scenario: str, label: str) -> Failure | None:
         """Return why a row lacks a scenario: a failure of one of its agents, or else a refusal."""
         lineup = self.store.lineup(scenario, label)
-        for setback in (*self.failures, *self.refusals):
-            if lineup and setback.scenario == scenario and setback.agent in lineup.agents:
-                return setback
+        for failure in (*self.failures, *self.refusals):
+            if lineup and failure.scenario == scenario and failure.agent in lineup.agents:
+                return failure
         return None
 
     def _why_unscored(self, scenario: str, label: str) -> str:
         """Say in a word why a row has no score in a scenario."""
-        if setback := self._setback(scenario, label):
-            return "refuses" if setback.refused else "failed"
+        if failure := self._failure(scenario, label):
+            return "refuses" if failure.refused else "failed"
         return "unfinished"
 
     def _refused_by(self, label: str) -> list[str]:
         """Return the scenarios that a row has refused."""
-        setbacks = (self._setback(scenario, label) for scenario in self.store.scenarios)
-        return [setback.scenario for setback in setbacks if setback and setback.refused]
+        failures = (self._failure(scenario, label) for scenario in self.store.scenarios)
+        return [failure.scenario for failure in failures if failure and failure.refused]
 
     def _finished_agents(self, scenario: str, label: str) -> tuple[str, ...]:
         """Return a row's agents in a scenario if all have finished it, and otherwise none."""
@@ -304,7 +306,7 @@ class StudyResults:
     def _by_seed(self, scored: _Scored) -> list[np.ndarray]:
         """Return what each training seed adds to a score, for each set of agents in it.
 
-        Agents that play several scenarios bring the luck of one training to all of them.
+        Agents that play several scenarios bring the noise of one training to all of them.
         """
         totals: dict[tuple[str, ...], np.ndarray] = {}
         for scenario, agents in scored.agents.items():
@@ -352,9 +354,9 @@ def _table_value(argument: object) -> object:
     return str(argument) if isinstance(argument, list) else argument
 
 
-def _figures_of_each_run(result: StoredResult) -> Iterator[dict[str, object]]:
+def _metrics_of_each_run(result: StoredResult) -> Iterator[dict[str, object]]:
     arrays = {"run": result.runs, "seed": result.seeds, "pseudo_regret": result.final_regret}
-    arrays |= {name: getattr(result, name) for name in FIGURES}
+    arrays |= {name: getattr(result, name) for name in METRICS}
     arrays["simple_regret"] = regret_for(result, "best")
     columns = [np.asarray(array).tolist() for array in arrays.values()]
     for values in zip(*columns, strict=True):

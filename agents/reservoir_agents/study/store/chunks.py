@@ -21,8 +21,9 @@ from reservoir_gym.theory import always_new_regret, oracle_regret
 
 # An oracle that beats always-new by less than this share leaves no scale to score agents on.
 NEGLIGIBLE_SPAN = 1e-12
-ANCHOR_ARRAYS = ("yardsticks", "stakes", "population_tops")
-_ALWAYS_NEW = 0  # its column in `yardsticks`
+REFERENCE_REGRETS = "yardsticks"  # the name under which a chunk stores them
+ANCHOR_ARRAYS = (REFERENCE_REGRETS, "stakes", "population_tops")
+_ALWAYS_NEW = 0  # its column in `reference_regrets`
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,15 +32,24 @@ class StoredResult(Result):
 
     Attributes:
         runs: The runs' numbers, in rising order.
-        yardsticks: For each run, the exact expected pseudo-regret of always-new and of the oracle.
+        reference_regrets: For each run, the exact expected pseudo-regret of always-new and of the
+            oracle.
         stakes: For each run, the regret of never finding a good arm.
         population_tops: For each run, the best mean of its population, or NaN if it had types.
     """
 
     runs: np.ndarray
-    yardsticks: np.ndarray
+    reference_regrets: np.ndarray
     stakes: np.ndarray
     population_tops: np.ndarray
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"reference_regrets": state.pop(REFERENCE_REGRETS, None), **state})
+
+    @property
+    def yardsticks(self) -> np.ndarray:
+        """The released name of `reference_regrets`."""
+        return self.reference_regrets
 
     @property
     def tops(self) -> np.ndarray:
@@ -50,19 +60,19 @@ class StoredResult(Result):
     def stake(self) -> float:
         """The mean regret of a run that never finds a good arm."""
         # Chunks of version 1 have NaN for stakes, and always-new's regret stands in.
-        return float(np.fmax(self.stakes, self.yardsticks[:, _ALWAYS_NEW]).mean())
+        return float(np.fmax(self.stakes, self.reference_regrets[:, _ALWAYS_NEW]).mean())
 
     def scores(self) -> np.ndarray:
         """Return a value for each run, whose mean is the linear score.
 
         The score is 0 for always-new and 1 for the oracle. It is a ratio of two means over the
         same runs, and these values are its linear expansion (the delta method), so their spread
-        takes in the luck of the denominator too.
+        takes in the noise of the denominator too.
 
         Returns:
             One value for each run. All are NaN if the oracle is no better than always-new.
         """
-        always_new, oracle = self.yardsticks.T
+        always_new, oracle = self.reference_regrets.T
         gain = always_new - self.final_regret
         span = always_new - oracle
         if span.mean() <= NEGLIGIBLE_SPAN * always_new.mean():
@@ -80,7 +90,7 @@ def chunk_of(result: Result) -> Chunk:
 def anchors_of(instances: list[Instance], horizon: int) -> Chunk:
     """Return the `ANCHOR_ARRAYS` of some runs, which are the same for all agents."""
     # One instance is finished before the next, while its population's tables are still cached.
-    figures = {
+    metrics = {
         instance: (
             always_new_regret(instance, horizon),
             oracle_regret(instance, horizon),
@@ -89,8 +99,12 @@ def anchors_of(instances: list[Instance], horizon: int) -> Chunk:
         )
         for instance in set(instances)
     }
-    by_run = np.array([figures[instance] for instance in instances])
-    return {"yardsticks": by_run[:, :2], "stakes": by_run[:, 2], "population_tops": by_run[:, 3]}
+    by_run = np.array([metrics[instance] for instance in instances])
+    return {
+        REFERENCE_REGRETS: by_run[:, :2],
+        "stakes": by_run[:, 2],
+        "population_tops": by_run[:, 3],
+    }
 
 
 def read_cell(
@@ -118,7 +132,8 @@ def read_cell(
     }
     scenario = store.scenarios[cell.scenario]
     if (_joined(chunks, "version")[rows] == 1).any():
-        _correct_yardsticks(cell.scenario, scenario, arrays)
+        _correct_reference_regrets(cell.scenario, scenario, arrays)
+    arrays["reference_regrets"] = arrays.pop(REFERENCE_REGRETS)
 
     _, last_chunk = chunks[-1]
     slots_asked = (scenario.problem or {}).get("max_arms")
@@ -142,21 +157,57 @@ def _joined(chunks: list[tuple[range, Chunk]], name: str) -> np.ndarray:
     return np.concatenate([chunk.get(name, np.full(len(runs), math.nan)) for runs, chunk in chunks])
 
 
-def _correct_yardsticks(label: str, scenario: Scenario, arrays: Chunk) -> None:
-    """Replace the yardsticks of version 1, whose oracle was not optimal beyond two types."""
+def _correct_reference_regrets(label: str, scenario: Scenario, arrays: Chunk) -> None:
+    """Replace the reference regrets of version 1, whose oracle was not optimal beyond two types."""
     env = scenario.env.rpartition(":")[2]  # opening a folder must import nothing that it names
     if env in gymnasium.registry:
         problem = env_setup_of(env, scenario.env_kwargs).problem
         instances = instances_of(problem, first_keys(arrays["seeds"].tolist()))
         if all(instance.type_count == 2 for instance in instances):
             return
-        corrected = anchors_of(instances, problem.horizon)["yardsticks"]
-        stored = arrays["yardsticks"]
+        corrected = anchors_of(instances, problem.horizon)[REFERENCE_REGRETS]
+        stored = arrays[REFERENCE_REGRETS]
         # Always-new's regret was right, so it tells whether the id still poses the same problem.
         if np.allclose(corrected[:, _ALWAYS_NEW], stored[:, _ALWAYS_NEW]):
-            arrays["yardsticks"] = corrected
+            arrays[REFERENCE_REGRETS] = corrected
             return
     warn(
         f"if scenario {label!r} has more than two types, its scores are too high: register "
         f"{env} as it was when the runs were made, and open the study again"
     )
+
+
+class FirstReleaseRuns:
+    """Unpickles the first release's runs of one agent in one scenario, as a `StoredResult`."""
+
+    def __new__(  # type: ignore[misc]
+        cls,
+        knows: str,
+        steps: np.ndarray,
+        runs: np.ndarray,
+        seeds: list[int],
+        curves: np.ndarray,
+        realised_regret: np.ndarray,
+        arms_drawn: np.ndarray,
+        invalid_actions: np.ndarray,
+        reference_regrets: np.ndarray,
+    ) -> StoredResult:
+        """Return the runs, with NaN for each metric that the first release did not keep."""
+        unknown = np.full(len(runs), np.nan)
+        return StoredResult(
+            agent="",
+            knows=knows,
+            seeds=seeds,
+            steps=steps,
+            curves=curves,
+            realised_regret=realised_regret,
+            arms_drawn=arms_drawn,
+            invalid_actions=invalid_actions,
+            instances=[],
+            max_arms=0,
+            slots=unknown,
+            runs=runs,
+            reference_regrets=reference_regrets,
+            stakes=unknown,
+            population_tops=unknown,
+        )

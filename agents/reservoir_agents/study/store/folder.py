@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, NotRequired, Self, TypeAlias, TypedDict
 
 import numpy as np
 
+from reservoir_agents._compat import OLD_MODULES
 from reservoir_agents._support import folders
-from reservoir_agents.protocol import OF_THE_INSTANCE, Traits, training_in
+from reservoir_agents.protocol import OF_THE_INSTANCE, training_in
 from reservoir_agents.study.spec.agents import Identity, is_built_in, weights_digest
 from reservoir_agents.study.spec.lineups import Field, Lineup
 from reservoir_agents.study.spec.plan import Plan, Scenario, suite_plan
@@ -26,6 +27,8 @@ _HASHED_NAME_LENGTH = 20
 
 Chunk: TypeAlias = dict[str, np.ndarray]  # some runs of one cell, as arrays by name
 
+__getattr__ = OLD_MODULES.old_names_of(__name__)
+
 
 class Cell(NamedTuple):
     """One agent in one scenario, by their labels."""
@@ -34,7 +37,7 @@ class Cell(NamedTuple):
     agent: str
 
 
-class Setback(NamedTuple):
+class Failure(NamedTuple):
     """The reason why an agent lacks runs in a scenario.
 
     Attributes:
@@ -81,7 +84,7 @@ class Store:
         against: The label of the agent that differences are paired with, if the study names one.
         scenarios: Each scenario that the folder has been asked for, by label.
         agents: Each agent that the folder has been asked for, by label. A method has several.
-        setbacks: The agents' failures and refusals.
+        failures: The agents' failures and refusals.
         versions: Each set of package versions that has run in the folder.
         score: The scale of the scores, "linear" or "log".
         quick: Whether it was last run as a quick study, or with fewer runs than its suite has.
@@ -97,7 +100,7 @@ class Store:
     against: str | None = None
     scenarios: dict[str, Scenario] = field(default_factory=dict)
     agents: dict[str, AgentRecord] = field(default_factory=dict)
-    setbacks: list[Setback] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
     versions: list[dict[str, str]] = field(default_factory=list)
     score: str = "linear"
     quick: bool = False
@@ -106,9 +109,14 @@ class Store:
     lineups: dict[str, dict[str, Lineup]] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"full_tracks": [], **state})
+        vars(self).update({"full_tracks": [], "failures": state.pop("setbacks", []), **state})
         if "lineups" not in state:
             self.lineups = _lineups_before_version_3(self.agents, self.scenarios)
+
+    @property
+    def setbacks(self) -> list[Failure]:
+        """The released name of `failures`."""
+        return self.failures
 
     @classmethod
     def open(cls, folder: Path) -> Self:
@@ -126,7 +134,7 @@ class Store:
                 against=stored["against"],
                 scenarios={label: Scenario(**each) for label, each in stored["scenarios"].items()},
                 agents=stored["agents"],
-                setbacks=[Setback(**each) for each in stored["setbacks"]],
+                failures=[Failure(**each) for each in stored["setbacks"]],
                 versions=stored["versions"],
                 score=stored.get("score", "linear"),
                 quick=stored.get("quick", False),
@@ -185,10 +193,10 @@ class Store:
             self.scenarios.keys() & set(plan.left_out) - set(self.full_tracks)
         )
         self.scenarios |= plan.scenarios
-        self.setbacks = [  # the cells of this plan get another try
-            setback
-            for setback in self.setbacks
-            if setback.agent not in agents or setback.scenario not in agents[setback.agent].slots
+        self.failures = [  # the cells of this plan get another try
+            failure
+            for failure in self.failures
+            if failure.agent not in agents or failure.scenario not in agents[failure.agent].slots
         ]
         versions = folders.package_versions()
         if versions not in self.versions:
@@ -200,7 +208,7 @@ class Store:
         """Write `study.json`."""
         content = asdict(self)
         del content["folder"]
-        content["setbacks"] = [setback._asdict() for setback in sorted(self.setbacks)]
+        content["setbacks"] = [failure._asdict() for failure in sorted(self.failures)]
         content["lineups"] = {
             label: {scenario: lineup.as_json() for scenario, lineup in lineups.items()}
             for label, lineups in self.lineups.items()
