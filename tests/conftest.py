@@ -16,7 +16,9 @@ from helpers import has_module
 # `make test-lowest` has the base install alone. Single tests use `needs_torch`.
 collect_ignore_glob = []
 if not has_module("torch"):
-    collect_ignore_glob += ["test_agents/learning/*", "test_agents/policies/*"]
+    collect_ignore_glob += ["test_agents/learning/*"]
+    with_torch = ("torch_*", "sb3_*", "models_own_way", "*_network")
+    collect_ignore_glob += [f"test_agents/policies/test_{name}.py" for name in with_torch]
 if not has_module("distributed"):
     collect_ignore_glob += ["test_agents/study/test_cluster.py"]
 

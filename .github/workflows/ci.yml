@@ -4,6 +4,8 @@ on:
   push:
     branches: [main]
   pull_request:
+  schedule:
+    - cron: "17 5 * * 1"
 
 permissions:
   contents: read
@@ -13,6 +15,9 @@ jobs:
     name: make ${{ matrix.target }}
     runs-on: ubuntu-latest
     timeout-minutes: 45
+    env:
+      # Only torch is ever pinned. The weekly run takes its newest release too.
+      TORCH: ${{ github.event_name == 'schedule' && 'torch' || 'torch==2.13.0' }}
     strategy:
       fail-fast: false
       matrix:

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from helpers import ROOT, has_module, needs_torch
+from reservoir_agents import compare
 from reservoir_agents.study import run_study
 from reservoir_agents.study.report import entry_file
 from reservoir_agents.study.spec.plan import read_plan
@@ -109,8 +110,15 @@ def short_suites(monkeypatch):
     monkeypatch.setattr("reservoir_agents.study.running.run.read_plan", read_short_plan)
 
 
+def pages_with_commands():
+    def has_one(page):
+        return re.search("^(make|reservoir-gym) ", "".join(blocks(page, "sh")), re.M)
+
+    return [page for page in PAGES if has_one(page) and page != LEARNING]
+
+
 @pytest.mark.usefixtures("short_suites")
-@pytest.mark.parametrize("page", [x for x in PAGES if x != LEARNING], ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", pages_with_commands(), ids=lambda page: page.stem)
 def test_the_commands_of_a_page_run_in_order(page, cli, monkeypatch):
     """`pip` and `make` lines are CI's own steps, and `dask` lines are those of test_cluster.py."""
     if page.stem == "training" and not has_module("torch"):
@@ -122,14 +130,17 @@ def test_the_commands_of_a_page_run_in_order(page, cli, monkeypatch):
     Path("sweep.toml").write_text(blocks(ROOT / "docs" / "studies.md", "toml")[0], "utf-8")
     shutil.copytree(ROOT / "docs", "docs")
     monkeypatch.delitem(sys.modules, "my_module", raising=False)
-    run_commands("".join(blocks(page, "sh")), cli)
+    assert run_commands("".join(blocks(page, "sh")), cli) > 0
 
 
 def run_commands(text, cli):
+    """Return how many lines were checked."""
+    checked = 0
     for line in text.splitlines():
         program, *arguments = shlex.split(line, comments=True)
         if program == "make":
             assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
+            checked += 1
         elif program == "reservoir-gym" and "--scheduler" not in arguments:
             small = {} if "--resume" in arguments else SMALL.get(arguments[0], {})
             if "--horizon-range" in arguments:  # which cannot stand beside a horizon
@@ -141,6 +152,8 @@ def run_commands(text, cli):
             ]
             status, _, err = cli(*kept, *itertools.chain(*small.items()))
             assert status == 0, f"{line}: {err}"
+            checked += 1
+    return checked
 
 
 @needs_torch
@@ -161,9 +174,11 @@ def test_the_guide_leads_from_a_ppo_to_a_table_and_an_entry(cli, capsys, monkeyp
     assert entry_file.read_entry(Path("ppo.json")).name == "ppo"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_links_lead_somewhere(page):
-    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.stem)
+def test_a_page_has_links_and_each_leads_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
+    assert links
+    for name, anchor in links:
         target = page.parent / (name or page.name)
         assert target.exists()
         if anchor:
@@ -208,3 +223,23 @@ def test_the_map_of_the_code_omits_nothing():
         names += [f"{path.parent.name}/" for path in package.rglob("*/__init__.py")]
     assert [name for name in names if f"{name}`" not in page] == []
     assert len(page.splitlines()) <= 40
+
+
+def test_the_path_of_a_policy_is_the_one_that_is_taken():
+    """Each function that the page names is entered, and for the first time in the page's order."""
+    page = (ROOT / "docs" / "code.md").read_text("utf-8").partition("## The path of a policy")[2]
+    named = re.findall(r"^\| \d+ \| `(\w+)` \| `(\S+)`", page, re.M)
+    entered = {}
+
+    def note(frame, event, _):
+        file = Path(frame.f_code.co_filename).as_posix().partition("/reservoir_agents/")[2]
+        if event == "call":
+            entered.setdefault((frame.f_code.co_name, file))
+
+    sys.setprofile(note)
+    try:
+        compare(lambda seen: seen[:, :33], env_kwargs={"horizon": 5}, runs=4, outputs="logits")
+    finally:
+        sys.setprofile(None)
+    assert len(named) > 9
+    assert [step for step in entered if step in named] == named

@@ -143,3 +143,8 @@ def test_the_examples_in_docstrings_hold(module, folder):
 
 def test_the_citation_names_this_version():
     assert f"\nversion: {reservoir_gym.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_the_changelog_begins_with_this_version():
+    versions = re.findall(r"^## (\S+)", (ROOT / "CHANGELOG.md").read_text("utf-8"), re.M)
+    assert versions[0] == reservoir_gym.__version__

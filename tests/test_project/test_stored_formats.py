@@ -55,7 +55,7 @@ def test_the_wrong_oracle_of_version_1_is_corrected_in_its_scores_and_its_runs(f
     best = theory.oracle_regret(Instance((0.7, 0.65, 0.1), c=0.05, decay=1.5), 200)
     stored = load_study("study").cells["default", "pool-greedy"]
     assert stored.yardsticks[:, 1].tolist() == [best] * 4
-    with pytest.warns(UserWarning, match="'oracle' plays otherwise now"):
+    with pytest.warns(UserWarning, match="'oracle' plays differently now"):
         resumed = run_study(V1 / "three-types.toml", "study", workers=1)
     assert resumed.cells["default", "oracle"].mean < stored.mean
     assert len(list(Path("study").glob("chunks/*/*.npz"))) == 3  # the old ones stay on disk

@@ -36,7 +36,7 @@ def groups_of(pool):
         pool.store, scenarios={n: replace(s, runs=RUNS) for n, s in pool.store.scenarios.items()}
     )
     for rows in np.split(np.arange(RUNS * GROUPS), GROUPS):
-        names = (*PER_RUN, "runs", "yardsticks")
+        names = (*PER_RUN, "runs", "reference_regrets")
         cells = {
             c: replace(r, **{n: getattr(r, n)[rows] for n in names}) for c, r in pool.cells.items()
         }

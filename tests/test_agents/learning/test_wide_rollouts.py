@@ -1,4 +1,4 @@
-"""What the critic of `guided-wide` is told is true, and its luck has the mean 0."""
+"""What the critic of `guided-wide` is told is true, and its noise has the mean 0."""
 
 import numpy as np
 import pytest
@@ -21,7 +21,7 @@ def test_the_luck_of_a_burst_has_the_mean_zero(env, arguments, monkeypatch):
     learner = GuidedWide(Settings.checked("guided-wide", env, arguments | {"horizon": 60}, 1, 0))
     decisions, is_last = learner._roll_out(np.random.default_rng(0), progress=0)
     assert (is_last.sum(), learner.model.num_timesteps) == (500, 30_000)
-    assert within_errors(decisions.luck, 0)
-    assert within_errors(decisions.luck[decisions.moves == 0], 0)
+    assert within_errors(decisions.noise, 0)
+    assert within_errors(decisions.noise[decisions.moves == 0], 0)
     assert np.isfinite(decisions.views).all()
     assert (decisions.spans >= 1).all()

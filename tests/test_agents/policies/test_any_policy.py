@@ -6,10 +6,9 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-import torch
 from by_hand import SMALL
 
-from helpers import FIXED, RANDOM, assert_same, within_errors
+from helpers import FIXED, RANDOM, assert_same, needs_torch, within_errors
 from reservoir_agents import AgentError, evaluate, make_agent, run_episode
 from reservoir_agents.study import run_study
 from reservoir_gym import decode_observation
@@ -109,13 +108,20 @@ def as_jax(array):
 
 
 def as_torch(array):
+    import torch
+
     tensor = torch.as_tensor(array)
     return tensor.bfloat16().requires_grad_() if array.ndim == 2 else tensor.int()
 
 
 @pytest.mark.parametrize("rule", [patient, patient_logits])
 @pytest.mark.parametrize(
-    "convert", [as_torch, np.ndarray.tolist, pytest.param(as_jax, marks=pytest.mark.trainers)]
+    "convert",
+    [
+        pytest.param(as_torch, marks=needs_torch),
+        np.ndarray.tolist,
+        pytest.param(as_jax, marks=pytest.mark.trainers),
+    ],
 )
 def test_the_output_may_be_any_librarys_array(rule, convert):
     result = evaluate(lambda *seen: convert(rule(*seen)), FIXED, SMALL, 5)

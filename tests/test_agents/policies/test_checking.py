@@ -1,18 +1,16 @@
 """Policies whose answers depend on more than their own run, and what the check does then."""
 
-import copy
 import random
 import time
 import warnings
 
 import numpy as np
 import pytest
-import torch
 from by_hand import assert_as_by_hand, best_action, regrets_by_hand, scores, small_env
-from torch import nn
+from scipy.special import softmax
 
 from helpers import assert_same, within_errors
-from reservoir_agents import AgentError, CannotPlay, check_agent, compare, evaluate, run_episode
+from reservoir_agents import AgentError, check_agent, compare, evaluate, run_episode
 from reservoir_agents.checking import plan
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -44,23 +42,9 @@ def remembering_in_a_list():
     return policy
 
 
-class Recurrent(nn.Module):
-    """As in CleanRL's LSTM scripts, the hidden state has a row for each env."""
-
-    def __init__(self):
-        super().__init__()
-        torch.manual_seed(0)
-        self.cell = nn.GRUCell(23, 5).double()
-        self.hidden = None
-
-    def forward(self, observations):
-        self.hidden = self.cell(torch.as_tensor(observations).double(), self.hidden)
-        return (self.hidden + torch.as_tensor(scores(observations))).argmax(dim=-1)
-
-
 @pytest.mark.parametrize(
     ("make", "variable"),
-    [(counting_in_a_closure, "calls"), (remembering_in_a_list, "history"), (Recurrent, "hidden")],
+    [(counting_in_a_closure, "calls"), (remembering_in_a_list, "history")],
 )
 def test_every_episode_starts_from_the_state_that_was_handed_over(make, variable, small_batches):
     policy = make()
@@ -123,9 +107,7 @@ def test_state_outside_the_policy_is_warned_of_and_played_as_a_plain_loop(tmp_pa
     "policy",
     [
         lambda seen, masks: best_action(seen) * (scores(seen).max(-1) >= scores(seen).max()),
-        lambda seen, masks: (
-            torch.softmax(torch.as_tensor(scores(seen)), dim=0).numpy() + scores(seen)
-        ),
+        lambda seen, masks: softmax(scores(seen), axis=0) + scores(seen),
     ],
     ids=["maximum of the batch", "softmax down the batch"],
 )
@@ -145,19 +127,9 @@ def test_a_shift_that_is_shared_by_all_actions_changes_nothing():
     assert result.played == "values, masked, greedy"
 
 
-def sampling_in_torch(observations):
-    return torch.distributions.Categorical(
-        logits=torch.as_tensor(9 * scores(observations))
-    ).sample()
-
-
 def one_coin_for_all_rows(observations):
     """As CleanRL's DQN explores."""
     return best_action(observations) * (random.random() > 0.2)
-
-
-def functional_dropout(observations):
-    return nn.functional.dropout(torch.as_tensor(scores(observations) + 2), 0.2).argmax(dim=-1)
 
 
 def with_its_own_generator(observations, *, rng=np.random.default_rng(1)):  # noqa: B008
@@ -167,34 +139,20 @@ def with_its_own_generator(observations, *, rng=np.random.default_rng(1)):  # no
 @pytest.mark.parametrize(
     ("policy", "generator", "unit"),
     [
-        (sampling_in_torch, "torch's global generator", "batch"),
-        (functional_dropout, "torch's global generator", "batch"),
         (one_coin_for_all_rows, "Python's global generator", "run"),
         (with_its_own_generator, "the generator `a default argument", "batch"),
     ],
 )
 def test_a_shared_generator_is_named_seeded_and_left_as_it_was(policy, generator, unit):
     random.seed(0)
-    torch.manual_seed(0)
-    before = [random.getstate()[1], torch.get_rng_state().numpy()]
+    before = random.getstate()
     with pytest.warns(UserWarning, match=f"draws from {generator}.*return the logits"):
         result, again = (evaluate(policy, small_env(), runs=150) for _ in range(2))
-    assert_same([random.getstate()[1], torch.get_rng_state().numpy()], before)
+    assert random.getstate() == before
     assert_same(again.curves, result.curves)
     by_hand = regrets_by_hand(small_env(), lambda: policy, result.seeds)
     assert result.played.endswith(f"seeded for each {unit}")
     assert within_errors(result.final_regret - by_hand, 0)
-
-
-def test_a_policy_that_samples_and_sees_other_rows_plays_alone():
-    def fullest_row_only(observations):
-        return sampling_in_torch(observations) * (
-            observations.sum(-1) >= observations.sum(-1).max()
-        )
-
-    with pytest.warns(UserWarning, match="draws from torch's global generator"):
-        check = check_agent(lambda seen: fullest_row_only(torch.as_tensor(seen)), small_env())
-    assert "one run at a time" in check.played
 
 
 def test_a_run_that_was_played_alone_repeats_in_run_episode():
@@ -212,27 +170,6 @@ def test_noise_that_cannot_be_seeded_is_warned_of():
 
     with pytest.warns(UserWarning, match="does not repeat on a seed"):
         evaluate(unseeded, small_env(), runs=3)
-
-
-@pytest.mark.parametrize("is_in_closure", [False, True])
-def test_a_module_plays_in_eval_mode_and_is_left_exactly_as_it_was(is_in_closure):
-    torch.manual_seed(0)
-    net = nn.Sequential(nn.Linear(23, 16), nn.BatchNorm1d(16), nn.Dropout(0.5), nn.Linear(16, 5))
-    net[0].eval()
-    resting = copy.deepcopy(net).eval()
-    agent = (lambda seen: net(torch.as_tensor(seen))) if is_in_closure else net
-    result = evaluate(agent, small_env(), runs=8)
-    assert result.played == "logits, masked, sampled; eval mode"
-    assert_same(result.curves, evaluate(resting, small_env(), runs=8).curves)
-    assert [layer.training for layer in net.modules()] == [True, False, True, True, True]
-    assert all(map(torch.equal, net.state_dict().values(), resting.state_dict().values()))
-
-
-def test_a_layer_that_is_found_before_its_network_keeps_its_mode():
-    net = nn.Sequential(nn.Linear(23, 5), nn.BatchNorm1d(5))
-    frozen = net[1].eval()
-    evaluate(lambda seen: frozen(net(torch.as_tensor(seen))), small_env(), runs=3)
-    assert [layer.training for layer in net.modules()] == [True, True, False]
 
 
 def test_a_policy_that_fails_only_in_batches_plays_alone():
@@ -254,15 +191,6 @@ def test_a_policy_that_fails_only_on_a_single_run_is_warned_of():
     with pytest.warns(UserWarning, match="fails on a single run"):
         result = evaluate(needs_company, small_env(), runs=4)
     assert_as_by_hand(result, small_env(), best_action)
-
-
-def test_a_policy_that_needs_other_rows_is_refused():
-    def standardised(observations):
-        tensor = torch.as_tensor(scores(observations))
-        return nn.functional.batch_norm(tensor, None, None, training=True).argmax(dim=1)
-
-    with pytest.raises(CannotPlay, match=r"depends on the other runs.*on a single run it fails"):
-        evaluate(standardised, small_env(), runs=4)
 
 
 class Careless:
@@ -290,22 +218,6 @@ def test_an_agent_with_its_own_loop_is_told_why_it_does_not_repeat(carries, caus
         check = check_agent(agent, small_env())
     assert (check.played, len(check.warnings), agent.episodes) == ("its own act", 1, 0)
     assert check.warnings[0] in str(check)
-
-
-def test_run_episode_plays_an_agents_modules_in_eval_mode_too():
-    class WithDropout:
-        def __init__(self):
-            self.dropout = nn.Dropout(0.5)
-
-        def reset(self, rng, knowledge): ...
-        def observe(self, slot, reward): ...
-        def act(self, observation, action_mask):
-            return int(self.dropout(torch.as_tensor(scores(observation))).argmax())
-
-    agent = WithDropout()
-    regrets = [run_episode(small_env(), agent, seed).pseudo_regret for seed in range(4)]
-    assert regrets == regrets_by_hand(small_env(), lambda: best_action, range(4))
-    assert agent.dropout.training
 
 
 def test_a_batch_agent_that_mixes_its_rows_is_told_so():

@@ -10,7 +10,7 @@ import pytest
 from helpers import within_errors
 from reservoir_agents import evaluate, switching_rule
 from reservoir_agents.baselines.planner import TableOfChecks
-from reservoir_agents.rule import promises
+from reservoir_agents.rule import expected_rewards
 from reservoir_agents.rule.earnings import rewards_of
 from reservoir_gym import Population, fit_population
 from reservoir_gym.fitting.plausible import DRAWS, Plausible, plausible_populations
@@ -25,8 +25,8 @@ def made_up(population, size, trials, seed=0):
 
 @pytest.fixture
 def brief_simulations(monkeypatch):
-    monkeypatch.setattr(promises, "_SCORING_STEPS", 10**7)
-    monkeypatch.setattr(promises, "_CHOOSING_STEPS", 2 * 10**6)
+    monkeypatch.setattr(expected_rewards, "_SCORING_STEPS", 10**7)
+    monkeypatch.setattr(expected_rewards, "_CHOOSING_STEPS", 2 * 10**6)
 
 
 @pytest.mark.usefixtures("brief_simulations")
@@ -99,7 +99,7 @@ def test_a_tables_worked_out_reward_is_what_it_earns_in_play(horizon):
 
 
 @pytest.mark.usefixtures("brief_simulations")
-def test_a_rule_from_few_arms_promises_less_surely_and_repeats_the_fits_warning(folder):
+def test_a_rule_from_few_arms_expects_less_surely_and_repeats_the_fits_warning(folder):
     rules = {}
     for arms in (20, 1000):
         fit_population(made_up("beta:8,4", arms, (50, 51)), model="free").save("fit.json")
@@ -125,5 +125,7 @@ def test_rewards_lie_between_their_bounds_when_the_data_leaves_much_open():
         assert all(np.array(rewards["any rule, at most"]) >= rewards[name]), name
         assert all(np.array(rewards["never switching"]) <= rewards[name]), name
     plausible = plausible_populations(fit._evidence)
-    ceilings = [promises._ceiling(plausible.population(draw), horizon) for draw in range(DRAWS)]
+    ceilings = [
+        expected_rewards._ceiling(plausible.population(draw), horizon) for draw in range(DRAWS)
+    ]
     assert rewards["any rule, at most"].mean == pytest.approx(np.mean(ceilings), abs=0.005)

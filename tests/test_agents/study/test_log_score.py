@@ -10,7 +10,7 @@ from helpers import FIXED
 from reservoir_agents.study import StudyResults
 from reservoir_agents.study.spec.plan import Scenario
 from reservoir_agents.study.store.chunks import StoredResult
-from reservoir_agents.study.store.folder import Cell, Setback, Store
+from reservoir_agents.study.store.folder import Cell, Failure, Store
 
 
 def runs_with(regrets, always_new=64, oracle=4):
@@ -29,7 +29,7 @@ def runs_with(regrets, always_new=64, oracle=4):
         instances=[],
         max_arms=2,
         runs=np.arange(count),
-        yardsticks=np.column_stack([zeros + always_new, zeros + oracle]),
+        reference_regrets=np.column_stack([zeros + always_new, zeros + oracle]),
         stakes=zeros,
         population_tops=zeros,
     )
@@ -41,12 +41,14 @@ def results_of(refused=(), **played):
         store.scenarios[label] = Scenario(FIXED, {}, len(runs.runs))
     for label in refused:
         store.scenarios[label] = Scenario(FIXED, {}, 2)
-        store.setbacks.append(Setback(label, "mine", refused=True, message="no"))
+        store.failures.append(Failure(label, "mine", refused=True, message="no"))
     return StudyResults(store, {Cell(label, "mine"): runs for label, runs in played.items()})
 
 
-def score_of(*arguments, **yardsticks):
-    return results_of(only=runs_with(*arguments, **yardsticks)).scenario_score("only", "mine")
+def score_of(*arguments, **reference_regrets):
+    return results_of(only=runs_with(*arguments, **reference_regrets)).scenario_score(
+        "only", "mine"
+    )
 
 
 @pytest.mark.parametrize(

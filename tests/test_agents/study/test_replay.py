@@ -114,7 +114,7 @@ def test_an_edited_id_is_found_out(entry_point, before, now, folder, monkeypatch
 def test_a_built_in_agent_that_has_changed_is_played_afresh(folder, monkeypatch):
     before = study("pool-greedy").cells["default", "mine"].mean
     monkeypatch.setattr(PoolGreedy, "arms_needed", lambda self, knowledge: 20)
-    with pytest.warns(UserWarning, match="plays otherwise now"):
+    with pytest.warns(UserWarning, match="plays differently now"):
         now = study("pool-greedy", runs=70).cells["default", "mine"].mean
     assert now == evaluate("pool-greedy", FIXED, {"horizon": 60}, 70).mean != before
 
