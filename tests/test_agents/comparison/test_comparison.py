@@ -40,7 +40,7 @@ def test_a_comparison_holds_evaluates_results_by_label():
     table = pd.DataFrame(comparison.table()).set_index("agent")
     assert table.index[0] == "best"
     assert table.difference_mean["<b>mine</b>"] == mine.difference(comparison["ALG2"]).mean
-    assert all(word in str(comparison) for word in (*comparison, "paired", "±"))
+    assert all(word in str(comparison) for word in (*comparison, "difference", "±"))
     assert "&lt;b&gt;mine" in comparison._repr_html_()
     assert f"{mine.mean:.2f} ± {mine.interval[1] - mine.mean:.2f}" in repr(mine)
 

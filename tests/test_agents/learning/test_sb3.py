@@ -145,7 +145,7 @@ def test_a_model_keeps_its_observation_normaliser():
     envs = VecNormalize(ReservoirVecEnv(FIXED, 2, **SMALL))
     model = PPO("MlpPolicy", envs, **BRIEF).learn(64)
     observations = np.random.default_rng(0).random((30, 23), np.float32)
-    ours = make_agent(model, greedy=True).decide(observations, np.ones((30, 5)), np.zeros(30))
+    ours = make_agent(model, greedy=True).decide(observations, np.ones((30, 5)))
     assert_same(ours, model.predict(envs.normalize_obs(observations), deterministic=True)[0])
 
 
