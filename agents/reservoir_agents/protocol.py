@@ -285,6 +285,7 @@ class Traits(NamedTuple):
         slots_needed: From its knowledge, the slots that it wants in place of the env's `max_arms`.
         slots_by: The slots that it needs by a given step, for an agent not told the horizon.
         training_record: What it records of its own training, if it had one.
+        end_warm_start: If it can `observe` results that it has not asked for, this follows them.
     """
 
     knows: Collection[str] = ()
@@ -294,6 +295,7 @@ class Traits(NamedTuple):
     slots_needed: Callable[[Knowledge], int] | None = None
     slots_by: Callable[[int], int] | None = None
     training_record: Training | None = None
+    end_warm_start: Callable[[], None] | None = None
 
     @classmethod
     def of(cls, agent: object) -> "Traits":

@@ -3,6 +3,7 @@
 import math
 from typing import Literal, TypeAlias, cast, get_args
 
+from reservoir_agents.numerics.confidence import wilson_bound
 from reservoir_gym._support import checks
 from reservoir_gym.core.dynamics import OPTIMAL, World
 from reservoir_gym.core.jit import inlined
@@ -16,16 +17,6 @@ STANDARD_ERRORS = 1.96  # on either side of a 95% interval
 def checked_goal(goal: object) -> Goal:
     """Check the option `goal`."""
     return cast(Goal, checks.choice("goal", goal, get_args(Goal)))
-
-
-@inlined
-def wilson_bound(total_reward: float, pulls: float, errors: float) -> float:
-    """Return Wilson's bound on a mean: an upper one if `errors` is positive, and else a lower one.
-
-    `errors` is the bound's distance from the mean, in standard errors.
-    """
-    spread = math.sqrt(max(total_reward * (1 - total_reward / pulls), 0.0) + errors**2 / 4)
-    return (total_reward + errors**2 / 2 + errors * spread) / (pulls + errors**2)
 
 
 @inlined

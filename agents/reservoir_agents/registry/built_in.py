@@ -8,6 +8,7 @@ from reservoir_agents.adapters.exported import shipped
 from reservoir_agents.baselines.alg1 import ALG1
 from reservoir_agents.baselines.alg2 import ALG2, TunedALG2
 from reservoir_agents.baselines.always_new import AlwaysNew
+from reservoir_agents.baselines.best_arm import BestArmSearch
 from reservoir_agents.baselines.cbt import CBT
 from reservoir_agents.baselines.empirical_cbt import EmpiricalCBT
 from reservoir_agents.baselines.generalist import Generalist
@@ -77,6 +78,7 @@ AGENTS = {
     "ucb-air": BuiltIn(UCBAIR, FIXED_POPULATION, "#44AA99", ":"),
     "moss-plus": BuiltIn(MossPlus, FIXED_POPULATION, "#44AA99", "--"),
     "halving": BuiltIn(Halving, set(), "#117733"),
+    "best-arm": BuiltIn(BestArmSearch, set(), "#117733", "--"),
     "planner": BuiltIn(Planner, FIXED_POPULATION, "#009E73", "--"),
     "informed": BuiltIn(Informed, _TYPES, "#009E73"),
     "oracle": BuiltIn(Oracle, _ALL, "#000000"),
