@@ -14,7 +14,7 @@ from reservoir_agents.adapters.failures import AgentError
 from reservoir_agents.adapters.outputs import OutputKind
 from reservoir_agents.benchmark.evaluation import Runs
 from reservoir_agents.benchmark.recommendation import Goal, checked_goal
-from reservoir_agents.benchmark.result import Result
+from reservoir_agents.benchmark.result import Result, mean_regret
 from reservoir_agents.benchmark.statistics import number
 from reservoir_agents.comparison import plots
 from reservoir_agents.comparison.entrants import built_entrants
@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _WEAK_ALG2_NOTE = "alg2 is a weak opponent: baselines=True adds stronger ones"
+_FOR_THE_BEST = ("halving", "best-arm")
 _WEAK_AGENTS = {"alg2", "always-new", "random"}
 # A floor that has to be solved anew for each step is plotted at few steps, and for few instances.
 _FLOOR_POINTS = 8
@@ -110,6 +111,8 @@ class Comparison(Mapping[str, Result]):
     def plot(self, ax: Axes | None = None, highlight: Iterable[str] | None = None) -> Axes:
         """Draw each agent's mean pseudo-regret over time, with 95% bands and the known floors.
 
+        For the goal "best", draw each agent's mean simple regret with its 95% interval.
+
         Args:
             ax: The matplotlib axes to draw on. The default is those of a new pyplot figure.
             highlight: The labels of the agents to bring out, while the others recede in grey. Among
@@ -124,6 +127,12 @@ class Comparison(Mapping[str, Result]):
             shown = plots.usual_highlights(curves) | set(self._asked_for)
         else:
             shown = {checks.choice("each of highlight", label, self.results) for label in highlight}
+        if self.goal == "best":
+            regrets = {label: mean_regret(result, "best") for label, result in self.items()}
+            plots.draw_simple_regret(
+                ax, regrets, self.title, curves if highlight is None else shown
+            )
+            return ax
         floors = {} if self._is_variant else _floor_curves(self._first_result, self._fixed)
         plots.draw_regret(ax, curves, self.title, floors, shown)
         return ax
@@ -190,7 +199,8 @@ def compare(
         outputs: What each function among the agents returns, as for `evaluate`. To give one its
             own, pass `make_agent(function, outputs=...)`.
         goal: "earn" ranks and pairs the agents by pseudo-regret. "best" does so by simple regret,
-            which measures the arm that each would recommend, and adds `halving` to the baselines.
+            which measures the arm that each would recommend, and adds `best-arm` and `halving` to
+            the baselines.
         check: Whether to try copies of your agent first, with at most 1,500 calls. If False, your
             own object is called just once for each scored step, one run at a time.
         progress: Called often with the label of the agent in play, the steps done and the total
@@ -224,7 +234,7 @@ def compare(
     reference = _add_reference(requested, against)
     specs = dict(requested)
     if add_baselines:
-        opponents = [*opponents_for(setup.problem), *(["halving"] if goal == "best" else [])]
+        opponents = [*opponents_for(setup.problem), *(_FOR_THE_BEST if goal == "best" else ())]
         specs |= {name: name for name in opponents if name not in requested}
 
     def report_failure(label: str, error: Exception) -> None:

@@ -165,6 +165,25 @@ def draw_regret(
     side_legend(axes)
 
 
+def draw_simple_regret(
+    axes: Axes, regrets: Mapping[str, Estimate], title: str, highlight: Collection[str]
+) -> None:
+    """Draw each agent's mean simple regret with its interval, with the best at the top."""
+    ranked = sorted(regrets, key=lambda label: -regrets[label].mean)
+    user_agents = 0
+    for row, label in enumerate(ranked):
+        mean, low, high = regrets[label]
+        colour = style_of(label, user_agents)["color"] if label in highlight else "#CCCCCC"
+        user_agents += label not in AGENTS
+        axes.errorbar(mean, row, xerr=[[mean - low], [high - mean]], fmt="o", color=colour)
+    axes.set_yticks(range(len(ranked)), [plot_label(label, _LONGEST_LABEL) for label in ranked])
+    axes.set_ylim(-0.5, len(ranked) - 0.5)
+    axes.set_xlim(left=0)
+    axes.set_xlabel("mean simple regret, with 95% intervals. Lower is better")
+    axes.grid(alpha=0.25)
+    set_title(axes, title)
+
+
 def usual_highlights(curves: Mapping[str, Curve]) -> set[str]:
     """Choose the user's agents and a few references; or all agents, if there are few."""
     if len(curves) <= _FEW_CURVES:
