@@ -26,6 +26,7 @@ def make_plan(
     slots: int | None = None,
     check: bool = True,
     is_shared_out: bool = False,
+    seeds_globals: bool = True,
 ) -> PlayPlan:
     """Decide how an agent plays the runs with these seeds. No call reaches the user's own objects.
 
@@ -36,6 +37,7 @@ def make_plan(
         slots: Those that its method states, which must be those that it plays with.
         check: Whether to make any trial.
         is_shared_out: Whether the runs are played in parts, as by workers or in a study.
+        seeds_globals: Whether trials may seed the global generators, and put them back.
 
     Raises:
         CannotPlay: If the agent refuses the env, or cannot be played rightly in any way.
@@ -47,7 +49,7 @@ def make_plan(
         return plan
     if not check:
         return unchecked(plan)
-    trials = Trials(plan.setup, seeds)
+    trials = Trials(plan.setup, seeds, seeds_globals)
     try:
         with eval_mode(plan.adapter.modules):
             plan, first = _adapt(plan, trials, seeds)

@@ -36,6 +36,7 @@ class Trials:
     Args:
         setup: The env.
         seeds: Those of all the runs that will be scored.
+        seeds_globals: Whether the global generators may be seeded for a trial.
 
     Attributes:
         seeds: Those of the runs in a trial's batch. They are the first to be scored, and if those
@@ -46,8 +47,9 @@ class Trials:
         has_played: Whether the agent has managed any step at all.
     """
 
-    def __init__(self, setup: EnvSetup, seeds: Sequence[int]) -> None:
+    def __init__(self, setup: EnvSetup, seeds: Sequence[int], seeds_globals: bool = True) -> None:
         self._setup = setup
+        self._seeds_globals = seeds_globals
         self._copy_of_env = EnvCopier(setup.wrapped) if setup.wrapped else None
         self.slots = setup.problem.max_arms
         # With as many rows as actions, one run's scores would look like a batch's actions.
@@ -96,7 +98,8 @@ class Trials:
             other_noise: Whether to seed the shared generators unlike in other trials.
             bare: Whether to leave the env's wrappers out.
         """
-        sources = shared_generators(copy.user_objects, self._setup)
+        shared = shared_generators(copy.user_objects, self._setup)
+        sources = [source for source in shared if self._seeds_globals or not source.is_global]
         with _seeded(sources, seeds[0] + other_noise) as drawn_from:
             if copy.takes_batches:
                 traces = self._play_batch(copy, seeds, steps, bare)

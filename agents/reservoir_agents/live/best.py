@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import json
+import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from reservoir_agents.benchmark.recommendation import STANDARD_ERRORS, merit, wilson_bound
+from reservoir_agents.benchmark.recommendation import STANDARD_ERRORS, merit
 from reservoir_agents.benchmark.statistics import Estimate
 from reservoir_agents.live.run_state import Arm
+from reservoir_agents.live.scale import Scale
+from reservoir_agents.numerics.confidence import dispersion, wilson_bound
 from reservoir_gym.fitting.models import Counts, fit_beta
 
 if TYPE_CHECKING:
@@ -22,9 +25,10 @@ class BestArm(NamedTuple):
 
     Attributes:
         arm: The value that `new_arm` gave.
-        pulls: How many of its pulls have been told.
-        estimate: Its mean reward, shrunk towards the other arms'. The 95% interval's lower end
-            allows for its having been picked from all the arms that were tried.
+        pulls: How many of its pulls have been told or added.
+        estimate: Its mean reward in your own units, shrunk towards the other arms'. The 95%
+            interval allows for its having been picked from all the arms that were tried, and for
+            failures too rare to have been seen.
     """
 
     arm: Any
@@ -32,40 +36,87 @@ class BestArm(NamedTuple):
     estimate: Estimate
 
 
+class _Flips(NamedTuple):
+    """An arm's results, as the coin flips that would tell as much of its mean."""
+
+    successes: float
+    trials: float
+
+
+def _as_flips(arms: list[Arm]) -> dict[Arm, _Flips]:
+    """Weigh each arm's pulls by the spread of all arms' rewards, or by its own if that is more."""
+    squares = {}
+    for arm in arms:
+        if arm.pulls:
+            of_the_mean = arm.total_reward**2 / arm.pulls
+            squares[arm] = (arm.total_square - of_the_mean, arm.total_reward - of_the_mean)
+    repeated = [arm for arm in squares if arm.pulls > 1]
+    seen, of_coins = (math.fsum(squares[arm][part] for arm in repeated) for part in (0, 1))
+    pooled = dispersion(seen, of_coins, float(sum(arm.pulls - 1 for arm in repeated)))
+    flips = {}
+    for arm, (seen, of_coins) in squares.items():
+        own = min(seen / of_coins, 1.0) if of_coins > 1e-12 else 0.0
+        flips[arm] = _Flips(arm.total_reward / max(pooled, own), arm.pulls / max(pooled, own))
+    return flips
+
+
 def best_first(arms: list[Arm]) -> list[Arm]:
     """Return the arms that have results and have not been removed, the recommended one first."""
-    candidates = [arm for arm in arms if arm.pulls and not arm.is_removed]
-    return sorted(candidates, key=lambda arm: -merit(arm.total_reward, float(arm.pulls)))
+    flips = _as_flips(arms)
+    return sorted((arm for arm in flips if not arm.is_removed), key=lambda x: -merit(*flips[x]))
 
 
-def best_of(arms: list[Arm]) -> BestArm:
+def best_of(arms: list[Arm], scale: Scale) -> BestArm:
     """Recommend an arm."""
     if not (ranked := best_first(arms)):
         raise RuntimeError("no arm that is still there has a result yet: call ask and tell first")
     best = ranked[0]
-    rewards, pulls = np.array([(arm.total_reward, arm.pulls) for arm in arms if arm.pulls]).T
+    flips = _as_flips(arms)
     # An imagined arm with one success in two keeps a few like results from passing for certainty.
-    _, (a,), (b,) = fit_beta(Counts.of(np.append(rewards, 1), np.append(pulls, 2)))
-    mean = float((best.total_reward + a) / (best.pulls + a + b))
-    errors = special.ndtri(0.025 / len(pulls))  # Bonferroni's correction
-    low, high = (
-        wilson_bound(best.total_reward, float(best.pulls), z) for z in (errors, STANDARD_ERRORS)
+    _, (a,), (b,) = fit_beta(Counts.of(*np.array([*flips.values(), (1, 2)]).T))
+    mean = float((flips[best].successes + a) / (flips[best].trials + a + b))
+    errors = float(special.ndtri(0.025 / len(flips)))  # Bonferroni's correction
+    # The shortfalls from 1 are rewards too, and their lower bound gives an upper one.
+    shortfall = best.pulls - best.total_reward
+    squared_shortfalls = shortfall - best.total_reward + best.total_square
+    low = min(
+        mean,
+        wilson_bound(*flips[best], errors),
+        _bound_with_unseen_zeros(best.total_reward, best.total_square, best.pulls),
     )
-    estimate = Estimate(mean, max(min(low, mean), 0.0), min(max(high, mean), 1.0))
-    return BestArm(json.loads(best.text), best.pulls, estimate)
+    high = max(
+        mean,
+        wilson_bound(*flips[best], STANDARD_ERRORS),
+        1 - _bound_with_unseen_zeros(shortfall, squared_shortfalls, best.pulls),
+    )
+    ends = sorted(scale.score_of(end) for end in (max(low, 0.0), min(high, 1.0)))
+    return BestArm(json.loads(best.text), best.pulls, Estimate(scale.score_of(mean), *ends))
 
 
-def draw_arms(axes: Axes, arms: list[Arm]) -> None:
+def _bound_with_unseen_zeros(total: float, total_square: float, pulls: int) -> float:
+    """Return the least mean that fits some rewards, if the arm also pays 0 now and then.
+
+    It is Wilson's bound for a coin that pays 0 or one fixed amount, and has their mean and spread.
+    """
+    if min(total, total_square) <= 0:
+        return 0.0
+    amount = total_square / total
+    return amount * wilson_bound(min(total / amount, pulls), float(pulls), -STANDARD_ERRORS)
+
+
+def draw_arms(axes: Axes, arms: list[Arm], scale: Scale) -> None:
     """Plot each arm's mean reward against its pulls, and the recommended one's interval."""
     tried = [arm for arm in arms if arm.pulls]
-    means = [arm.total_reward / arm.pulls for arm in tried]
+    means = [arm.total_score / arm.pulls for arm in tried]
     axes.scatter([arm.pulls for arm in tried], means, color="#888888", alpha=0.5, label="arms")
     if best_first(arms):
-        _, pulls, (mean, low, high) = best_of(arms)
+        _, pulls, (mean, low, high) = best_of(arms, scale)
         label = "the best: its estimate and 95% interval"
         axes.errorbar(
             pulls, mean, [[mean - low], [high - mean]], fmt="o", color="#D55E00", label=label
         )
         axes.set_xscale("log")
-    axes.set(xlabel="pulls", ylabel="mean reward")
+    axes.set(
+        xlabel="pulls", ylabel="mean score (lower is better)" if scale.minimize else "mean reward"
+    )
     axes.legend(frameon=False)

@@ -4,15 +4,19 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from reservoir_gym._support import checks
 from reservoir_gym._support.file_formats import DamagedFile, Format
+from reservoir_gym._support.user_warnings import warn
 
-FORMAT = Format("reservoir-gym live run", 1)
-_SECONDS_TO_WAIT = 600  # for another process's turn to end
+# Version 1 had neither the events "horizon" and "add", nor these settings.
+FORMAT = Format("reservoir-gym live run", 2)
+_SETTINGS_OF_VERSION_1 = {"reward_range": [0.0, 1.0], "minimize": False}
+_SECONDS_IN_SILENCE = 5  # of waiting for another process's turn to end
+_SECONDS_TO_WAIT = 600
 _TABLES = (
     "CREATE TABLE settings (json TEXT NOT NULL)",
     "CREATE TABLE events (number INTEGER PRIMARY KEY, kind TEXT NOT NULL, "
@@ -25,13 +29,14 @@ class Event(NamedTuple):
 
     Attributes:
         kind: What happened.
-        pull: The pull's id, for an ask, a tell or a give-back.
+        pull: The pull's id, for an ask, a tell or a give-back. For "horizon", the new one. For
+            "add", how many results of the same call follow.
         draw: For an ask, which of the run's draws is pulled, counted from 0.
-        arm: The arm as JSON, for a draw or a removal.
-        reward: For a tell.
+        arm: The arm as JSON, for a draw, a removal or an added result.
+        reward: For a tell or an added result, in the user's units.
     """
 
-    kind: Literal["draw", "ask", "tell", "give back", "remove"]
+    kind: Literal["draw", "ask", "tell", "give back", "remove", "horizon", "add"]
     pull: int = 0
     draw: int = 0
     arm: str = ""
@@ -39,28 +44,38 @@ class Event(NamedTuple):
 
 
 class Log:
-    """One connection to a run's events. It may be used by one thread at a time."""
+    """A run's events. It may be used by one thread at a time.
+
+    A file is open only during a transaction. So no connection crosses a fork, which SQLite forbids.
+
+    Args:
+        path: The file, or None for memory.
+        settings: What a new file is made with.
+
+    Attributes:
+        settings: What the file was made with.
+    """
 
     def __init__(self, path: str | os.PathLike[str] | None, settings: Mapping[str, object]) -> None:
-        place = ":memory:" if path is None else Path(path).expanduser().absolute()
+        self._path = None if path is None else Path(path).expanduser().absolute()
+        self._process = os.getpid()
+        self._database = _connect(":memory:")
         try:
-            self._database = sqlite3.connect(
-                place, _SECONDS_TO_WAIT, isolation_level=None, check_same_thread=False
-            )
-            with self.transaction():
+            with self.transaction(may_create=True):
                 stored = self._stored_settings(settings)
         except sqlite3.OperationalError as error:
             raise checks.refusal("path", path, "a file that can be written", f": {error}") from None
         except (sqlite3.DatabaseError, ValueError) as error:
             raise DamagedFile(f"{path} is not a {FORMAT.kind} file: {error}") from None
-        stored = FORMAT._checked(Path(place), stored)
-        for name, value in settings.items():
-            if stored[name] != value:
-                raise checks.refusal(
-                    name, value, f"{stored[name]!r}, as it was when {path} was made"
-                )
+        self.settings: dict[str, Any] = _SETTINGS_OF_VERSION_1 | FORMAT._checked(
+            self._path or Path(), stored
+        )
+        if self._path:
+            # With a write-ahead log, readers block no writer. The file remembers the mode.
+            with closing(_connect(self._path)) as database, suppress(sqlite3.OperationalError):
+                database.execute("PRAGMA journal_mode = WAL")
 
-    def _stored_settings(self, settings: Mapping[str, object]) -> object:
+    def _stored_settings(self, settings: Mapping[str, object]) -> Any:
         tables = [name for (name,) in self._database.execute("SELECT name FROM sqlite_master")]
         if not tables:
             for statement in _TABLES:
@@ -71,17 +86,41 @@ class Log:
         return json.loads(self._database.execute("SELECT json FROM settings").fetchone()[0])
 
     @contextmanager
-    def transaction(self) -> Iterator[None]:
+    def transaction(self, may_create: bool = False) -> Iterator[None]:
         """Keep other processes out. All that is added within is committed, or else none of it."""
-        try:
-            self._database.execute("BEGIN IMMEDIATE")
+        with ExitStack() as on_exit:
+            if self._path is not None:
+                if not (may_create or self._path.exists()):
+                    raise FileNotFoundError(f"{self._path} has been moved or deleted")
+                self._database = on_exit.enter_context(closing(_connect(self._path)))
+            elif os.getpid() != self._process:
+                raise RuntimeError(
+                    "this run has no path, so each forked process would spend the whole horizon "
+                    "by itself: give it a path, or use threads"
+                )
+            on_exit.callback(self._database.rollback)  # after a commit, this does nothing
+            self._execute_when_free("BEGIN IMMEDIATE")
             yield
-            self._database.commit()
-        finally:
-            self._database.rollback()  # after a commit, this does nothing
+            if self._database.in_transaction:
+                self._execute_when_free("COMMIT")
+
+    def _execute_when_free(self, statement: str) -> None:
+        for waited in range(0, _SECONDS_TO_WAIT, _SECONDS_IN_SILENCE):
+            try:
+                self._database.execute(statement)
+                return
+            except sqlite3.OperationalError as error:
+                if not error.sqlite_errorname.startswith("SQLITE_BUSY"):
+                    raise
+            if not waited:
+                warn(f"waiting for another process, which holds a lock on {self._path}")
+        raise TimeoutError(f"another process has kept {self._path} locked for ten minutes")
 
     def add(self, event: Event) -> None:
         """Append an event."""
+        if event.kind in ("horizon", "add"):  # an earlier release must not misread the file
+            update = "UPDATE settings SET json = ?"
+            self._database.execute(update, [FORMAT.json(self.settings | {"version": 2})])
         self._database.execute("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", event)
 
     def after(self, count: int) -> list[Event]:
@@ -90,5 +129,11 @@ class Log:
         return [Event(*row) for row in self._database.execute(query, [count])]
 
     def close(self) -> None:
-        """Close the connection."""
+        """Free the memory of a run that has no file."""
         self._database.close()
+
+
+def _connect(place: Path | str) -> sqlite3.Connection:
+    return sqlite3.connect(
+        place, _SECONDS_IN_SILENCE, isolation_level=None, check_same_thread=False
+    )

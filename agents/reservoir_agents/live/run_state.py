@@ -1,35 +1,58 @@
 """What a run's events add up to: its arms, its draws and its pulls."""
 
 import json
+from collections import Counter, OrderedDict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 
 from reservoir_agents.live.log import Event
+from reservoir_agents.live.scale import Scale
 from reservoir_gym._support import checks
+
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+# A pull is overdue after this many later tells, and twice the longest delay of any that was told.
+_PATIENCE = 32
+
+Addition: TypeAlias = tuple[str, tuple[float, ...]]
+"""One call of `LiveRun.add`: the arm's `identity`, and its scores."""
 
 
 @dataclass(eq=False)
 class Arm:
-    """One of the user's values, with its results."""
+    """One of the user's values, with its results as rewards from 0 to 1."""
 
     text: str  # as JSON
-    pulls: int = 0  # that have been told
+    pulls: int = 0  # that have been told or added
     total_reward: float = 0.0
+    total_square: float = 0.0
+    total_score: float = 0.0  # in the user's units
     in_flight: int = 0
-    draws: int = 0
+    draws: int = 0  # from `new_arm`
     is_removed: bool = False
 
 
 @dataclass(eq=False)
 class Draw:
-    """What the agent takes for one arm. An `Arm` that comes twice has two of these."""
+    """What the agent takes for one arm. An `Arm` that comes twice has two of these.
+
+    Attributes:
+        number: Its place among the run's draws.
+        arm: Its arm.
+        rewards: In the order in which they were told. One for an overdue pull is imagined.
+        in_flight: The ids of its pulls that are neither told nor overdue.
+        overdue: For each overdue pull's id, the place of its imagined reward.
+        earlier: How many of its rewards it had when the run last grew.
+    """
 
     number: int
     arm: Arm
-    rewards: list[float] = field(default_factory=list)  # in the order in which they were told
-    in_flight: list[int] = field(default_factory=list)  # the pulls' ids
+    rewards: list[float] = field(default_factory=list)
+    in_flight: list[int] = field(default_factory=list)
+    overdue: dict[int, int] = field(default_factory=dict)
+    earlier: int = 0
 
 
 def as_json(arm: object) -> str:
@@ -59,56 +82,179 @@ def identity(text: str) -> str:
 class RunState:
     """The state of a run, after some of its events.
 
+    Args:
+        scale: The units of the scores in the events.
+        horizon: The one that the run was made with.
+        imagines_means: Whether a graded reward that is not yet known is imagined as a mean.
+            Otherwise it is imagined as a coin flip.
+
     Attributes:
         events: How many it has taken in.
+        horizons: Each one that the run has had, in order.
         arms: By `identity`.
-        draws: All that were made, in order.
+        draws: All that were made, in order. An arm that came with added results has one too.
         playable: Those whose arm has not been removed.
+        first_drawn: The first arm that `new_arm` gave, if it has given any.
         pulls: For each pull's id, its draw.
-        rewards: For each pull that has been told, its reward.
+        scores: For each pull that has been told, its score.
         in_flight: The ids of the pulls that were neither told nor given back, oldest first.
+        additions: How often each addition of earlier results was made.
+        revision: It rises whenever the agent must start again, since its past has changed.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, scale: Scale, horizon: int, imagines_means: bool) -> None:
         self.events = 0
+        self.horizons = [horizon]
         self.arms: dict[str, Arm] = {}
         self.draws: list[Draw] = []
         self.playable: list[Draw] = []
+        self.first_drawn: Arm | None = None
         self.pulls: dict[int, Draw] = {}
-        self.rewards: dict[int, float] = {}
-        self.in_flight: dict[int, None] = {}
+        self.scores: dict[int, float] = {}
+        self.in_flight: dict[int, int] = {}  # with the number of tells before each was asked for
+        self.additions: Counter[Addition] = Counter()
+        self.revision = 0
+        self._scale = scale
+        self._imagines_means = imagines_means
+        self._awaited: OrderedDict[int, None] = OrderedDict()  # in flight, and not overdue
+        self._longest_delay = 0
+        self._all_arms = Arm("")
+        self._first_draws: dict[Arm, Draw] = {}
+        self._being_added: list[float] = []
+        self._has_just_grown = False
 
     @property
     def spent(self) -> int:
-        """How much of the horizon is used or promised."""
-        return len(self.rewards) + len(self.in_flight)
+        """How much of the horizon the pulls that are told or in flight take."""
+        return len(self.scores) + len(self.in_flight)
 
-    def take_in(self, event: Event) -> None:
-        """Add one event."""
-        if event.kind == "draw":
-            arm = self.arms.setdefault(identity(event.arm), Arm(event.arm))
-            arm.draws += 1
-            self.draws.append(Draw(len(self.draws), arm))
-            self.playable.append(self.draws[-1])
-        elif event.kind == "remove":
-            self.arms[identity(event.arm)].is_removed = True
-            self.playable = [draw for draw in self.playable if not draw.arm.is_removed]
-        elif event.kind == "ask":
-            draw = self.pulls[event.pull] = self.draws[event.draw]
-            draw.in_flight.append(event.pull)
-            draw.arm.in_flight += 1
-            self.in_flight[event.pull] = None
+    @property
+    def added(self) -> int:
+        """How many earlier results have been added."""
+        return self._all_arms.pulls - len(self.scores)
+
+    @property
+    def agents_horizon(self) -> int:
+        """The horizon with the added results, and without the pulls of removed arms."""
+        removed = sum(arm.pulls for arm in self.arms.values() if arm.is_removed)
+        return self.horizons[-1] + self.added - removed
+
+    def take_in(self, events: list[Event]) -> None:
+        """Add some events."""
+        for event in events:
+            if event.kind not in ("horizon", "add"):
+                self._note_earlier_rewards()
+            self._take_in(event)
+            self.events += 1
+        self._note_earlier_rewards()
+
+    def imagined(self, draw: Draw, pull: int) -> float:
+        """Guess the reward of a pull in flight, each time with the same random draw."""
+        everything = self._all_arms
+        if self._imagines_means and everything.total_square < everything.total_reward:
+            known = draw.arm if draw.arm.pulls else everything
+            return known.total_reward / known.pulls
+        chance = (draw.arm.total_reward + 0.5) / (draw.arm.pulls + 1)
+        return float(pull * _GOLDEN_RATIO % 1 < chance)  # spread evenly over the pulls' ids
+
+    def _take_in(self, event: Event) -> None:
+        match event.kind:
+            case "draw":
+                arm = self._new_draw(event.arm).arm
+                arm.draws += 1
+                self.first_drawn = self.first_drawn or arm
+            case "ask":
+                draw = self.pulls[event.pull] = self.draws[event.draw]
+                draw.in_flight.append(event.pull)
+                draw.arm.in_flight += 1
+                self.in_flight[event.pull] = len(self.scores)
+                self._awaited[event.pull] = None
+            case "tell":
+                self._tell(event.pull, event.reward)
+            case "give back":
+                self._give_back(event.pull)
+            case "remove":
+                self.arms[identity(event.arm)].is_removed = True
+                self.playable = [draw for draw in self.playable if not draw.arm.is_removed]
+                self.revision += 1
+            case "horizon":
+                self.horizons.append(event.pull)
+                self._has_just_grown = True
+            case "add":
+                self._add(event)
+                self._has_just_grown = True
+
+    def _new_draw(self, text: str) -> Draw:
+        draw = Draw(len(self.draws), self.arms.setdefault(identity(text), Arm(text)))
+        self.draws.append(draw)
+        self.playable.append(draw)
+        self._first_draws.setdefault(draw.arm, draw)
+        return draw
+
+    def _add(self, event: Event) -> None:
+        arm = self.arms.get(identity(event.arm))
+        draw = self._first_draws[arm] if arm else self._new_draw(event.arm)
+        draw.rewards.append(self._count(draw.arm, event.reward))
+        self._being_added.append(event.reward)
+        if event.pull == 0:
+            self.additions[identity(event.arm), tuple(self._being_added)] += 1
+            self._being_added = []
+
+    def _note_earlier_rewards(self) -> None:
+        if self._has_just_grown:
+            for draw in self.draws:
+                draw.earlier = len(draw.rewards)
+            self._has_just_grown = False
+            self.revision += 1
+
+    def _tell(self, pull: int, score: float) -> None:
+        self._longest_delay = max(self._longest_delay, len(self.scores) - self.in_flight[pull])
+        draw = self.pulls[pull]
+        reward = self._count(draw.arm, score)
+        if (place := self._land(pull)) is None:
+            draw.rewards.append(reward)
         else:
-            self._land(event)
-        self.events += 1
+            draw.rewards[place] = reward
+        self.scores[pull] = score
+        self._imagine_overdue_pulls()
 
-    def _land(self, event: Event) -> None:
-        draw = self.pulls[event.pull]
-        draw.in_flight.remove(event.pull)
+    def _give_back(self, pull: int) -> None:
+        draw = self.pulls[pull]
+        if (place := self._land(pull)) is not None:
+            del draw.rewards[place]
+            draw.earlier -= place < draw.earlier
+            draw.overdue = {other: at - (at > place) for other, at in draw.overdue.items()}
+
+    def _land(self, pull: int) -> int | None:
+        """End a pull's flight. If it was overdue, return the place of its imagined reward."""
+        draw = self.pulls[pull]
         draw.arm.in_flight -= 1
-        del self.in_flight[event.pull]
-        if event.kind == "tell":
-            self.rewards[event.pull] = event.reward
-            draw.rewards.append(event.reward)
-            draw.arm.pulls += 1
-            draw.arm.total_reward += event.reward
+        del self.in_flight[pull]
+        if pull in draw.overdue:
+            self.revision += 1
+            return draw.overdue.pop(pull)
+        draw.in_flight.remove(pull)
+        del self._awaited[pull]
+        return None
+
+    def _count(self, arm: Arm, score: float) -> float:
+        """Add a score to an arm's totals, and return it as a reward."""
+        reward = self._scale.reward_of(score)
+        for each in (arm, self._all_arms):
+            each.pulls += 1
+            each.total_reward += reward
+            each.total_square += reward * reward
+            each.total_score += score
+        return reward
+
+    def _imagine_overdue_pulls(self) -> None:
+        """Let the agent go on without them. Otherwise each ask would play ahead ever further."""
+        while self._awaited:
+            pull = next(iter(self._awaited))
+            if len(self.scores) - self.in_flight[pull] <= _PATIENCE + 2 * self._longest_delay:
+                return
+            draw = self.pulls[pull]
+            del self._awaited[pull]
+            draw.in_flight.remove(pull)
+            draw.overdue[pull] = len(draw.rewards)
+            draw.rewards.append(self.imagined(draw, pull))

@@ -1,11 +1,11 @@
 """Where a live run's new arms come from, and what stands in once there are no more."""
 
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 
-from reservoir_agents.live.run_state import RunState, as_json, identity
+from reservoir_agents.live.run_state import Arm, RunState, as_json, identity
 from reservoir_gym._support import checks
 from reservoir_gym._support.user_warnings import warn
 
@@ -14,7 +14,7 @@ _MOST_REMOVED = 100  # arms in a row, after which a function has run out
 
 
 class Supply:
-    """The user's `new_arm`. An iterable's known arms are skipped, so that a run can be reopened."""
+    """The user's `new_arm`. If it starts over, as in a reopened run, its old arms are skipped."""
 
     def __init__(self, new_arm: Callable[[], object] | Iterable[object]) -> None:
         if isinstance(new_arm, str | bytes | Mapping) or not (
@@ -26,6 +26,8 @@ class Supply:
         self._listed = new_arm if isinstance(new_arm, Collection) else ()
         self._lock = threading.Lock()
         self._at_hand: deque[str] = deque()
+        self._made: Counter[str] = Counter()  # by `identity`, what the function has given
+        self._is_starting_over = False
         self._removed_in_a_row = 0
         self._has_run_out = False
         self._has_said_so = False
@@ -55,15 +57,18 @@ class Supply:
             "new_arm, so the rest were never tried. If their order is not random, shuffle them"
         )
 
-    def take(self, state: RunState) -> str | None:
-        """Return the arm for a draw, as JSON. None if one must be fetched first."""
+    def next_arm(self, state: RunState) -> str | None:
+        """Return the arm for a draw, as JSON. None if one must be fetched first.
+
+        It stays at hand until `used` is called, so that a failed write loses nothing.
+        """
         while self._at_hand:
-            text = self._at_hand.popleft()
-            known = state.arms.get(identity(text))
-            if known is None or (self._function and not known.is_removed):
+            known = state.arms.get(identity(self._at_hand[0]))
+            if known is None or (self._function and not self._is_skipped(known, state)):
                 self._removed_in_a_row = 0
-                return text
+                return self._at_hand[0]
             self._removed_in_a_row += known.is_removed
+            self.used(self._at_hand[0])
         if not self._has_run_out and self._removed_in_a_row < _MOST_REMOVED:
             return None
         held = [arm for arm in state.arms.values() if not arm.is_removed]
@@ -73,3 +78,15 @@ class Supply:
             self._has_said_so = True
             warn(f"new_arm has run out, so play goes on among the {len(held):,} arms that are held")
         return min(held, key=lambda arm: arm.draws).text  # the agent sorts them out as it would any
+
+    def used(self, text: str) -> None:
+        """Let go of the arm that `next_arm` has returned."""
+        if self._at_hand and self._at_hand[0] is text:
+            self._made[identity(self._at_hand.popleft())] += 1
+
+    def _is_skipped(self, known: Arm, state: RunState) -> bool:
+        """Tell whether the function has given a removed arm, or one of an earlier start's."""
+        if not self._made and known is state.first_drawn:  # as in a script that seeds itself
+            self._is_starting_over = True
+        is_old = self._is_starting_over and self._made[identity(known.text)] < known.draws
+        return is_old or known.is_removed

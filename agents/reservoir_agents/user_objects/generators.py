@@ -25,6 +25,7 @@ class RandomSource(NamedTuple):
     get_state: Callable[[], Any]
     set_state: Callable[[Any], object]
     seed: Callable[[int], object]
+    is_global: bool = False
 
     def seed_for_run(self, run_seed: int) -> None:
         """Start a stream that depends on the run's seed and this generator's name alone."""
@@ -99,7 +100,8 @@ def sources_in(roots: Iterable[object]) -> list[RandomSource]:
     sources: dict[object, RandomSource] = {}
     for variable in variables_of(roots):
         if source := random_source(variable.value, f"the generator `{variable.name}`"):
-            sources.setdefault(id(variable.value), source)
+            is_global = is_global_generator(variable.value)
+            sources.setdefault(id(variable.value), source._replace(is_global=is_global))
         elif is_jax_key(variable.value) and variable.holder is not None and not variable.depth:
             sources.setdefault((id(variable.holder), variable.key), _jax_key_source(variable))
     return list(sources.values())
@@ -129,7 +131,7 @@ def global_sources() -> list[RandomSource]:
             place = "" if generator.device.type == "cpu" else f" on {generator.device}"
             source = random_source(generator, f"torch's global generator{place}")
             sources += [source] if source else []
-    return sources
+    return [source._replace(is_global=True) for source in sources]
 
 
 @contextmanager
