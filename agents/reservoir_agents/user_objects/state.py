@@ -1,9 +1,10 @@
 """Naming the variables that a policy changes as it plays, from two readings of its copy."""
 
+import pickle
 import re
 import zlib
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
@@ -40,7 +41,10 @@ class StateReading(NamedTuple):
 
     def changed_since(self, earlier: Self) -> list[str]:
         """Name the variables that hold something else. A container that has grown is not one."""
-        changed = (name for name, old in earlier.values.items() if self.values.get(name) != old)
+        changed = [name for name, old in earlier.values.items() if self.values.get(name) != old]
+        changed += [
+            name for name, old in earlier.lengths.items() if self.lengths.get(name, 0) < old
+        ]
         return list(dict.fromkeys(_INDICES.sub("", name) for name in changed))
 
     def grown_since(self, earlier: Self) -> list[str]:
@@ -51,7 +55,9 @@ class StateReading(NamedTuple):
 def _digest(value: Any) -> object:
     if isinstance(value, IMMUTABLE):
         return repr(value)  # under which NaN equals itself
-    with suppress(Exception):  # it is no array, or a sparse or lazy one
+    with suppress(Exception):  # it is a sparse or lazy array, or an iterator that shows nothing
+        if isinstance(value, Iterator):
+            return zlib.crc32(pickle.dumps(value))
         if hasattr(type(value), "__dlpack__") and value.nbytes <= _MOST_BYTES:
             array = value.detach().cpu().double() if hasattr(value, "detach") else value
             return zlib.crc32(np.asarray(array).tobytes())

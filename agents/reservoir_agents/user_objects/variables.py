@@ -11,7 +11,15 @@ import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from types import CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from types import (
+    CellType,
+    CodeType,
+    FunctionType,
+    MemberDescriptorType,
+    MethodType,
+    ModuleType,
+    SimpleNamespace,
+)
 from typing import NamedTuple
 
 import cloudpickle
@@ -130,8 +138,9 @@ def _within_class(kind: type) -> Iterator[Variable]:
 
 
 def is_class_data(key: str, value: object) -> bool:
-    """Tell a class's own variable from its methods and from Python's bookkeeping."""
-    return not key.startswith(("__", "_abc_")) and not hasattr(type(value), "__get__")
+    """Tell a class's own variable, or a decorated method, from Python's bookkeeping."""
+    is_pythons = key.startswith(("__", "_abc_")) or isinstance(value, MemberDescriptorType)
+    return not is_pythons or isinstance(value, functools.partialmethod)
 
 
 def _within_object(thing: object, name: str, depth: int) -> Iterator[Variable]:
@@ -142,7 +151,16 @@ def _within_object(thing: object, name: str, depth: int) -> Iterator[Variable]:
         yield from _attribute_variables(thing, name, depth + 1)
     else:
         yield from _attribute_variables(thing, name, depth=0)
+        yield from _slot_variables(thing, name)
         yield Variable(name, type(thing))
+
+
+def _slot_variables(thing: object, name: str) -> Iterator[Variable]:
+    for base in type(thing).__mro__:
+        for key, slot in () if is_library(base.__module__) else vars(base).items():
+            if isinstance(slot, MemberDescriptorType):
+                with suppress(AttributeError):  # it is empty
+                    yield Variable(f"{name}.{key}" if name else key, slot.__get__(thing))
 
 
 def _attribute_variables(thing: object, name: str, depth: int) -> list[Variable]:
