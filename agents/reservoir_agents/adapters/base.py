@@ -58,7 +58,7 @@ class Adapter:
     """An agent of any kind. It is an `Agent`, and if it takes batches a `BatchAgent` too.
 
     A subclass writes the three methods of a `BatchAgent`, or else those of an `Agent`, and
-    `describe`. No method changes the adapter's settings: each returns another adapter.
+    `describe`. A method that settles something returns another adapter. Only play changes one.
 
     Attributes:
         takes_batches: Whether it can play many runs at once.

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from torch import nn
 
 _NAMES_OF_MASKS = ("mask", "masks", "action_mask", "action_masks")
+_MASK_OF_ATTENTION = re.compile("pad|attn|attention|causal|src|tgt")  # which has another meaning
 _WRAP_IT = (
     "If this module does not map an array of observations to actions or scores, pass a function "
     "that does, such as lambda observations: module.actor(observations)"
@@ -31,6 +32,18 @@ class Batching(Enum):
     BATCH = "all runs at once"
     SINGLE = "one observation, with no batch axis"
     ROW = "a batch of one run"
+
+
+class Answer(NamedTuple):
+    """What a function has returned for a batch.
+
+    Attributes:
+        output: Its actions or scores, with a row for each run.
+        has_batch_axis: Whether the function itself gave them one.
+    """
+
+    output: np.ndarray
+    has_batch_axis: bool
 
 
 class CallForm(NamedTuple):
@@ -54,20 +67,20 @@ class CallForm(NamedTuple):
         observations: Observations,
         masks: np.ndarray,
         kind: OutputKind | None,
-    ) -> np.ndarray:
-        """Return the function's actions or scores, with a row for each run."""
+    ) -> Answer:
+        """Call the function for each run of a batch."""
         if self.batching is Batching.BATCH:
             output = self._output(function, observations, masks)
             if len(masks) == 1 and output.shape in ((), masks.shape[1:]):  # it has squeezed
-                output = output[None]
-            elif output.shape == (len(masks), 1):  # as from argmax with keepdim
+                return Answer(checked_shape(output[None], masks, kind), has_batch_axis=False)
+            if output.shape == (len(masks), 1):  # as from argmax with keepdim
                 output = output[:, 0]
         else:
             is_single = self.batching is Batching.SINGLE
             picks = (row if is_single else [row] for row in range(len(masks)))
             answers = [self._output(function, rows_of(observations, p), masks[p]) for p in picks]
             output = np.stack([answer.squeeze() for answer in answers])
-        return checked_shape(output, masks, kind)
+        return Answer(checked_shape(output, masks, kind), self.batching is not Batching.SINGLE)
 
     def _output(
         self, function: Callable[..., object], observations: Observations, masks: np.ndarray
@@ -123,7 +136,7 @@ def find_call_form(
     masks: np.ndarray,
     kind: OutputKind | None,
     batchings: Sequence[Batching],
-) -> tuple[CallForm, np.ndarray]:
+) -> tuple[CallForm, Answer]:
     """Return the first form in which a function answers, with its answer.
 
     If there is none, raise the error that says most: a TypeError or an AttributeError is usually
@@ -131,7 +144,7 @@ def find_call_form(
     """
     array_kinds: list[dict[str, Any] | None] = [None]
     if "torch" in sys.modules:
-        array_kinds.append(_tensor_options(modules))
+        array_kinds.append(tensor_options_for(modules))
         if any(function is module for module in modules) and not all(_mask_choices(function)):
             array_kinds.reverse()  # a module of the observations alone surely wants tensors
     errors: list[Exception] = []
@@ -150,6 +163,8 @@ def find_call_form(
         chosen.add_note(hint)
     elif any(function is module for module in modules) and not isinstance(chosen, BadOutput):
         chosen.add_note(_WRAP_IT)
+    elif not accepts(function, "observations") and not _mask_keyword(function):
+        chosen.add_note("Its second parameter has no default, so it is given the masks")
     raise chosen
 
 
@@ -195,8 +210,9 @@ def _mask_choices(function: Callable[..., object]) -> list[bool]:
     if not accepts(function, "observations", "masks"):
         return [False]
     second = list(signature.parameters.values())[1]
-    is_named = second.name.lower().endswith(("mask", "masks")) and second.default is None
-    return [second.default is second.empty or is_named]
+    name = second.name.lower()
+    is_named = name.endswith(("mask", "masks")) and not _MASK_OF_ATTENTION.search(name)
+    return [second.default is second.empty or (is_named and second.default is None)]
 
 
 def _mask_keyword(function: Callable[..., object]) -> str | None:
@@ -218,7 +234,7 @@ def _lacks_a_value(parameter: inspect.Parameter) -> bool:
     return parameter.default is None or parameter.default is parameter.empty
 
 
-def _tensor_options(modules: Sequence["nn.Module"]) -> dict[str, Any]:
+def tensor_options_for(modules: Sequence["nn.Module"]) -> dict[str, Any]:
     """Return the dtype and device of the first weights among some modules, or torch's default."""
     for module in modules:
         for weights in module.parameters():

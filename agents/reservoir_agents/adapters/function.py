@@ -1,5 +1,6 @@
 """The adapter of a user's function or torch module."""
 
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
@@ -12,6 +13,7 @@ from reservoir_agents.adapters.calling import (
     CallForm,
     find_call_form,
     hides_its_parameters,
+    tensor_options_for,
 )
 from reservoir_agents.adapters.failures import AgentError
 from reservoir_agents.adapters.outputs import checked_output_kind
@@ -21,6 +23,7 @@ from reservoir_agents.protocol import CannotPlay, Traits
 from reservoir_agents.wrapped.batches import Observations
 from reservoir_agents.wrapped.interface import EnvInterface
 from reservoir_gym._support import checks
+from reservoir_gym._support.user_warnings import warn
 
 _BATCHINGS = {
     None: tuple(Batching),
@@ -34,6 +37,11 @@ _BLANK_NORMALISER = (
 _TWO_MEANINGS = (
     "it gives one observation another answer than a batch of one, so it is not clear which it is "
     "meant for. Say make_agent(function, batched=True) or batched=False"
+)
+_SAY_BATCHED = "To say what it takes, write make_agent(function, batched=True) or batched=False"
+_SEEMS_UNBATCHED = (
+    "it has answered a batch of one run with no batch axis, so it is given one observation at a "
+    f"time, unless it fails on that. {_SAY_BATCHED}"
 )
 _MAY_WANT_MASKS = (
     "it hides its parameters, and is played without the masks, though they would change its "
@@ -56,6 +64,7 @@ class FunctionAgent(ScoringAgent):
     batched: bool | None = None
     call_form: CallForm | None = None  # found at the first call
     _is_checked = True
+    _seems_unbatched = False
 
     def __init__(
         self,
@@ -117,10 +126,10 @@ class FunctionAgent(ScoringAgent):
         again = trials.alone(self.with_attributes(batched=False), runs=1)
         if not again.traces[0].agrees_with(plays[False].traces[0]):  # so it may be only noise
             return None
-        heedful = [play for play in plays.values() if _has_varied(play.traces)]
-        if len(heedful) != 1:
+        responsive = [play for play in plays.values() if _has_varied(play.traces)]
+        if len(responsive) != 1:
             raise CannotPlay(_TWO_MEANINGS)
-        meant = _form_of(heedful[0])
+        meant = _form_of(responsive[0])
         if (meant.batching is Batching.SINGLE) == (_form_of(first).batching is Batching.SINGLE):
             return None
         return meant if meant.batching is Batching.SINGLE else meant._replace(batching=Batching.ROW)
@@ -163,14 +172,43 @@ class FunctionAgent(ScoringAgent):
 
     def decide(self, observations: Observations, masks: np.ndarray) -> np.ndarray:
         """Call the function, and choose each run's action from what it returns."""
-        if self.call_form is None:
-            batchings = _BATCHINGS[self.batched]
-            self.call_form, output = find_call_form(
-                self.function, self.modules, observations, masks, self.outputs, batchings
-            )
+        if self.call_form is not None:
+            return self._choose(self._call(self.call_form, observations, masks), masks)
+        batchings = (
+            _BATCHINGS[False] + _BATCHINGS[True]
+            if self._seems_unbatched
+            else _BATCHINGS[self.batched]
+        )
+        form, (output, has_batch_axis) = find_call_form(
+            self.function, self.modules, observations, masks, self.outputs, batchings
+        )
+        is_guess = not self._is_checked and self.batched is None
+        if (
+            is_guess
+            and not has_batch_axis
+            and form.batching is Batching.BATCH
+            and not self._seems_unbatched
+        ):
+            self._seems_unbatched = True  # so that the next step tries one observation first
+            warn(f"a policy that was not checked: {_SEEMS_UNBATCHED}")
         else:
-            output = self.call_form.call(self.function, observations, masks, self.outputs)
+            self.call_form = form
         return self._choose(output, masks)
+
+    def _call(self, form: CallForm, observations: Observations, masks: np.ndarray) -> np.ndarray:
+        try:
+            return form.call(self.function, observations, masks, self.outputs).output
+        except (TypeError, AttributeError) as error:
+            # One that explores at first may only now have come to its network.
+            if form.tensor_options is None and "torch" in sys.modules:
+                form = form._replace(tensor_options=tensor_options_for(self.modules))
+                with suppress(Exception):
+                    output = form.call(self.function, observations, masks, self.outputs).output
+                    self.call_form = form
+                    return output
+            if not self._is_checked and self.batched is None:
+                error.add_note(_SAY_BATCHED)
+            raise
 
 
 def _form_of(trial: Trial[FunctionAgent]) -> CallForm:

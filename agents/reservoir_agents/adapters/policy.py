@@ -1,4 +1,4 @@
-"""The base of all policies: functions and networks that choose from an observation alone."""
+"""The base of the adapters that sample from scores, or take the best."""
 
 import copy
 from typing import Self
@@ -38,7 +38,7 @@ class RunStreams:
 
 
 class PolicyAgent(Adapter):
-    """A function or a network that hears of no reward. A subclass writes `decide`.
+    """An agent whose actions we choose from its scores. A subclass writes `decide`.
 
     Args:
         greedy: Whether it takes the best action, in place of sampling one.

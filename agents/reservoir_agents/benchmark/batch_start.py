@@ -1,6 +1,6 @@
 """Carrying out a plan at the start of each batch: who plays it, and which generators are seeded."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeAlias
 
@@ -15,15 +15,18 @@ BatchStarter: TypeAlias = Callable[[int], Adapter]
 
 
 @contextmanager
-def following(plan: PlayPlan) -> Iterator[BatchStarter]:
-    """Provide what starts each batch. Afterwards, modes and generators are as they were."""
+def carrying_out(plan: PlayPlan, shared: Sequence[object] = ()) -> Iterator[BatchStarter]:
+    """Provide what starts each batch. Afterwards, modes and generators are as they were.
+
+    A copy of the agent still reaches the very objects in `shared`, such as the env that it plays.
+    """
     own_generators = generators_to_seed(plan, plan.adapter)
 
     def start_batch(seed: int) -> Adapter:
         adapter = plan.adapter
         generators = own_generators
         if plan.state is State.FRESH_COPIES:
-            adapter = copy_of(adapter)
+            adapter = copy_of(adapter, shared)
             generators = generators_to_seed(plan, adapter)
         for source in generators:
             source.seed_for_run(seed)

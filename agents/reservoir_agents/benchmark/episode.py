@@ -9,7 +9,7 @@ import gymnasium
 from reservoir_agents.adapters.base import Adapter
 from reservoir_agents.adapters.failures import AgentError
 from reservoir_agents.adapters.policy import PolicyAgent
-from reservoir_agents.benchmark.batch_start import following
+from reservoir_agents.benchmark.batch_start import carrying_out
 from reservoir_agents.benchmark.variants import VariantReports
 from reservoir_agents.checking.plan import PlayPlan
 from reservoir_agents.checking.planning import announce, make_plan, unchecked
@@ -24,6 +24,7 @@ from reservoir_agents.wrapped.layers import bare_env_of, has_own_rules
 from reservoir_gym._support import checks
 from reservoir_gym._support.user_warnings import warn
 from reservoir_gym.envs.batch import Batch
+from reservoir_gym.envs.wrapper_stack import wrapper_stack
 
 
 class Episode(NamedTuple):
@@ -74,7 +75,7 @@ def run_episode(
     traits = plan.adapter.traits
     reports = VariantReports(bare_env)
     is_variant = has_own_rules(bare_env)
-    with following(plan) as start_batch:
+    with carrying_out(plan, list(wrapper_stack(env))) as start_batch:
         adapter = start_batch(secrets.randbits(32) if seed is None else seed)
         episode = EpisodeInPlay(env, seed)
         with reports.listening() if is_variant else nullcontext():

@@ -50,7 +50,7 @@ def _live_variables(plan: PlayPlan) -> list[tuple[object, str, object]]:
     for variable in variables_of(plan.adapter.user_objects):
         owner = _importable_owner(variable)
         value = variable.value
-        is_data = not isinstance(value, (*CODE, CachedFunction, io.IOBase))
+        is_data = not isinstance(value, (*CODE, io.IOBase)) and not hasattr(type(value), "__get__")
         if owner and is_data and type(value) is not object:  # a sentinel must keep its identity
             with suppress(Exception):
                 cloudpickle.dumps(value)

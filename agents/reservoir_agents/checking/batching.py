@@ -2,12 +2,12 @@
 
 from contextlib import suppress
 
-from reservoir_agents.adapters.base import SHORT_TRIAL, Adapter, Trial
+from reservoir_agents.adapters.base import SHORT_TRIAL
 from reservoir_agents.adapters.failures import AgentError
 from reservoir_agents.adapters.trace import Trace, all_agree
 from reservoir_agents.checking import messages
 from reservoir_agents.checking.plan import PlayPlan, State, batch_size
-from reservoir_agents.checking.repeating import Repeat
+from reservoir_agents.checking.repeating import FirstPlay, Repeat
 from reservoir_agents.checking.trials import FEW_RUNS, Trials
 from reservoir_agents.protocol import CannotPlay
 from reservoir_agents.user_objects.copying import copy_of
@@ -15,23 +15,26 @@ from reservoir_agents.user_objects.copying import copy_of
 _MOST_REPLICAS = 64  # of one run, among which even rare noise shows
 
 
-def check_batches(
-    plan: PlayPlan, trials: Trials, first: Trial[Adapter], repeat: Repeat
-) -> PlayPlan:
+def check_batches(plan: PlayPlan, trials: Trials, first: FirstPlay, repeat: Repeat) -> PlayPlan:
     """Keep batches only if they are shown to change no run's answers, or else only its noise."""
+    batch = first.trial.traces
     if not plan.in_batches:
         return plan
     if plan.adapter.resets_itself:
-        return _check_batch_agent(plan, trials, first.traces) if repeat.repeats else plan
+        return _check_batch_agent(plan, trials, batch) if repeat.repeats else plan
+    # Rows that come in calls of their own would take turns at any state, and gain little.
+    has_state = (
+        first.changed or first.grown or repeat.accumulating or plan.state is State.FRESH_COPIES
+    )
+    if not _is_one_call(plan) and (has_state or not repeat.repeats):
+        plan = plan.one_at_a_time()
     if not repeat.repeats:
-        may_batch = _is_one_call(plan) and not repeat.moving and len(trials.seeds) > 1
+        may_batch = plan.in_batches and not repeat.accumulating and len(batch) > 1
         return plan if may_batch and _differ(_replicas(plan, trials)) else plan.one_at_a_time()
-    if plan.generators and _depends_on_noise(plan, trials, first.traces):
+    if plan.generators and _depends_on_noise(plan, trials, batch):
         return _check_noise(plan, trials)
-    # Rows that come in calls of their own can meet only through the policy's state.
-    rows_can_meet = _is_one_call(plan) or plan.state is State.FRESH_COPIES
-    if rows_can_meet and len(trials.seeds) > 1:
-        return _compare_with_runs_alone(plan, trials, first.traces[:FEW_RUNS])
+    if plan.in_batches and len(batch) > 1:
+        return _compare_with_runs_alone(plan, trials, batch[:FEW_RUNS])
     return plan
 
 
@@ -48,15 +51,13 @@ def _check_batch_agent(plan: PlayPlan, trials: Trials, batch: list[Trace]) -> Pl
 
 def _depends_on_noise(plan: PlayPlan, trials: Trials, batch: list[Trace]) -> bool:
     steps = len(batch[0].actions)
-    other = trials.carry_on(copy_of(plan.adapter), trials.seeds, steps, other_noise=True)
+    other = trials.play(copy_of(plan.adapter), trials.seeds, steps, other_noise=True)
     return not all_agree(batch, other.traces)
 
 
 def _check_noise(plan: PlayPlan, trials: Trials) -> PlayPlan:
     """Keep batches only if each row gets noise of its own, and is blind to the other rows."""
-    if plan.state is State.FRESH_COPIES and not _is_one_call(plan):  # its rows would share that
-        plan = plan.one_at_a_time()
-    elif len(trials.seeds) > 1:
+    if plan.in_batches and len(trials.seeds) > 1:
         replicas = _replicas(plan, trials)
         mixed = (trials.seeds * len(replicas))[: len(replicas)]
         if not (

@@ -21,7 +21,8 @@ BATCH_AGENT_SEES_OTHER_ROWS = (
     "its actions depend on the other runs in its batch, so its results depend on how the runs are "
     "batched. Work out each row from that row alone, and draw its noise from its own rng"
 )
-_PLAIN_LOOP = "It is played one run at a time, as your own loop would play it, which is slow"
+_PLAIN_LOOP = "Your own object is played one run at a time, which is slow"
+FAILED_AS_A_COPY = "A copy failed so in the check. If your own object does not, pass check=False."
 OUT_OF_CALLS = f"it could not be checked within the limit on trial calls. {_PLAIN_LOOP}"
 
 
@@ -31,12 +32,22 @@ def listed(names: Sequence[str]) -> str:
     return " and ".join([*names[:_MOST_NAMES], *more])
 
 
-def cannot_be_copied(error: Exception) -> str:
+def cannot_be_copied(error: Exception, variable: str | None) -> str:
     """For a policy that no trial can play without reaching the user's own objects."""
+    where = f"`{variable}`: " if variable else ""
     return (
-        f"it cannot be copied ({str(error)[:_MOST_QUOTED]}), so it is not checked. {_PLAIN_LOOP}, "
-        "and any state of its own is carried on. To play batches, write it as a BatchAgent. "
-        "check=False silences this"
+        f"it cannot be copied ({where}{str(error)[:_MOST_QUOTED]}), so it is not checked. "
+        f"{_PLAIN_LOOP}, and any state of its own is carried on. To play batches, write it as a "
+        "BatchAgent"
+    )
+
+
+def reached_original(variables: Sequence[str]) -> str:
+    """For an agent whose copy has turned out to share some of its state."""
+    return (
+        f"a trial has changed your own {_quoted(variables)}, through code that cannot be copied, "
+        "so the check was stopped. It now plays on from that state, as your own loop would. "
+        "check=False makes no trial"
     )
 
 
@@ -54,8 +65,8 @@ def carried_on(variables: Sequence[str]) -> str:
     """For a policy with a counter or the like, whose own object plays."""
     return (
         f"it changes {_quoted(variables)} as it plays. That state did not change its answers in "
-        "the check, so your own object plays all runs, and it is carried on. If it matters later "
-        "in a run, write a BatchAgent. check=False plays as your own loop would"
+        "the check, so your own object plays all runs, and it is carried on. If it should start "
+        "afresh in each run, write a BatchAgent"
     )
 
 

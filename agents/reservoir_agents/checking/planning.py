@@ -6,13 +6,14 @@ from reservoir_agents.adapters.base import SHORT_TRIAL, Adapter
 from reservoir_agents.adapters.failures import AgentError
 from reservoir_agents.checking import messages
 from reservoir_agents.checking.batching import check_batches
-from reservoir_agents.checking.plan import PlayPlan, batch_size
+from reservoir_agents.checking.own_object import choose_who_plays
+from reservoir_agents.checking.plan import PlayPlan, State, batch_size
 from reservoir_agents.checking.repeating import FirstPlay, check_repeats, first_play
-from reservoir_agents.checking.state import choose_who_plays
-from reservoir_agents.checking.trials import OutOfCalls, Trials, problem_for
+from reservoir_agents.checking.trials import OutOfCalls, ReachedOriginal, Trials, problem_for
 from reservoir_agents.protocol import CannotPlay
-from reservoir_agents.user_objects.copying import CannotCopy
+from reservoir_agents.user_objects.copying import CannotCopy, copy_of
 from reservoir_agents.user_objects.eval_mode import eval_mode, switches_any
+from reservoir_agents.user_objects.generators import global_sources
 from reservoir_agents.wrapped.env_setup import EnvSetup
 from reservoir_gym._support import checks
 from reservoir_gym._support.user_warnings import warn
@@ -49,25 +50,44 @@ def make_plan(
         return plan
     if not check:
         return unchecked(plan)
-    trials = Trials(plan.setup, seeds, seeds_globals)
+    originals = plan.adapter.user_objects
+    has_reached = False
     try:
         with eval_mode(plan.adapter.modules):
-            plan, first = _adapt(plan, trials, seeds)
-            plan, repeat = check_repeats(plan, trials, first)
-            plan = check_batches(plan, trials, first.trial, repeat)
-            return choose_who_plays(plan, trials, first, repeat, len(seeds), is_shared_out)
+            trials = Trials(originals, plan.setup, seeds, seeds_globals)
+            return _checked(plan, trials, seeds, is_shared_out)
     except CannotCopy as error:
-        return unchecked(plan, messages.cannot_be_copied(error))
+        why = messages.cannot_be_copied(error, error.variable_in(originals))
+    except ReachedOriginal as error:
+        why = messages.reached_original(error.variables)
+        has_reached = True
     except OutOfCalls:
-        return unchecked(plan, messages.OUT_OF_CALLS)
+        why = messages.OUT_OF_CALLS
+    except AgentError as error:
+        error.add_note(messages.FAILED_AS_A_COPY)
+        raise
+    if plan.adapter.resets_itself:  # it is played as it is written in any case
+        return unchecked(plan).with_warning(why) if has_reached else unchecked(plan)
+    # No trial has shown which generators it draws from, so that it repeats only if all are seeded.
+    of_globals = [source.name for source in global_sources() if seeds_globals]
+    generators = tuple(dict.fromkeys([*plan.generators, *of_globals]))
+    return unchecked(plan._replace(generators=generators)).with_warning(why)
 
 
-def unchecked(plan: PlayPlan, why: str | None = None) -> PlayPlan:
+def _checked(plan: PlayPlan, trials: Trials, seeds: Sequence[int], is_shared_out: bool) -> PlayPlan:
+    plan, first = _adapt(plan, trials, seeds)
+    plan, repeat = check_repeats(plan, trials, first)
+    plan = check_batches(plan, trials, first, repeat)
+    plan = choose_who_plays(plan, trials, first, repeat, len(seeds), is_shared_out)
+    if plan.state is State.FRESH_COPIES:  # a copy that is scored must lack nothing
+        copy_of(plan.adapter, keeps_caches=True)
+    return plan
+
+
+def unchecked(plan: PlayPlan) -> PlayPlan:
     """Return the plan that plays the user's own object as their own loop would."""
     plan = plan._replace(adapter=plan.adapter.unchecked(), is_checked=False)
-    if plan.adapter.resets_itself:  # it is played as it is written in any case
-        return plan
-    return plan.one_at_a_time().with_warning(why) if why else plan.one_at_a_time()
+    return plan if plan.adapter.resets_itself else plan.one_at_a_time()
 
 
 def announce(label: str, plan: PlayPlan) -> None:
@@ -85,7 +105,7 @@ def _on_env(adapter: Adapter, setup: EnvSetup, seeds: Sequence[int], slots: int 
     plan = PlayPlan(adapter, setup, switches_mode=switches_any(adapter.modules))
     if not setup.wrapped or adapter.plays_bare_env:
         return plan
-    generators = Trials(setup, seeds).generators_of_wrappers()
+    generators = Trials([], setup, seeds).generators_of_wrappers()
     return plan._replace(generators=generators).one_at_a_time() if generators else plan
 
 

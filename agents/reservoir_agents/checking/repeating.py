@@ -34,18 +34,18 @@ class Repeat(NamedTuple):
 
     Attributes:
         repeats: Whether a fresh copy, with its generators seeded, answers as the first did.
-        moving: The variables that were not the same after the second play as after the first.
+        accumulating: The variables that were not the same after the second play as after the first.
     """
 
     repeats: bool
-    moving: list[str]
+    accumulating: list[str]
 
 
 def first_play(adapter: Adapter, trials: Trials, steps: int) -> FirstPlay:
     """Let a fresh copy play, and note what it changes in itself."""
     copy = copy_of(adapter)
     before = StateReading.of(copy.user_objects)
-    trial = trials.carry_on(copy, trials.seeds, steps)
+    trial = trials.play(copy, trials.seeds, steps)
     after = StateReading.of(copy.user_objects)
     return FirstPlay(trial, after.changed_since(before), after.grown_since(before), after)
 
@@ -58,11 +58,13 @@ def check_repeats(plan: PlayPlan, trials: Trials, first: FirstPlay) -> tuple[Pla
     steps = len(traces[0].actions)
     plan = plan._replace(generators=tuple(dict.fromkeys([*plan.generators, *generators])))
     with suppress(AgentError):
-        if all_agree(traces, trials.carry_on(copy, trials.seeds, steps).traces):
-            moving = StateReading.of(copy.user_objects).changed_since(first.state)
-            if first.changed and len(trials.seeds) > 1:  # it fails if it has kept a row for each
-                trials.carry_on(copy, trials.seeds[:1], SHORT_TRIAL // 2)
-            return plan, Repeat(True, moving)
+        # An error that comes with no change of answers, as from a cap on spending, is no state.
+        again = trials.play(copy, trials.seeds, steps, ends_at_error=True).traces
+        if all_agree(traces, again):
+            accumulating = StateReading.of(copy.user_objects).changed_since(first.state)
+            if first.changed and len(trials.seeds) > 1 and len(again[0].actions) == steps:
+                trials.play(copy, trials.seeds[:1], 1)  # it fails if it keeps a row for each run
+            return plan, Repeat(True, accumulating)
     with suppress(AgentError):
         if all_agree(traces, trials.together(plan.adapter, steps=steps).traces):
             warning = messages.holds_state([*first.changed, *first.grown])
@@ -73,7 +75,7 @@ def check_repeats(plan: PlayPlan, trials: Trials, first: FirstPlay) -> tuple[Pla
 def _check_own_reset(plan: PlayPlan, trials: Trials, first: FirstPlay) -> tuple[PlayPlan, Repeat]:
     """Check an `Agent` or a `BatchAgent`. It should need no generator but those it is given."""
     copy, traces, generators = first.trial
-    again = trials.carry_on(copy, trials.seeds, SHORT_TRIAL, other_noise=not plan.generators)
+    again = trials.play(copy, trials.seeds, SHORT_TRIAL, other_noise=not plan.generators)
     if all_agree(traces, again.traces):
         return plan, Repeat(True, [])
     own = [name for name in generators if name not in plan.generators]

@@ -1,5 +1,6 @@
 """Playing the first steps of a few runs with a copy of an agent, within a limit on its calls."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
@@ -7,13 +8,14 @@ import numpy as np
 
 from reservoir_agents._support.seeds import first_keys
 from reservoir_agents.adapters.base import SHORT_TRIAL, Adapter, AnyAdapter, Trial
-from reservoir_agents.adapters.failures import blamed_on_agent, describe_failure
+from reservoir_agents.adapters.failures import AgentError, blamed_on_agent, describe_failure
 from reservoir_agents.adapters.outputs import BadOutput
 from reservoir_agents.adapters.trace import Trace
 from reservoir_agents.checking.plan import batch_size, shared_generators
 from reservoir_agents.protocol import CannotPlay, Traits, agent_rng
 from reservoir_agents.user_objects.copying import copy_of
 from reservoir_agents.user_objects.generators import RandomSource, states_kept
+from reservoir_agents.user_objects.state import StateReading
 from reservoir_agents.wrapped.batches import stacked
 from reservoir_agents.wrapped.copying import EnvCopier
 from reservoir_agents.wrapped.env_setup import EnvSetup
@@ -34,6 +36,7 @@ class Trials:
     """The trial runner for one agent on one env.
 
     Args:
+        user_objects: The originals, which are watched, and never called.
         setup: The env.
         seeds: Those of all the runs that will be scored.
         seeds_globals: Whether the global generators may be seeded for a trial.
@@ -47,7 +50,15 @@ class Trials:
         has_played: Whether the agent has managed any step at all.
     """
 
-    def __init__(self, setup: EnvSetup, seeds: Sequence[int], seeds_globals: bool = True) -> None:
+    def __init__(
+        self,
+        user_objects: list[object],
+        setup: EnvSetup,
+        seeds: Sequence[int],
+        seeds_globals: bool = True,
+    ) -> None:
+        self._originals = user_objects
+        self._as_handed_over = StateReading.of(user_objects)
         self._setup = setup
         self._seeds_globals = seeds_globals
         self._copy_of_env = EnvCopier(setup.wrapped) if setup.wrapped else None
@@ -65,7 +76,7 @@ class Trials:
         self, adapter: AnyAdapter, seeds: Sequence[int] = (), steps: int = SHORT_TRIAL
     ) -> Trial[AnyAdapter]:
         """Let a fresh copy play some runs as one batch: by default, those of `seeds`."""
-        return self.carry_on(copy_of(adapter), seeds or self.seeds, steps)
+        return self.play(copy_of(adapter), seeds or self.seeds, steps)
 
     def alone(
         self, adapter: AnyAdapter, runs: int = FEW_RUNS, long: bool = False, bare: bool = False
@@ -74,20 +85,21 @@ class Trials:
         plays = []
         for run, seed in enumerate(self.seeds[:runs]):
             steps = self.long_for(adapter, 1) if long and run == 0 else SHORT_TRIAL
-            plays.append(self.carry_on(copy_of(adapter), [seed], steps, bare=bare))
+            plays.append(self.play(copy_of(adapter), [seed], steps, bare=bare))
         return plays[0]._replace(traces=[play.traces[0] for play in plays])
 
     def long_for(self, adapter: Adapter, rows: int) -> int:
         """Return the steps of a long trial, which are fewer if each step takes several calls."""
         return max(SHORT_TRIAL, min(self.long, _LONG_TRIAL // adapter.calls_for(rows)))
 
-    def carry_on(
+    def play(
         self,
         copy: AnyAdapter,
         seeds: Sequence[int],
         steps: int,
         other_noise: bool = False,
         bare: bool = False,
+        ends_at_error: bool = False,
     ) -> Trial[AnyAdapter]:
         """Let a copy play some runs, from the state that it has now.
 
@@ -97,14 +109,22 @@ class Trials:
             steps: How far to play. It stops sooner if the calls run out.
             other_noise: Whether to seed the shared generators unlike in other trials.
             bare: Whether to leave the env's wrappers out.
+            ends_at_error: Whether an error after the first step only ends the trial.
+
+        Raises:
+            ReachedOriginal: If the play has changed the user's own objects.
         """
         shared = shared_generators(copy.user_objects, self._setup)
         sources = [source for source in shared if self._seeds_globals or not source.is_global]
         with _seeded(sources, seeds[0] + other_noise) as drawn_from:
             if copy.takes_batches:
-                traces = self._play_batch(copy, seeds, steps, bare)
+                traces = self._play_batch(copy, seeds, steps, bare, ends_at_error)
             else:
                 traces = [self._play_run(copy, seed, steps) for seed in seeds]
+        now = StateReading.of(self._originals)
+        reached = [*now.changed_since(self._as_handed_over), *now.grown_since(self._as_handed_over)]
+        if reached:
+            raise ReachedOriginal(reached)
         return Trial(copy, traces, tuple(drawn_from))
 
     def generators_of_wrappers(self) -> tuple[str, ...]:
@@ -127,32 +147,37 @@ class Trials:
         return tuple(drawn_from)
 
     def _play_batch(
-        self, copy: Adapter, seeds: Sequence[int], steps: int, bare: bool
+        self, copy: Adapter, seeds: Sequence[int], steps: int, bare: bool, ends_at_error: bool
     ) -> list[Trace]:
-        traits = copy.traits
-        problem = problem_for(traits, self._setup.problem, seeds[0])
         by_step: list[Trace] = []  # here, a row is a run
-        with blamed_on_agent(seeds):
-            runs = [self._begin(problem, seed, bare) for seed in seeds]
-            knowledge = [traits.knowledge(run.batch) for run in runs]
-            copy.reset_batch([agent_rng(seed) for seed in seeds], knowledge)
-            while len(by_step) < steps and not any(run.ended for run in runs):
-                cost = copy.calls_for(len(runs))
-                if not self._spend(cost):
-                    break
-                masks = np.array([run.mask for run in runs], bool)
-                actions = copy.act_batch(stacked([run.observation for run in runs]), masks)
-                self.calls_left -= copy.calls_for(len(runs)) - cost  # if it has only now found out
-                output = actions if copy.last_output is None else copy.last_output
-                by_step.append(Trace(actions.copy(), output.copy(), masks))
-                outcomes = [_step(run, int(actions[row]), row) for row, run in enumerate(runs)]
-                slots, rewards = zip(*outcomes, strict=True)
-                copy.observe_batch(np.array(slots), np.array(rewards))
-                self.has_played = True
+        try:
+            with blamed_on_agent(seeds):
+                by_step.extend(itertools.islice(self._steps_of_batch(copy, seeds, bare), steps))
+        except AgentError:
+            if not (ends_at_error and by_step):
+                raise
         if not by_step:
             raise OutOfCalls
         by_run = [np.stack(column, axis=1) for column in zip(*by_step, strict=True)]
         return [Trace(*arrays) for arrays in zip(*by_run, strict=True)]
+
+    def _steps_of_batch(self, copy: Adapter, seeds: Sequence[int], bare: bool) -> Iterator[Trace]:
+        traits = copy.traits
+        problem = problem_for(traits, self._setup.problem, seeds[0])
+        runs = [self._begin(problem, seed, bare) for seed in seeds]
+        knowledge = [traits.knowledge(run.batch) for run in runs]
+        copy.reset_batch([agent_rng(seed) for seed in seeds], knowledge)
+        while not any(run.ended for run in runs) and self._spend(cost := copy.calls_for(len(runs))):
+            masks = np.array([run.mask for run in runs], bool)
+            actions = copy.act_batch(stacked([run.observation for run in runs]), masks)
+            self.calls_left -= copy.calls_for(len(runs)) - cost  # if it has only now found out
+            output = actions if copy.last_output is None else copy.last_output
+            step = Trace(actions.copy(), output.copy(), masks)
+            outcomes = [_step(run, int(actions[row]), row) for row, run in enumerate(runs)]
+            slots, rewards = zip(*outcomes, strict=True)
+            copy.observe_batch(np.array(slots), np.array(rewards))
+            self.has_played = True
+            yield step
 
     def _play_run(self, copy: Adapter, seed: int, steps: int) -> Trace:
         traits = copy.traits
@@ -179,6 +204,14 @@ class Trials:
             return False
         self.calls_left -= calls
         return True
+
+
+class ReachedOriginal(Exception):
+    """A trial has changed these variables of the user's, through code that its copy shares."""
+
+    def __init__(self, variables: list[str]) -> None:
+        super().__init__(variables)
+        self.variables = variables
 
 
 class OutOfCalls(Exception):

@@ -4,13 +4,14 @@ import os
 import re
 import shutil
 import tempfile
+import weakref
 from pathlib import Path
 
 import gymnasium
 
 from reservoir_agents.wrapped.layers import active_wrappers
 
-_NAMED_AS_A_PATH = re.compile(r"(path|file|filename|dir|directory|folder)s?$", re.IGNORECASE)
+_NAMED_AS_A_PATH = re.compile(r"(^|_|log|out)(path|file|filename|dir|directory|folder)s?$")
 _SUFFIXES = (
     ".csv",
     ".tsv",
@@ -33,7 +34,7 @@ class ScratchFolder:
     """Holds a stand-in for each file or folder that a wrapper names, for copies to write to."""
 
     def __init__(self) -> None:
-        self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self._folder: str | None = None
         self._stand_ins: dict[Path, Path] = {}
 
     def redirected(self, name: str, value: object) -> object:
@@ -46,8 +47,11 @@ class ScratchFolder:
         if not os.path.isdir(path.parent) or not _is_small(path):
             return value
         if path not in self._stand_ins:
-            self._folder = self._folder or tempfile.TemporaryDirectory(prefix="reservoir-gym-")
-            stand_in = Path(self._folder.name, str(len(self._stand_ins)), path.name)
+            if self._folder is None:
+                self._folder = tempfile.mkdtemp(prefix="reservoir-gym-")
+                # A wrapper may have left a file open, which Windows cannot delete.
+                weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+            stand_in = Path(self._folder, str(len(self._stand_ins)), path.name)
             stand_in.parent.mkdir()
             if os.path.exists(path):
                 (shutil.copytree if path.is_dir() else shutil.copy)(path, stand_in)
@@ -68,7 +72,7 @@ def texts_taken_for_paths(env: gymnasium.Env) -> list[str]:
 def _is_path(attribute: str, text: str) -> bool:
     """Tell a path from other text, which a wrapper may compare and so must keep.
 
-    A name alone decides nothing. It only tells a folder "logs" from a setting of the same spelling.
+    A name alone decides nothing. It only tells "logs" or "a.out" from a setting that is spelled so.
     """
     if not text or "\0" in text or "\n" in text:
         return False
@@ -77,7 +81,9 @@ def _is_path(attribute: str, text: str) -> bool:
         return os.path.isdir(folder)
     if text.endswith(_SUFFIXES):
         return os.path.isdir(folder or os.curdir)
-    return os.path.exists(text) and bool(_NAMED_AS_A_PATH.search(attribute))
+    words = re.sub("(?=[A-Z][a-z])", "_", attribute).lower()
+    could_be_one = os.path.exists(text) or Path(text).suffix[1:].isalpha()
+    return could_be_one and bool(_NAMED_AS_A_PATH.search(words))
 
 
 def _is_small(path: Path) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from reservoir_agents.adapters.base import Adapter
 from reservoir_agents.adapters.exported import ExportedPolicy
 from reservoir_agents.baselines.shared.adapter import CompiledAdapter
-from reservoir_agents.benchmark.batch_start import following
+from reservoir_agents.benchmark.batch_start import carrying_out
 from reservoir_agents.benchmark.recorder import Recorder, StepListener
 from reservoir_agents.benchmark.result import Result
 from reservoir_agents.benchmark.routes.batched import play_batched
@@ -68,7 +68,7 @@ def play_runs(
     actions: np.ndarray | None = None,
 ) -> Result:
     """Play one run for each seed, in this thread. Fill in `actions[run, step]`, if it is given."""
-    with following(plan) as start_batch:
+    with carrying_out(plan) as start_batch:
         recorder = Recorder(plan, seeds, start_batch, actions)
         route_of(plan).play(recorder, on_steps)
     result = recorder.result()
