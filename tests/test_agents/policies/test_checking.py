@@ -84,12 +84,12 @@ def test_a_log_holds_the_scored_steps_and_none_of_the_trials():
     assert log == [7] * 40
 
 
-def test_state_that_has_no_name_starts_afresh_too():
+def test_an_iterator_starts_afresh_too():
     def make():
         ticks = iter(range(10**9))
         return lambda seen: best_action(seen) * (next(ticks) > 9)
 
-    with pytest.warns(UserWarning, match=r"keeps state between calls\. "):
+    with pytest.warns(UserWarning, match="keeps state between calls, in `ticks`"):
         result = evaluate(make(), small_env(), runs=5)
     assert result.final_regret.tolist() == regrets_by_hand(small_env(), make, result.seeds)
 

@@ -118,3 +118,27 @@ def test_a_global_is_not_taken_for_an_attribute_of_the_same_name():
 
 def test_a_builder_passes_on_what_its_network_returns():
     assert played(f"{__name__}:network:outputs=values").played == "values, masked, greedy"
+
+
+def test_a_compiled_function_and_a_parametrised_module_play_in_batches():
+    plain = network()
+    normalised = network()
+    nn.utils.parametrizations.weight_norm(normalised[0])
+    compiled = torch.compile(lambda seen: plain(seen), backend="eager")
+    expected = played(plain)
+    for agent in (normalised, lambda seen: compiled(torch.as_tensor(seen))):
+        result = played(agent)
+        assert_same(result.curves, expected.curves)
+        assert result.played.startswith(expected.played)
+        assert "one run at a time" not in result.played
+
+
+@pytest.mark.parametrize("check", [True, False])
+def test_a_function_that_comes_to_its_network_late_gets_tensors_then(check):
+    net = network()
+
+    def policy(seen):
+        return net(seen).argmax(dim=-1) if seen.any() else [0] * len(seen)
+
+    result = played(make_agent(policy, batched=True), check=check)
+    assert_same(result.curves, played(net, greedy=True).curves)

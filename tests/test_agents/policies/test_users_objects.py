@@ -1,5 +1,6 @@
 """No trial call reaches a user's object, and what is declared is not guessed."""
 
+import collections.abc
 import functools
 import importlib
 import os
@@ -211,7 +212,7 @@ def test_what_cannot_be_copied_is_played_as_a_plain_loop_with_a_note(bill):
 
         return policy
 
-    with pytest.warns(UserWarning, match=r"cannot be copied \(cannot pickle '_thread.lock"):
+    with pytest.warns(UserWarning, match=r"cannot be copied \(`lock`: cannot pickle '_thread.lock"):
         result = evaluate(make(), small_env(), runs=3)
     assert bill(0) == 3 * 40
     carried_on = make()
@@ -303,6 +304,7 @@ def legal_only(observations, masks):
         (lambda seen, *, mask: legal_only(seen, mask), True),
         (lambda seen, state=None, action_masks=None: legal_only(seen, action_masks), True),
         (lambda *given: legal_only(*given), True),
+        (lambda seen, padding_mask=None: best_action(seen) * (padding_mask is None), False),
         (lambda seen, temp=None: best_action(seen) * (temp is None), False),
         (lambda seen, mask_value=-1: best_action(seen) * (mask_value == -1), False),
         (lambda seen, use_mask=False: best_action(seen) * (use_mask is False), False),
@@ -382,3 +384,133 @@ def test_a_class_that_pickles_only_in_part_is_copied_whole_or_not_at_all():
     for original in (forgetful, Singleton()):
         with pytest.raises(CannotCopy):
             copy_of(original)
+
+
+def test_a_function_of_one_observation_that_resets_itself_plays_as_in_a_plain_loop():
+    def make():
+        dropped = set()
+
+        def policy(observation):
+            if not observation.any():
+                dropped.clear()
+            action = int(of_one_observation(observation))
+            dropped.update([] if action else [int(scores(observation)[1:].argmax()) + 1])
+            return 0 if action in dropped else action
+
+        return policy
+
+    with warnings.catch_warnings(action="ignore"):
+        result = evaluate(make(), small_env(), runs=6)
+    assert_as_by_hand(result, small_env(), make())
+
+
+def test_without_a_check_a_lone_answer_points_to_a_function_of_one_observation():
+    def careful(observation):
+        return int(best_action(observation)) if observation.ndim == 1 else 0
+
+    with pytest.warns(UserWarning, match="no batch axis.*batched=False"):
+        result = evaluate(careful, small_env(), runs=3, check=False)
+    assert_as_by_hand(result, small_env(), best_action)
+
+
+def test_a_cap_that_a_copy_meets_in_its_second_play_is_not_taken_for_state():
+    client = Client(cap=100)
+    with warnings.catch_warnings(action="ignore"), pytest.raises(AgentError, match="over budget"):
+        evaluate(asking(client), small_env(), runs=3)
+    assert client.spent == 100
+
+
+SEEN = []
+
+
+@dataclass(slots=True)
+class Slotted(collections.abc.Callable):
+    rng: np.random.Generator
+
+    def note(self, value):
+        SEEN.append(value)
+
+    noting_one = functools.partialmethod(note, 1)
+
+    def __call__(self, observations):
+        self.noting_one()
+        return best_action(observations) * (self.rng.random(len(observations)) > 0.2)
+
+
+def test_a_class_with_slots_is_copied_and_its_generator_is_found():
+    SEEN.clear()
+    with pytest.warns(UserWarning, match="draws from the generator `rng`"):
+        evaluate(Slotted(np.random.default_rng(0)), small_env(), runs=3)
+    assert len(SEEN) == 40
+
+
+def test_a_trial_that_reaches_the_original_stops_the_check_and_says_so():
+    class Registered(metaclass=type("Registry", (type,), {})):
+        def __call__(self, observations):
+            SEEN.append(None)
+            return best_action(observations)
+
+    SEEN.clear()
+    with pytest.warns(UserWarning, match="a trial has changed your own `SEEN`"):
+        evaluate(Registered(), small_env(), runs=3)
+    assert len(SEEN) == 24 + 3 * 40
+
+
+def test_a_copy_keeps_views_and_proxies_and_runs_no_finaliser():
+    class Proxy:
+        def __init__(self, inner):
+            self.inner = inner
+
+        def __getattr__(self, name):
+            return getattr(self.inner, name)
+
+    class Session:
+        def __del__(self):
+            pass
+
+    base = np.zeros((2, 3))
+    whole, proxy = copy_of([base, Proxy(base[:, 1])])
+    proxy.fill(1)
+    assert (whole.sum(), base.sum()) == (2, 0)
+    with pytest.raises(CannotCopy, match="__del__"):
+        copy_of(Session())
+
+
+def test_a_copy_with_an_emptied_cache_is_never_scored():
+    settings = functools.cache(lambda: {"wait": 0})
+    settings()["wait"] = 5
+    made = [0]
+
+    def policy(observations):
+        made[0] += 1
+        return best_action(observations) * (made[0] % 9 > settings()["wait"])
+
+    with pytest.warns(UserWarning, match="a copy of its cache would be empty"):
+        assert evaluate(policy, small_env(), runs=2).played.endswith("not checked")
+
+
+def test_what_cannot_be_copied_repeats_on_a_seed():
+    lock = threading.Lock()
+
+    def policy(observations):
+        with lock:
+            return best_action(observations) * (random.random() > 0.2)
+
+    with pytest.warns(UserWarning, match="cannot be copied"):
+        result, again = (evaluate(policy, small_env(), runs=3) for _ in range(2))
+    assert_same(again.curves, result.curves)
+
+
+def test_in_run_episode_a_copy_reads_the_env_that_is_played():
+    env = small_env()
+    made = [0]
+
+    def policy(observations):
+        made[0] += 1
+        return [int(made[0] > 3 and env.unwrapped.batch.steps[0] > 3)] * len(observations)
+
+    env.reset(seed=0)
+    for _ in range(9):
+        env.step(0)
+    with pytest.warns(UserWarning, match="keeps state"):
+        assert run_episode(env, policy, seed=0).arms_drawn == 4
