@@ -17,7 +17,7 @@ from reservoir_gym import Population
 _HORIZON = 1000
 _LONG_HORIZON = 10**5  # of the run that is timed
 _EVENTS_LEFT_OUT = 500  # from the end of that run's copy, so that it has pulls left to ask for
-_AGENTS = ("generalist-v2", "halving")
+_AGENTS = ("generalist-v2", "halving", "best-arm")
 _POPULATIONS = {
     "uniform": "uniform",
     "two types": [0.7, 0.3],
@@ -113,9 +113,28 @@ def print_speed() -> None:
         print(f"reopening that run and asking: {time.perf_counter() - start:.1f} s")
 
 
+def print_with_lost_pulls() -> None:
+    """Print how the time grows with the run, if one pull in twenty is never told."""
+    rng = np.random.default_rng(0)
+
+    def seconds_for(agent: str, pulls: int) -> float:
+        start = time.perf_counter()
+        run = LiveRun(agent, rng.random, pulls)
+        while pull := run.ask():
+            if pull.id % 20 != 1:
+                run.tell(pull, rng.random() < pull.arm)
+        return time.perf_counter() - start
+
+    for agent in _AGENTS:
+        seconds_for(agent, 100)  # so that compiling is not timed
+        short, long = (seconds_for(agent, pulls) for pulls in (900, 9000))
+        print(f"{agent}, with lost pulls: 900 take {short:.2f} s, and 9,000 take {long:.1f} s")
+
+
 def main(log: Path | None = None, runs: int = 100, seed: int = 2026) -> None:
     """Print all the measurements. `log` is a CSV file with the columns arm and correct."""
     print_speed()
+    print_with_lost_pulls()
     result = evaluate("halving", "infinite", runs=20_000, seed=seed)
     print(
         "simple regret of halving on the uniform:",

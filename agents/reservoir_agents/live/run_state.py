@@ -33,6 +33,13 @@ class Arm:
     draws: int = 0  # from `new_arm`
     is_removed: bool = False
 
+    def count(self, reward: float, score: float) -> None:
+        """Add one result, as a reward and in the user's units."""
+        self.pulls += 1
+        self.total_reward += reward
+        self.total_square += reward * reward
+        self.total_score += score
+
 
 @dataclass(eq=False)
 class Draw:
@@ -240,11 +247,8 @@ class RunState:
     def _count(self, arm: Arm, score: float) -> float:
         """Add a score to an arm's totals, and return it as a reward."""
         reward = self._scale.reward_of(score)
-        for each in (arm, self._all_arms):
-            each.pulls += 1
-            each.total_reward += reward
-            each.total_square += reward * reward
-            each.total_score += score
+        arm.count(reward, score)
+        self._all_arms.count(reward, score)
         return reward
 
     def _imagine_overdue_pulls(self) -> None:

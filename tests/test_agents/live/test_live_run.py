@@ -70,6 +70,7 @@ def model():
     [
         "generalist-v2",
         "halving",
+        "best-arm",
         "alg2",
         "random",
         "posterior",
@@ -87,7 +88,7 @@ def test_with_one_pull_in_flight_it_chooses_as_run_episode_does(agent):
     assert play(run, lambda pull: rewards[pull.id - 1]) == list(draws)
 
 
-@pytest.mark.parametrize("agent", ["generalist-v2", "halving", "alg2-tuned", logits])
+@pytest.mark.parametrize("agent", ["generalist-v2", "halving", "best-arm", "alg2-tuned", logits])
 def test_many_pulls_in_flight_fill_the_horizon_and_find_a_good_arm(agent):
     run = LiveRun(agent, numbered(), 300)
     assert len(play(run, by_id, in_flight=16)) == 300
@@ -159,7 +160,7 @@ def test_when_an_iterable_runs_out_play_goes_on_and_says_so():
     assert asked.count(9) > 120
 
 
-@pytest.mark.parametrize("agent", ["generalist-v2", "alg1:delta=0.9", "halving"])
+@pytest.mark.parametrize("agent", ["generalist-v2", "alg1:delta=0.9", "halving", "best-arm"])
 def test_a_removed_arm_is_never_asked_for_or_recommended(agent):
     run = LiveRun(agent, numbered(), 300)
     play(run, by_id, pulls=150)
@@ -200,13 +201,13 @@ def test_a_reopened_run_goes_on_where_it_stopped(agent, folder):
 
 def test_other_settings_and_other_files_are_refused(folder):
     LiveRun("halving", [1], 10, "run.db").close()
-    for change in ({"agent": "alg2"}, {"horizon": 11}, {"seed": 1}):
+    for change in ({"agent": "alg2"}, {"seed": 1}, {"minimize": True}, {"reward_range": (0, 2)}):
         with pytest.raises(ValueError, match=f"{next(iter(change))} must be .* as it was"):
             LiveRun(
                 **{"agent": "halving", "new_arm": [1], "horizon": 10, "path": "run.db"} | change
             )
     with contextlib.closing(sqlite3.connect("run.db")) as database, database:
-        later = {"format": "reservoir-gym live run", "version": 2}
+        later = {"format": "reservoir-gym live run", "version": 3}
         database.execute("UPDATE settings SET json = ?", [json.dumps(later)])
     with pytest.raises(ValueError, match="upgrade reservoir-gym"):
         LiveRun("halving", [1], 10, "run.db")
