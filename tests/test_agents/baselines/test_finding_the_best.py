@@ -55,3 +55,12 @@ def test_the_goal_decides_how_agents_are_ranked_and_paired(cli):
     flags = ("--env", "infinite", "--runs", 50, "--plot", "None", "--json", "-", "--goal")
     assert json.loads(cli("compare", *agents, *flags, "best")[1])["agents"][0]["agent"] == "halving"
     assert "goal must be one of" in cli("compare", *flags, "win")[2]
+
+
+def test_the_plot_for_the_goal_best_shows_simple_regret():
+    comparison = compare(["halving", "best-arm"], INFINITE, runs=50, goal="best")
+    axes = comparison.plot()
+    labels = [text.get_text() for text in axes.get_yticklabels()]
+    drawn = [float(np.ravel(bars.lines[0].get_xdata())[0]) for bars in axes.containers]
+    assert labels[::-1] == [row["agent"] for row in comparison.table()]
+    assert drawn == [comparison[label].simple_regret.mean() for label in labels]
