@@ -51,8 +51,8 @@ class Result:
         slots: The slots that each run was given.
         played: How a user's agent was played, such as "logits, masked, sampled". It is empty for
             a built-in agent.
-        simple_regret: The best possible mean, less the true mean of the arm that `LiveRun.best`
-            would recommend among those held at the end. Runs stored before it was kept lack it.
+        simple_regret: The best possible mean, less the true mean of the arm with the greatest lower
+            confidence bound among those held at the end. Runs stored before it was kept lack it.
         members: For a method of several training seeds, each seed's own result. Otherwise empty.
         training: What is known of the agent's training, as its `on`, `steps` and
             `hidden_information`. None if it is not known to have had any.

@@ -1,1 +1,1 @@
-"""Arithmetic for compiled agents, written so that it runs in vector registers."""
+"""Confidence bounds, and arithmetic in vector registers, for compiled agents."""
