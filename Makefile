@@ -37,11 +37,11 @@ test-install: install
 test-lowest: $(LOWEST)/.installed
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/cache $(LOWEST)/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-# The base install, with each dependency at the lowest version that pyproject.toml allows.
-$(LOWEST)/.installed: pyproject.toml
+# Every extra but the one with torch, and each dependency at the lowest version that is declared.
+$(LOWEST)/.installed: pyproject.toml scripts/lowest_versions.py
 	$(PYTHON) -m venv $(LOWEST)
-	$(PYTHON) -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" | sed 's/>=/==/' > $(LOWEST)/pins.txt
-	$(LOWEST)/bin/pip install --quiet --requirement $(LOWEST)/pins.txt --editable ".[test]"
+	$(PYTHON) scripts/lowest_versions.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/pins.txt --editable ".[cluster,minari,dev]"
 	touch $@
 
 test-notebook: install

@@ -11,7 +11,7 @@ from reservoir_gym.tables.columns import Columns, ColumnsAsked
 from reservoir_gym.tables.header import find_header
 from reservoir_gym.tables.options import Options
 from reservoir_gym.tables.reading.files import opened
-from reservoir_gym.tables.reading.table import RawTable, Request
+from reservoir_gym.tables.reading.table import Request
 from reservoir_gym.tables.rows import Rows
 
 
@@ -46,7 +46,7 @@ def read_arms(data: object, asked: ColumnsAsked, options: Options) -> Arms:
         shapes.refuse_idle_options(columns, options)
         rows = Rows(table.read(_request(columns, header.start)), columns, table.unit)
         is_comma_separated = getattr(table, "separator", None) == ","
-    _refuse_empty_columns(rows, table)
+    _refuse_empty_columns(rows)
     successes, trials = shapes.outcomes_of(rows, options, is_comma_separated)
     successes, trials = _summed_by_arm(rows, successes, trials, options)
     notes = [*how_read, *header.notes, *columns.notes, *rows.notes]
@@ -56,23 +56,21 @@ def read_arms(data: object, asked: ColumnsAsked, options: Options) -> Arms:
 def _request(columns: Columns, start: int) -> Request:
     roles = columns.places
     used = [place for places in roles.values() for place in places]
+    searched = [place for place in shapes.label_places(columns) if place not in used]
     return Request(
         start=start,
         width=len(columns.names),
-        places=list(dict.fromkeys([*used, *shapes.label_places(columns)])),
+        places=list(dict.fromkeys([*used, *searched])),
+        searched=searched,
         labels=[*roles.get("arm", ()), *roles.get("gold", ())],
         shares=roles.get("mean", []),
     )
 
 
-def _refuse_empty_columns(rows: Rows, table: RawTable) -> None:
+def _refuse_empty_columns(rows: Rows) -> None:
     for places in rows.columns.places.values():
         if rows.count and not any(any(rows.text(place).words) for place in places):
-            is_workbook = table.unit == "row" and not table.has_names
-            hint = ". If it holds formulas, they were never computed: open the workbook and save it"
-            raise checks.ArgumentError(
-                f"{rows.columns.named(places[0])} is empty{hint if is_workbook else ''}"
-            )
+            raise checks.ArgumentError(f"{rows.columns.named(places[0])} is empty")
 
 
 def _summed_by_arm(

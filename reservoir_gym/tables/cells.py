@@ -9,12 +9,16 @@ TRUTHS = {
     **dict.fromkeys(("true", "yes", "y", "t", "wahr", "ja", "vrai", "oui"), 1.0),
     **dict.fromkeys(("false", "no", "n", "f", "falsch", "nein", "faux", "non"), 0.0),
 }
+# What a spreadsheet shows where a formula fails. None is a name, an answer or a failure.
+ERRORS = frozenset(
+    {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
+    | {"#ERROR!", "#FIELD!", "#BLOCKED!", "#CONNECT!", "#BUSY!", "#UNKNOWN!", "#GETTING_DATA"}
+)
+UNCOMPUTED = "#UNCOMPUTED!"  # our word for a formula that was saved without its value
 # What programs write for a missing value. Among numbers, more words can mean nothing else.
-MISSING_LABELS = frozenset({"NA", "<NA>", "NaN", "nan", "NULL", "null", "#N/A", "\\N"})
-MISSING_OR_CLASS = frozenset(
-    {".", "-", "--", "None", "N/A", "n/a"}
-)  # people also offer these as answers
-MISSING_NAMES = frozenset({"<NA>", "NaN", "nan", "NULL", "null", "\\N"})  # NA may be Namibia
+MISSING_NAMES = ERRORS | {"<NA>", "NaN", "nan", "NULL", "null", "\\N"}
+MISSING_LABELS = MISSING_NAMES | {"NA"}  # as a name, NA may be Namibia
+MISSING_OR_CLASS = frozenset({".", "-", "--", "None", "N/A", "n/a"})  # these may be answers too
 _MISSING_NUMBERS = frozenset(
     {"na", "<na>", "nan", "null", "none", "nil", "n/a", "n.a.", "#n/a", "#div/0!", "\\n", "?", "."}
 )

@@ -6,7 +6,7 @@ import numpy as np
 
 from reservoir_gym._support import checks
 from reservoir_gym.tables.columns import Columns
-from reservoir_gym.tables.reading.table import Cells, TextColumn
+from reservoir_gym.tables.reading.table import Cells, TextColumn, cell_address
 
 
 class Rows:
@@ -37,6 +37,13 @@ class Rows:
         """Name a row as the table's author would count it."""
         return f"{self._unit} {self._cells.lines[row]}"
 
+    def cell(self, row: int, place: int) -> str:
+        """Name a cell by its row and column, and in a workbook by its address too."""
+        where = f"{self.place(row)}, {self.columns.named(place)}"
+        if self._cells.has_addresses:
+            return f"cell {cell_address(self._cells.lines[row], place)} in {where}"
+        return where
+
     def first_of(self, mask: np.ndarray) -> int | None:
         """Return the first row that a mask picks among those still in, if there is one."""
         among_kept = mask & self.kept
@@ -61,8 +68,7 @@ class Rows:
     def refuse(self, mask: np.ndarray, place: int, expected: str) -> None:
         """Refuse the table if a mask picks a row that is still in, and name its cell."""
         if (row := self.first_of(mask)) is not None:
-            where = f"{self.place(row)}, {self.columns.named(place)}"
-            raise checks.refusal(where, self.text(place).cell(row), expected)
+            raise checks.refusal(self.cell(row, place), self.text(place).cell(row), expected)
 
     def are_headers(self, places: Sequence[int]) -> np.ndarray:
         """Tell which rows repeat the names of these columns, as where files were joined."""

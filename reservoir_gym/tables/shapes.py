@@ -1,5 +1,6 @@
 """Each row's successes and trials, in each shape of table: counts, a log, or known means."""
 
+import itertools
 from collections.abc import Mapping
 
 import numpy as np
@@ -85,7 +86,7 @@ def _of_counts(rows: Rows, options: Options, is_comma_separated: bool) -> Outcom
             rows.refuse((counts.numbers % 1 > 0)[counts.codes], place, counts.expected + hint)
     if (row := rows.first_of(successes > trials)) is not None:
         raise checks.ArgumentError(
-            f"{rows.place(row)}, {rows.columns.named(success_places[0])}: {successes[row]:,.12g} "
+            f"{rows.cell(row, success_places[0])}: {successes[row]:,.12g} "
             f"successes are more than the {trials[row]:,.12g} trials"
         )
     successes = successes[rows.kept]
@@ -208,6 +209,7 @@ def _leave_out_gaps(
     rows: Rows, read: Mapping[int, Values], options: Options, may_be_zero: list[int]
 ) -> None:
     """Leave out the rows that lack a value, and refuse any other whose cell makes no sense."""
+    _refuse_uncomputed(rows)
     is_empty = np.zeros(len(rows.kept), bool)
     for place in rows.columns.places.get("arm", ()):
         is_empty |= ~rows.text(place).where(bool)
@@ -230,6 +232,18 @@ def _leave_out_gaps(
         follows_gap = row is not None and not rows.kept[max(row - 2, 0) : row].all()
         hint = f". If a second table begins there, {_ONE_TABLE}" if follows_gap else ""
         rows.refuse(is_bad, place, column.expected + hint)
+
+
+def _refuse_uncomputed(rows: Rows) -> None:
+    for place in itertools.chain(*rows.columns.places.values()):
+        text = rows.text(place)
+        if cells.UNCOMPUTED not in text.words:
+            continue
+        if (row := rows.first_of(text.where(cells.UNCOMPUTED.__eq__))) is not None:
+            raise checks.ArgumentError(
+                f"{rows.cell(row, place)} has no value, since the workbook's formulas were never "
+                "computed: open it in a spreadsheet program and save it"
+            )
 
 
 def _settle_blanks(

@@ -91,7 +91,8 @@ def read_outcomes(column: TextColumn, options: Options) -> Values:
 
     def outcome(cell: str) -> float | None:
         if options.success:
-            return float(cells.is_among(cell, options.success))
+            is_success = cells.is_among(cell, options.success)
+            return float(is_success) if is_success or cell not in cells.ERRORS else None
         value = _VERDICTS.get(cell.casefold(), cells.number(cell))
         return value if value in (0, 1) else None
 

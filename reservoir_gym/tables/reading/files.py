@@ -19,7 +19,7 @@ from reservoir_gym.tables.reading import frames
 from reservoir_gym.tables.reading.delimited import DelimitedTable
 from reservoir_gym.tables.reading.json_records import JsonTable, looks_like_json
 from reservoir_gym.tables.reading.table import RawTable
-from reservoir_gym.tables.reading.workbook import WorkbookTable
+from reservoir_gym.tables.reading.workbooks.table import WorkbookTable
 
 MAX_BYTES = 2 * 10**9
 STANDARD_INPUT = "-"

@@ -89,13 +89,15 @@ class Request(NamedTuple):
         start: The first row of data, as an index into `top_rows`.
         width: How many cells a row may have.
         places: The columns that are wanted.
-        labels: Those of them that hold names. In a workbook, a merged one names all of its rows.
+        searched: Those of them that are only searched for the word "total". No cell stops a fit.
+        labels: Those that hold names. In a workbook, a merged one names all of its rows.
         shares: Those that hold means. In a workbook, their format may say that they are percent.
     """
 
     start: int
     width: int
     places: list[int]
+    searched: list[int]
     labels: list[int]
     shares: list[int]
 
@@ -107,11 +109,13 @@ class Cells(NamedTuple):
         columns: By their place in the table.
         lines: For each row, its line or row as the table's author would count.
         notes: What was guessed in reading them.
+        has_addresses: Whether their author knows each cell by an address, such as B7.
     """
 
     columns: dict[int, TextColumn]
     lines: Sequence[int]
     notes: tuple[str, ...] = ()
+    has_addresses: bool = False
 
 
 class RawTable(Protocol):
@@ -133,6 +137,15 @@ class RawTable(Protocol):
 
     def read(self, request: Request) -> Cells:
         """Read some columns to the table's end."""
+
+
+def cell_address(line: int, place: int) -> str:
+    """Name a cell as a spreadsheet does: B7 for line 7 and place 1."""
+    letters = ""
+    while place >= 0:
+        letters = chr(ord("A") + place % 26) + letters
+        place = place // 26 - 1
+    return f"{letters}{line}"
 
 
 def trimmed(cell: str) -> str:
