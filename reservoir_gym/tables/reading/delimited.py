@@ -20,7 +20,7 @@ from pyarrow import csv as arrow_csv
 from reservoir_gym._support import checks
 from reservoir_gym._support.progress import progress_reporter
 from reservoir_gym.tables.options import Options
-from reservoir_gym.tables.reading.frames import columns_of_batches
+from reservoir_gym.tables.reading.arrow_types import columns_of_batches
 from reservoir_gym.tables.reading.separator import guess_separator
 from reservoir_gym.tables.reading.table import (
     ROWS_AT_ONCE,

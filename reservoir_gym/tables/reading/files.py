@@ -16,6 +16,7 @@ from reservoir_gym._support import checks
 from reservoir_gym._support.encodings import encoding_of
 from reservoir_gym.tables.options import Options
 from reservoir_gym.tables.reading import frames
+from reservoir_gym.tables.reading.arrow_tables import ParquetTable, arrow_file
 from reservoir_gym.tables.reading.delimited import DelimitedTable
 from reservoir_gym.tables.reading.json_records import JsonTable, looks_like_json
 from reservoir_gym.tables.reading.table import RawTable
@@ -62,7 +63,9 @@ def opened(
         options.refuse(["sheet"], "since the data is no workbook")
         if start.startswith((_PARQUET, *_ARROW)):
             options.refuse(("encoding", "header", *_OF_SEPARATED_TEXT), "for Parquet or Arrow")
-            yield frames.ParquetTable(path) if start[:4] == _PARQUET else frames.arrow_file(path)
+            is_scratch = path.is_relative_to(folder)
+            is_parquet = start.startswith(_PARQUET)
+            yield ParquetTable(path) if is_parquet else arrow_file(path, may_map=not is_scratch)
             return
         for mark, kind in _NOT_TABLES.items():
             if start.startswith(mark):

@@ -1,18 +1,16 @@
-"""Tables whose columns have names and types: pandas, Arrow, Parquet, and whatever speaks Arrow."""
+"""Tables in memory: those of pandas and Polars, a list of dicts, and whatever speaks Arrow."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow
-from pyarrow import ipc, parquet
 
-from reservoir_gym._support import checks
+from reservoir_gym.tables.reading.arrow_tables import ArrowTable, refusing_arrow_errors
+from reservoir_gym.tables.reading.arrow_types import columns_of_batches
 from reservoir_gym.tables.reading.table import (
     Cells,
     ColumnBuilder,
+    NamedTable,
     RawTable,
     Request,
     TextColumn,
@@ -20,20 +18,6 @@ from reservoir_gym.tables.reading.table import (
     check_row_count,
     columns_of_rows,
 )
-
-_BYTES_AT_ONCE = 2**25  # with fewer, a column's distinct cells would be looked up too often
-
-
-class NamedTable:
-    """The base of a `RawTable` that knows its columns' names."""
-
-    unit = "row"
-    has_names = True
-
-    def __init__(self, names: Iterable[object]) -> None:
-        self.top_rows = [[str(name) for name in names]]
-        self.top_lines: Sequence[int] = [0]
-        self.guesses: list[str] = []
 
 
 class _PandasTable(NamedTable):
@@ -52,13 +36,7 @@ class _PandasTable(NamedTable):
                 series = self._frame.iloc[:, place]
             else:
                 series = self._frame.index.get_level_values(self._levels[level])
-            try:
-                codes, distinct = series.factorize()
-            except TypeError:  # it holds lists or dicts
-                codes, distinct = series.astype(str).factorize()
-            builder = ColumnBuilder()
-            builder.add([*distinct.tolist(), None], np.asarray(codes))  # a missing value has -1
-            columns[place] = builder.column()
+            columns[place] = _column_of_pandas(series)
         return Cells(columns, range(1, len(self._frame) + 1))
 
 
@@ -74,47 +52,11 @@ class _RecordsTable(NamedTable):
         return Cells(columns_of_rows(rows, request.places), range(1, len(self._records) + 1))
 
 
-class _ArrowTable(NamedTable):
-    def __init__(self, table: pyarrow.Table) -> None:
-        check_row_count(table.num_rows)
-        self._table = _flattened(table)
-        super().__init__(self._table.column_names)
-
-    def read(self, request: Request) -> Cells:
-        batches = self._table.select(request.places).to_batches()
-        with _refusing_arrow_errors():
-            columns = columns_of_batches((batch.columns for batch in batches), request.places)
-        return Cells(columns, range(1, self._table.num_rows + 1))
-
-
-class ParquetTable(NamedTable):
-    """A `RawTable` of a Parquet file, of which only the wanted columns are read."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        with _refusing_arrow_errors(), path.open("rb") as file:
-            about = parquet.read_metadata(file)
-            super().__init__(_flattened(about.schema.to_arrow_schema().empty_table()).column_names)
-        self._rows = about.num_rows
-        check_row_count(self._rows)
-
-    def read(self, request: Request) -> Cells:
-        """Read some columns to the file's end."""
-        names = [self.top_rows[0][place] for place in request.places]
-        with _refusing_arrow_errors(), self._path.open("rb") as file:
-            batches = parquet.ParquetFile(file).iter_batches(columns=names, use_threads=False)
-            tables = (_flattened(pyarrow.Table.from_batches([batch])) for batch in batches)
-            arrays = ([table[name].combine_chunks() for name in names] for table in tables)
-            return Cells(columns_of_batches(arrays, request.places), range(1, self._rows + 1))
-
-
 def is_frame(data: object) -> bool:
     """Tell a table in memory from a path."""
     if isinstance(data, list):
         return bool(data) and all(isinstance(record, dict) for record in data)
-    return hasattr(data, "iloc") or any(
-        hasattr(data, x) for x in ("__arrow_c_stream__", "to_arrow")
-    )
+    return any(hasattr(data, name) for name in ("iloc", "__arrow_c_stream__", "to_arrow"))
 
 
 def table_of(frame: Any) -> RawTable:
@@ -123,58 +65,29 @@ def table_of(frame: Any) -> RawTable:
         return _RecordsTable(frame)
     if hasattr(frame, "iloc"):
         return _PandasTable(frame.to_frame() if frame.ndim == 1 else frame)
-    with _refusing_arrow_errors():
-        return _ArrowTable(pyarrow.table(frame.to_arrow() if hasattr(frame, "to_arrow") else frame))
+    with refusing_arrow_errors():
+        if hasattr(frame, "get_columns"):
+            columns = [_array_of_polars(series) for series in frame.get_columns()]
+            return ArrowTable(pyarrow.Table.from_arrays(columns, names=frame.columns))
+        return ArrowTable(pyarrow.table(frame.to_arrow() if hasattr(frame, "to_arrow") else frame))
 
 
-def arrow_file(path: Path) -> RawTable:
-    """Open a file of Arrow's own, such as Feather or a Hugging Face dataset's."""
-    with _refusing_arrow_errors():
-        mapped = pyarrow.memory_map(str(path))
-        is_stream = mapped.read_at(6, 0) != b"ARROW1"
-        return _ArrowTable((ipc.open_stream if is_stream else ipc.open_file)(mapped).read_all())
-
-
-def columns_of_batches(
-    batches: Iterable[Sequence[pyarrow.Array]], places: Sequence[int]
-) -> dict[int, TextColumn]:
-    """Turn batches, each with one Arrow array for each place, into whole columns of text."""
-    builders = {place: ColumnBuilder() for place in places}
-    for group in _in_groups(batches):
-        for builder, arrays in zip(builders.values(), zip(*group, strict=True), strict=True):
-            builder.add_arrow(pyarrow.concat_arrays(arrays))
-    return {place: builder.column() for place, builder in builders.items()}
-
-
-def _in_groups(
-    batches: Iterable[Sequence[pyarrow.Array]],
-) -> Iterator[list[Sequence[pyarrow.Array]]]:
-    group = []
-    size = 0
-    for batch in batches:
-        group.append(batch)
-        size += sum(array.get_total_buffer_size() for array in batch)
-        if size >= _BYTES_AT_ONCE:
-            yield group
-            group = []
-            size = 0
-    if group:
-        yield group
-
-
-def _flattened(table: pyarrow.Table) -> pyarrow.Table:
-    """Give each field of a nested column a column of its own, named as in "metrics.correct"."""
-    while any(pyarrow.types.is_struct(kind) for kind in table.schema.types):
-        table = table.flatten()
-    return table
-
-
-@contextmanager
-def _refusing_arrow_errors() -> Iterator[None]:
+def _column_of_pandas(series: Any) -> TextColumn:
+    if hasattr(series.dtype, "pyarrow_dtype"):
+        chunks = series.array.__arrow_array__().chunks
+        with refusing_arrow_errors():
+            return columns_of_batches(([chunk] for chunk in chunks), [0])[0]
     try:
-        yield
-    except pyarrow.ArrowNotImplementedError as error:
-        message = f"each column that is used must hold single values ({error})"
-        raise checks.ArgumentError(message) from None
-    except (pyarrow.ArrowException, OSError) as error:
-        raise checks.ArgumentError(f"the table is cut off or damaged: {error}") from None
+        codes, distinct = series.array.factorize()
+    except TypeError:  # it holds lists or dicts
+        codes, distinct = series.map(as_text, na_action="ignore").array.factorize()
+    builder = ColumnBuilder()
+    builder.add([*distinct.tolist(), None], np.asarray(codes))  # a missing value has -1
+    return builder.column()
+
+
+def _array_of_polars(series: Any) -> pyarrow.Array:
+    """Arrow has no type for Python's objects or for integers of 128 bits, so they become text."""
+    if any(name in str(series.dtype) for name in ("Object", "Int128")):
+        return pyarrow.array(map(as_text, series.to_list()), pyarrow.large_string())
+    return series.to_arrow()

@@ -11,11 +11,11 @@ from typing import Any
 
 from reservoir_gym._support import checks
 from reservoir_gym._support.progress import progress_reporter
-from reservoir_gym.tables.reading.frames import NamedTable
 from reservoir_gym.tables.reading.table import (
     ROWS_AT_ONCE,
     TOP_ROWS,
     Cells,
+    NamedTable,
     Request,
     columns_of_rows,
     unambiguous,

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,6 +25,11 @@ class TextColumn(NamedTuple):
 
     words: list[str]
     codes: np.ndarray
+
+    @classmethod
+    def blank(cls, rows: int) -> "TextColumn":
+        """Return a column of empty cells."""
+        return cls([""], np.zeros(rows, np.int32))
 
     def where(self, test: Callable[[str], object]) -> np.ndarray:
         """Tell for each row whether its cell passes a test."""
@@ -59,14 +64,6 @@ class ColumnBuilder:
         distinct: dict[str, int] = {}
         codes = [distinct.setdefault(cell, len(distinct)) for cell in cells]
         self.add(distinct, np.array(codes, np.int32))
-
-    def add_arrow(self, array: Any) -> None:
-        """Add rows from an Arrow array of any plain type."""
-        if hasattr(array, "dictionary_decode"):
-            array = array.dictionary_decode()
-        encoded = array.dictionary_encode()
-        distinct = [*encoded.dictionary.to_pylist(), None]
-        self.add(distinct, encoded.indices.fill_null(len(distinct) - 1).to_numpy())
 
     def column(self) -> TextColumn:
         """Return all rows."""
@@ -139,6 +136,18 @@ class RawTable(Protocol):
         """Read some columns to the table's end."""
 
 
+class NamedTable:
+    """The base of a `RawTable` that knows its columns' names."""
+
+    unit = "row"
+    has_names = True
+
+    def __init__(self, names: Iterable[object]) -> None:
+        self.top_rows = [[str(name) for name in names]]
+        self.top_lines: Sequence[int] = [0]
+        self.guesses: list[str] = []
+
+
 def cell_address(line: int, place: int) -> str:
     """Name a cell as a spreadsheet does: B7 for line 7 and place 1."""
     letters = ""
@@ -157,6 +166,12 @@ def as_text(value: object) -> str:
     """Write a cell's value so that it can be read in one way only."""
     if isinstance(value, str):
         return trimmed(value)
+    if isinstance(value, bytes):
+        return _text_of_bytes(value)
+    if isinstance(value, np.floating):
+        value = float(value)
+    if isinstance(value, np.ndarray):  # whose own text leaves out the middle
+        value = value.tolist()
     if value is None or (isinstance(value, float) and np.isnan(value)):
         return ""
     if isinstance(value, Decimal):
@@ -166,6 +181,15 @@ def as_text(value: object) -> str:
     if abs(value) >= _LARGEST_EXACT:
         return np.format_float_scientific(value)
     return unambiguous(repr(float(value))) if not value.is_integer() else str(int(value))
+
+
+def _text_of_bytes(value: bytes) -> str:
+    """Some programs store text as bytes. Any other bytes are spelled out."""
+    try:
+        text = value.decode()
+    except UnicodeDecodeError:
+        return repr(value)
+    return text if text.isprintable() and text == trimmed(text) else repr(value)
 
 
 def _is_whole(value: Decimal) -> bool:

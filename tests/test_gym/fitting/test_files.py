@@ -171,7 +171,7 @@ def with_a_far_cell():
         (lambda: as_csv(AD_HEADER, *ADS, (), ("device", *AD_HEADER[1:]), *ADS), "second table"),
         (lambda: b"%PDF-1.7", "a PDF"),
         (lambda: as_csv(("広告", "クリック", "表示"), *ADS).encode("cp932"), "--encoding"),
-        (lambda: pyarrow.table({"clicks": [[1]], "views": [2]}), "single values"),
+        (lambda: pyarrow.table({"clicks": [[1]], "views": [2]}), r"a count.*not '\[1\]'"),
     ],
 )
 def test_a_refusal_names_its_cause(make, cause):
