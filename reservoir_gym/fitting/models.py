@@ -7,8 +7,8 @@ from scipy import optimize, special
 
 from reservoir_gym._support.progress import progress_reporter
 from reservoir_gym.populations.families import beta_mixture
-from reservoir_gym.populations.forms import FROM_THE_TOP
 from reservoir_gym.populations.population import Population
+from reservoir_gym.populations.tails import FROM_THE_TOP
 
 FOLDS = 5
 MOST_FREE = 50_000  # arms; the free-form fit and the choice of model use a sample of more

@@ -3,8 +3,8 @@
 import inspect
 import math
 import os
+import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, Protocol, TypedDict
 
@@ -12,14 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reservoir_gym._support import checks, file_formats
-from reservoir_gym.core.quantiles import DEPTHS
+from reservoir_gym._support.paths import user_path
 from reservoir_gym.populations.evidence import Evidence
 from reservoir_gym.populations.families import DEEPEST, FAMILIES
+from reservoir_gym.populations.tails import FAR, FROM_THE_TOP, ROUNDING, with_sound_tails
 
 FORMAT = file_formats.Format("reservoir-gym population", 2)
 MAX_MEANS = 10**6
-FROM_THE_TOP = np.append(0.0, DEPTHS)  # the depths of a table, after that of the best mean
-ROUNDING = 1e-9  # how far a computed mean may stray through rounding alone
 _FORMS = '"uniform", "beta:1,3", something with a ppf, a list of means, or the path of a .json'
 
 
@@ -66,7 +65,7 @@ def _from_value(source: object) -> PopulationData:
 
 
 def _from_file(name: str) -> tuple[PopulationData, Evidence | None]:
-    path = Path(name).expanduser()
+    path = user_path(name)
     if not path.is_file():
         raise checks.refusal("population", name, "the path of a file that exists")
     document = FORMAT.read_json(path)
@@ -96,7 +95,7 @@ def _from_dict(source: Mapping[str, object]) -> PopulationData:
         for key in keys
     }
     if keys == {"quantiles"} and len(arrays["quantiles"]) == len(FROM_THE_TOP):
-        return {"quantiles": _rounded_into_range(arrays["quantiles"])}
+        return {"quantiles": _rounded_into_range(with_sound_tails(arrays["quantiles"]))}
     if keys == {"means"}:
         return _from_means(arrays["means"])
     if keys == {"means", "weights"} and _are_weights_of(arrays["weights"], arrays["means"]):
@@ -133,7 +132,7 @@ def _from_distribution(source: Any) -> PopulationData:
     if name == "beta" and source.support() == (0, 1):
         by_keyword = [source.kwds[key] for key in ("a", "b") if key in source.kwds]
         return _from_family(name, [*source.args, *by_keyword][:2])
-    quantiles = _tabulated(source)
+    quantiles = with_sound_tails(_tabulated(source))
     quantiles[0] = _supremum(quantiles)
     return {"quantiles": _rounded_into_range(quantiles)}
 
@@ -141,12 +140,28 @@ def _from_distribution(source: Any) -> PopulationData:
 def _tabulated(source: HasPpf) -> np.ndarray:
     chances = np.exp(-np.minimum(FROM_THE_TOP, DEEPEST))
     try:
-        try:
-            return np.array(source.ppf(chances), float).reshape(chances.shape)
-        except (TypeError, ValueError):  # it may take one number at a time
-            return np.array([source.ppf(chance) for chance in chances.tolist()], float)
+        with warnings.catch_warnings():
+            # SciPy complains of its far tails, which are mended. The rest is checked.
+            warnings.filterwarnings("ignore", category=RuntimeWarning, module="scipy")
+            return _quantiles(source, chances)
     except Exception as error:
         raise checks.user_code_error("the population's ppf", error) from error
+
+
+def _quantiles(source: HasPpf, chances: np.ndarray) -> np.ndarray:
+    try:
+        return np.array(source.ppf(chances), float).reshape(chances.shape)
+    except (TypeError, ValueError, ArithmeticError):  # it may take one number at a time
+        return np.array([_quantile(source, chance) for chance in chances.tolist()], float)
+
+
+def _quantile(source: HasPpf, chance: float) -> ArrayLike:
+    try:
+        return source.ppf(chance)
+    except (ValueError, ArithmeticError):  # as from a search for a root that gives up
+        if FAR < chance < 1 - FAR or chance == 1:
+            raise
+        return math.nan
 
 
 def _supremum(quantiles: np.ndarray) -> float:

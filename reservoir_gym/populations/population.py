@@ -5,24 +5,23 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
-from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reservoir_gym._support import checks, file_formats
+from reservoir_gym._support.paths import user_path
 from reservoir_gym.core.quantiles import DEPTHS, LIST, TABLE, fill_means
 from reservoir_gym.populations.evidence import Evidence
 from reservoir_gym.populations.families import FAMILIES
 from reservoir_gym.populations.forms import (
     FORMAT,
-    FROM_THE_TOP,
-    ROUNDING,
     HasPpf,
     PopulationData,
     read_population,
 )
+from reservoir_gym.populations.tails import FROM_THE_TOP, ROUNDING, with_sound_tails
 
 PopulationLike: TypeAlias = (
     HasPpf | str | os.PathLike[str] | Sequence[float] | np.ndarray | Mapping[str, object]
@@ -120,7 +119,7 @@ class Population:
         Raises:
             ValueError: If the file is missing or damaged, or comes from a later release.
         """
-        return cls(Path(path))
+        return cls(user_path(path))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the population as JSON, which the env's `population` argument can name.
@@ -136,7 +135,7 @@ class Population:
         content = self.as_dict()
         if self._evidence is not None:
             content["evidence"] = self._evidence.as_dict()
-        file_formats.write_atomically(Path(path), FORMAT.json(content, indent=None) + "\n")
+        file_formats.write_atomically(user_path(path), FORMAT.json(content, indent=None) + "\n")
 
     def as_dict(self) -> dict[str, Any]:
         """Describe the population as plain data.
@@ -291,7 +290,7 @@ class Population:
 
 @lru_cache(64)
 def _family_table(name: str, *parameters: float) -> np.ndarray:
-    return FAMILIES[name](FROM_THE_TOP, *parameters)
+    return with_sound_tails(FAMILIES[name](FROM_THE_TOP, *parameters))
 
 
 @lru_cache(64)

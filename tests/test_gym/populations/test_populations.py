@@ -217,3 +217,27 @@ def test_a_quick_family_has_the_quantiles_of_the_exact_one(parameters):
     chances = np.array([1e-6, 0.01, 0.3, 0.6, 0.9, 0.999, 1 - 1e-9])
     assert quick.ppf(chances) == pytest.approx(exact.ppf(chances), abs=1e-3)
     assert (quick.top, quick.mean) == (1, pytest.approx(exact.mean, abs=5e-4))
+
+
+@pytest.mark.parametrize(("a", "b"), [(1.04, 0.748), (1.05, 0.704), (1.019, 0.126), (1.006, 0.521)])
+def test_a_beta_whose_far_tail_scipy_fails_on_is_a_population(a, b):
+    mean = a / (a + b)
+    assert Population(f"beta:{a},{b}").mean == pytest.approx(mean, abs=1e-5)
+    assert Population.of_family("beta", a, b).mean == pytest.approx(mean, abs=1e-5)
+    assert Population(f"humps:0.5,{a},{b},2,2").mean == pytest.approx(mean / 2 + 0.25, abs=1e-4)
+    assert Population(stats.beta(a, b, 0, 0.5)).mean == pytest.approx(mean / 2, abs=1e-5)
+
+
+def giving_up():
+    raise OverflowError
+
+
+@pytest.mark.parametrize("fault", [lambda: math.nan, lambda: 0.5, giving_up])
+def test_a_ppf_may_fail_in_its_far_tails_but_not_in_its_body(fault):
+    def failing_beyond(edge):
+        return SimpleNamespace(ppf=lambda x: fault() if 0 < min(x, 1 - x) < edge else x)
+
+    population = Population(failing_beyond(1e-11))
+    assert (population.top, population.mean) == pytest.approx((1, 0.5), abs=1e-5)
+    with pytest.raises(ValueError, match="population"):
+        Population(failing_beyond(1e-3))
