@@ -13,7 +13,7 @@ from hypothesis import settings
 import reservoir_gym  # noqa: F401
 from helpers import has_module
 
-# `make test-lowest` has the base install alone. Single tests use `needs_torch`.
+# `make test-lowest` has no torch. Single tests use `needs_torch`.
 collect_ignore_glob = []
 if not has_module("torch"):
     collect_ignore_glob += ["test_agents/learning/*"]

@@ -14,6 +14,8 @@ from typing import Any, Literal, TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
 
+from reservoir_gym._support.safe_text import shown_as_typed
+
 T = TypeVar("T")
 Brackets: TypeAlias = Literal["[]", "[)", "(]", "()"]
 """Which ends of an interval belong to it: a square bracket includes its end."""
@@ -34,7 +36,8 @@ def refusal(name: str, value: object, allowed: str, hint: str = "") -> ArgumentE
     printer = reprlib.Repr()
     printer.maxstring = _LONGEST_VALUE_SHOWN
     printer.maxother = _LONGEST_VALUE_SHOWN
-    return ArgumentError(f"{name} must be {allowed}, not {printer.repr(value)}{hint}")
+    shown = shown_as_typed(printer.repr(value))
+    return ArgumentError(f"{name} must be {allowed}, not {shown}{hint}")
 
 
 def user_code_error(activity: str, error: Exception) -> ArgumentError:

@@ -1,7 +1,13 @@
 """Making any text safe to show: in a terminal, in a plot, or in a pipe without Greek letters."""
 
+import re
 import sys
 import textwrap
+import unicodedata
+
+_CONTROL_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")  # controls, lone surrogates, and ends of lines
+_REORDERING = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"  # these move later cells
+_CODE = re.compile(r"\\(?:\\|(?P<digits>xa[0d]|u[0-9a-f]{4}|U000[0-9a-f]{5}))")
 
 _ASCII_STAND_INS = {
     "α": "alpha",
@@ -33,13 +39,37 @@ def encodable(text: str) -> str:
 
 
 def escape_controls(text: str) -> str:
-    """Spell out control characters, so that none can steer a terminal or break a row."""
+    """Spell out control characters, so that none can steer a terminal or break a row.
+
+    The spaces, joiners and marks that scripts need for ordinary words stay as they are.
+    """
     if text.isprintable():
         return text
     return "".join(
-        character if character.isprintable() else character.encode("unicode_escape").decode()
+        character.encode("unicode_escape").decode() if _is_control(character) else character
         for character in text
     )
+
+
+def shown_as_typed(printed: str) -> str:
+    """Undo the codes that `repr` has given to the spaces, joiners and marks in a text."""
+
+    def restored(code: re.Match[str]) -> str:
+        if not code["digits"]:  # a backslash of the text's own
+            return code[0]
+        character = chr(int(code["digits"][1:], 16))
+        return code[0] if _is_control(character) else character
+
+    return _CODE.sub(restored, printed)
+
+
+def in_quotes(text: str) -> str:
+    """Quote a user's label for a message, with only its control characters spelled out."""
+    return shown_as_typed(repr(text))
+
+
+def _is_control(character: str) -> bool:
+    return unicodedata.category(character) in _CONTROL_CATEGORIES or character in _REORDERING
 
 
 def plot_label(text: str, width: int = 80) -> str:

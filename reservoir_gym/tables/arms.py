@@ -6,12 +6,12 @@ import numpy as np
 
 from reservoir_gym._support import checks
 from reservoir_gym.populations.forms import MAX_MEANS
-from reservoir_gym.tables import labels, shapes
+from reservoir_gym.tables import labels, shapes, survey
 from reservoir_gym.tables.columns import Columns, ColumnsAsked
 from reservoir_gym.tables.header import find_header
 from reservoir_gym.tables.options import Options
 from reservoir_gym.tables.reading.files import opened
-from reservoir_gym.tables.reading.table import Request
+from reservoir_gym.tables.reading.table import Cells, Request
 from reservoir_gym.tables.rows import Rows
 
 
@@ -44,8 +44,13 @@ def read_arms(data: object, asked: ColumnsAsked, options: Options) -> Arms:
         except checks.ArgumentError as error:  # a wrong guess may be the cause
             raise checks.ArgumentError(". ".join([str(error), *how_read])) from None
         shapes.refuse_idle_options(columns, options)
-        rows = Rows(table.read(_request(columns, header.start)), columns, table.unit)
+        request = _request(columns, header.start)
+        cells = table.read(request)
         is_comma_separated = getattr(table, "separator", None) == ","
+    if "arm" in columns.places and not options.exact:
+        cells = _with_alike_names_merged(cells, *columns.places["arm"])
+    rows = Rows(cells, columns, table.unit)
+    survey.leave_out_headers(rows, request.places)
     _refuse_empty_columns(rows)
     successes, trials = shapes.outcomes_of(rows, options, is_comma_separated)
     successes, trials = _summed_by_arm(rows, successes, trials, options)
@@ -56,7 +61,8 @@ def read_arms(data: object, asked: ColumnsAsked, options: Options) -> Arms:
 def _request(columns: Columns, start: int) -> Request:
     roles = columns.places
     used = [place for places in roles.values() for place in places]
-    searched = [place for place in shapes.label_places(columns) if place not in used]
+    telling = [*shapes.label_places(columns), *survey.id_places(columns.names)]
+    searched = [place for place in telling if place not in used]
     return Request(
         start=start,
         width=len(columns.names),
@@ -65,6 +71,11 @@ def _request(columns: Columns, start: int) -> Request:
         labels=[*roles.get("arm", ()), *roles.get("gold", ())],
         shares=roles.get("mean", []),
     )
+
+
+def _with_alike_names_merged(cells: Cells, place: int) -> Cells:
+    names, notes = labels.merge_alike(cells.columns[place])
+    return cells._replace(columns=cells.columns | {place: names}, notes=(*cells.notes, *notes))
 
 
 def _refuse_empty_columns(rows: Rows) -> None:

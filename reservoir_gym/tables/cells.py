@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
@@ -22,6 +23,8 @@ MISSING_OR_CLASS = frozenset({".", "-", "--", "None", "N/A", "n/a"})  # these ma
 _MISSING_NUMBERS = frozenset(
     {"na", "<na>", "nan", "null", "none", "nil", "n/a", "n.a.", "#n/a", "#div/0!", "\\n", "?", "."}
 )
+_OTHER_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")  # joiners do change a word
 _DASHES = re.compile(r"[':]?[-–—]+:?")  # accounts write zero so, and ad platforms a missing value
 _GROUPS_APART = re.compile(r"(?<=\d)[\s'’](?=\d{3}(\D|$))")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])(\d{2,3}(?P=mark))*\d{3}")
@@ -30,10 +33,17 @@ _WHOLE_WITH_ZEROS = re.compile(r"(-?\d+)\.0{1,2}")
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')  # as spreadsheets keep a cell from turning into a number
 
 
+def as_it_looks(cell: str) -> str:
+    """Return a text with one kind of space, one code for each accent, and no invisible marks."""
+    if cell.isascii():
+        return cell
+    return unicodedata.normalize("NFC", _OTHER_SPACE.sub(" ", _INVISIBLE.sub("", cell)))
+
+
 def spelling(cell: str) -> str:
     """Return a word without letter case, or a whole number without the .0 of a float."""
     whole = _WHOLE_WITH_ZEROS.fullmatch(cell)
-    return whole[1] if whole else cell.casefold()
+    return whole[1] if whole else as_it_looks(cell).casefold()
 
 
 def is_among(cell: str, words: Iterable[str]) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from reservoir_gym._support import checks
+from reservoir_gym._support.safe_text import in_quotes
 from reservoir_gym.tables.header import NAMES_BY_ROLE, USUAL_NAMES, Header, plain_name
 
 # Each shape of table, with the roles that it needs. An arm is optional in all but a log.
@@ -30,7 +31,7 @@ class Columns(NamedTuple):
     def named(self, place: int) -> str:
         """Name a column in a message."""
         name = self.names[place]
-        return f"column {place + 1} ({name!r})" if name else f"column {place + 1}"
+        return f"column {place + 1} ({in_quotes(name)})" if name else f"column {place + 1}"
 
 
 class ColumnsAsked:
@@ -101,7 +102,7 @@ def _usual(role: str, names: list[str]) -> list[int]:
 
 
 def _notes_on(usual: Mapping[str, list[int]], names: list[str]) -> list[str]:
-    taken = ", ".join(f"{names[place]!r} as --{role}" for role, (place,) in usual.items())
+    taken = ", ".join(f"{in_quotes(names[place])} as --{role}" for role, (place,) in usual.items())
     return [f"By their names: {taken}."] if taken else []
 
 
@@ -130,8 +131,8 @@ def _place(role: str, asked: object, header: Header, is_frame: bool) -> int:
 
 def _listing(header: Header) -> str:
     if any(header.names):
-        shown = [repr(name[:40]) for name in header.names]
+        shown = [in_quotes(name[:40]) for name in header.names]
     else:
-        shown = [f"as in {cell[:20]!r}" for cell in header.first_row]
+        shown = [f"as in {in_quotes(cell[:20])}" for cell in header.first_row]
     listing = ", ".join(f"{number} {text}" for number, text in enumerate(shown[:_MOST_LISTED], 1))
     return f"{listing}, ..." if len(shown) > _MOST_LISTED else listing

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from reservoir_gym._support import checks
+from reservoir_gym._support.safe_text import in_quotes
 from reservoir_gym.tables import cells
 from reservoir_gym.tables.reading.table import RawTable, trimmed
 
@@ -77,13 +78,15 @@ def find_header(
 
     guesses = []
     if line is None:
-        shown = ", ".join(repr(name[:20]) for name in first[:4]) + (", ..." if first[4:] else "")
+        shown = ", ".join(in_quotes(name[:20]) for name in first[:4]) + (
+            ", ..." if first[4:] else ""
+        )
         found = f"the header {shown} in {table.unit} {table.top_lines[top]}"
         guesses.append(f"{found if has_header else 'no header'} (--header)")
     notes = []
     if title := [row for row in rows[:top] if any(row) and not row[0].startswith("sep=")]:
         start = next(filter(None, title[0]))[:40]
-        notes.append(f"Left out above the table: {len(title)} row(s), from {start!r} on.")
+        notes.append(f"Left out above the table: {len(title)} row(s), from {in_quotes(start)} on.")
     if not has_header:
         return Header([""] * max(map(len, [first, *below])), first, top, guesses, notes)
     if _has_row_names(first, below):

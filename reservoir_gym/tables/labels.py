@@ -7,6 +7,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from reservoir_gym._support import checks
+from reservoir_gym._support.safe_text import in_quotes
 from reservoir_gym.tables import cells
 from reservoir_gym.tables.options import Options
 from reservoir_gym.tables.reading.table import TextColumn
@@ -21,18 +22,35 @@ def rounded_id(words: list[str]) -> str | None:
     return next(filter(_ROUNDED_ID.fullmatch, words), None)
 
 
+def merge_alike(names: TextColumn) -> tuple[TextColumn, list[str]]:
+    """Give one name to the cells that look alike, and note it if there are any."""
+    if all(map(str.isascii, names.words)):
+        return names, []
+    first_by_look: dict[str, int] = {}
+    looks = map(cells.as_it_looks, names.words)
+    firsts = np.array([first_by_look.setdefault(look, code) for code, look in enumerate(looks)])
+    kept, codes = np.unique(firsts, return_inverse=True)
+    if len(kept) == len(firsts):
+        return names, []
+    other = np.flatnonzero(firsts != np.arange(len(firsts)))[0]
+    example = f"{names.words[firsts[other]][:40]!a} and {names.words[other][:40]!a}"
+    merged = TextColumn([names.words[code] for code in kept], codes.astype(np.int32)[names.codes])
+    return merged, [f"Names that look alike are one arm, such as {example}; --exact overrides."]
+
+
 def read_labels(
-    answers: TextColumn, gold: TextColumn, options: Options
+    answers: TextColumn, gold: TextColumn, kept: np.ndarray, options: Options
 ) -> tuple[Values, Values, list[str]]:
     """Give each answer and each right answer the number of its class, and say what was guessed.
 
-    The right answers define the classes. An answer belongs to the one that is spelled as it is,
-    but for letter case; or else to the only one that is the same number or the same truth.
+    The right answers in the rows that are `kept` define the classes. An answer belongs to the one
+    that is spelled as it is, but for letter case; or else to the only one that is the same number
+    or the same truth.
     """
     missing = _missing_labels(answers, gold, options)
     spell = str if options.exact else cells.spelling
     classes: dict[str, int] = {}
-    for word in gold.words:
+    for word in gold.words_in(kept):
         if word and word not in missing:
             classes.setdefault(spell(word), len(classes))
     by_meaning = {} if options.exact else _classes_by_meaning(classes, options.decimal)
@@ -105,5 +123,7 @@ def _notes(
         )
     if alike := next((numbers for numbers in by_meaning.values() if len(numbers) > 1), None):
         one, other = (classes[number] for number in sorted(alike)[:2])
-        notes.append(f"The right answers {one!r} and {other!r} count as different labels.")
+        notes.append(
+            f"The right answers {in_quotes(one)} and {in_quotes(other)} count as different labels."
+        )
     return notes

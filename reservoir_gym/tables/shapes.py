@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from reservoir_gym._support import checks
+from reservoir_gym._support.safe_text import in_quotes
 from reservoir_gym.tables import cells, labels, totals, values
 from reservoir_gym.tables.columns import Columns
 from reservoir_gym.tables.options import Options
@@ -120,7 +121,7 @@ def _of_answers(rows: Rows, options: Options) -> np.ndarray:
     (answer_place,) = rows.columns.places["reward"]
     (gold_place,) = rows.columns.places["gold"]
     answers, gold, notes = labels.read_labels(
-        rows.text(answer_place), rows.text(gold_place), options
+        rows.text(answer_place), rows.text(gold_place), rows.kept, options
     )
     rows.notes += notes
     read = {answer_place: answers, gold_place: gold}
@@ -135,7 +136,7 @@ def _of_answers(rows: Rows, options: Options) -> np.ndarray:
         answer, right = (rows.text(place).cell(row)[:60] for place in read)
         raise checks.ArgumentError(
             f"no answer agrees with its gold, so they must be written in different ways. At "
-            f"{rows.place(row)} they are {answer!r} and {right!r}"
+            f"{rows.place(row)} they are {in_quotes(answer)} and {in_quotes(right)}"
         )
     return agrees.astype(float)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reservoir_gym._support.safe_text import in_quotes
 from reservoir_gym.tables import cells
 from reservoir_gym.tables.options import Options
 from reservoir_gym.tables.reading.table import TextColumn
@@ -129,7 +130,7 @@ def read_means(column: TextColumn, options: Options) -> Values:
 
 def quoted(words: Iterable[str]) -> str:
     """Quote the first few of some cells, for a note."""
-    shown = [repr(word[:20]) for word in words]
+    shown = [in_quotes(word[:20]) for word in words]
     more = ["others"] if len(shown) > _MOST_QUOTED else []
     return " or ".join([*shown[:_MOST_QUOTED], *more]) or "nothing"
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from reservoir_gym._support import checks, file_formats
+from reservoir_gym._support.paths import user_path
 from reservoir_gym.populations.population import Population, PopulationLike
 
 
@@ -32,6 +33,6 @@ def normalised_value(value: object) -> object:
 def _population_as_json(population: PopulationLike, folder: Path) -> object:
     if isinstance(population, str) and not population.lower().endswith(".json"):
         return population  # a family or a list, as text
-    if isinstance(population, str | os.PathLike) and (folder / population).exists():
-        population = folder / population
+    if isinstance(population, str | os.PathLike) and (folder / user_path(population)).exists():
+        population = folder / user_path(population)
     return Population(population).as_dict()

@@ -22,6 +22,7 @@ from reservoir_agents.wrapped.episode import EpisodeInPlay
 from reservoir_agents.wrapped.interface import EnvInterface
 from reservoir_agents.wrapped.layers import bare_env_of, has_own_rules
 from reservoir_gym._support import checks
+from reservoir_gym._support.safe_text import in_quotes
 from reservoir_gym._support.user_warnings import warn
 from reservoir_gym.envs.batch import Batch
 from reservoir_gym.envs.wrapper_stack import wrapper_stack
@@ -98,8 +99,9 @@ def _warn_of_fewer_slots(name: str, traits: Traits, batch: Batch) -> None:
         wanted = traits.slots(traits.knowledge(batch), batch.horizon(0))
         if wanted > has:
             warn(
-                f"agent {name!r} has {has:,} slots here, and evaluate would give it {wanted:,}, "
-                f"so its runs may differ. To repeat those, make the env with max_arms={wanted}"
+                f"agent {in_quotes(name)} has {has:,} slots here, and evaluate would give it "
+                f"{wanted:,}, so its runs may differ. To repeat those, make the env with "
+                f"max_arms={wanted}"
             )
 
 

@@ -16,6 +16,7 @@ from reservoir_agents.user_objects.eval_mode import eval_mode, switches_any
 from reservoir_agents.user_objects.generators import global_sources
 from reservoir_agents.wrapped.env_setup import EnvSetup
 from reservoir_gym._support import checks
+from reservoir_gym._support.safe_text import in_quotes
 from reservoir_gym._support.user_warnings import warn
 
 
@@ -93,7 +94,7 @@ def unchecked(plan: PlayPlan) -> PlayPlan:
 def announce(label: str, plan: PlayPlan) -> None:
     """Give each of a plan's warnings."""
     for warning in plan.warnings:
-        warn(f"agent {label!r}: {warning}")
+        warn(f"agent {in_quotes(label)}: {warning}")
 
 
 def _on_env(adapter: Adapter, setup: EnvSetup, seeds: Sequence[int], slots: int | None) -> PlayPlan:

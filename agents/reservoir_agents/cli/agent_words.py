@@ -14,6 +14,7 @@ from reservoir_agents.registry.specs import built_in_spec, has_options
 from reservoir_agents.study.spec.agents import is_built_in
 from reservoir_agents.wrapped.env_setup import env_id
 from reservoir_gym._support import checks
+from reservoir_gym._support.paths import user_path
 
 _OPTION = re.compile(r"\s*[\w-]+\s*(=.*)?", re.DOTALL)
 _ANSWERS = {"yes": True, "no": False, "true": True, "false": False}
@@ -67,7 +68,7 @@ def agents_by_label(words: Iterable[str], taken: Iterable[str] = ()) -> dict[str
     for word in words:
         label, equals, text = word.partition("=")
         # An "=" may also belong to an option, as in alg1:delta=0.3, or to a file's name.
-        has_label = bool(equals) and ":" not in label and not Path(word).exists()
+        has_label = bool(equals) and ":" not in label and not user_path(word).exists()
         if not has_label:
             added |= labelled([word], taken=[*taken, *added])
         elif label in added:
@@ -86,7 +87,7 @@ def _is_own(spec: MethodSpec) -> bool:
 
 def _split_agents(text: str) -> list[str]:
     """Split at each comma, but for those between an agent's options or in a file's name."""
-    if Path(text).is_file() or has_matches(text, Path()):
+    if user_path(text).is_file() or has_matches(text, Path()):
         return [text]
     specs: list[str] = []
     for piece in filter(str.strip, text.split(",")):

@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Protocol
 
 from reservoir_agents.cli import exit_codes
@@ -69,6 +70,7 @@ def _parse(arguments: list[str]) -> _Command:
     from reservoir_agents.cli.shell_words import merge_repeated_flags
     from reservoir_agents.cli.study import Study
     from reservoir_agents.cli.train import Train
+    from reservoir_gym._support.paths import user_path
 
     commands: list[type[_Command]] = [
         Compare,
@@ -81,10 +83,15 @@ def _parse(arguments: list[str]) -> _Command:
         Report,
         Entry,
     ]
-    return tyro.extras.subcommand_cli_from_dict(
+    command = tyro.extras.subcommand_cli_from_dict(
         {command.__name__.lower(): command for command in commands},
         prog="reservoir-gym",
         description="Bandits whose arms come from a depleting reservoir.",
         args=merge_repeated_flags(arguments) or ["--help"],
         config=(tyro.conf.FlagCreatePairsOff,),
     )
+    # A shell leaves the ~ in --out=~/runs, and Windows leaves every one.
+    for name, value in vars(command).items():
+        if isinstance(value, Path):
+            vars(command)[name] = user_path(value)
+    return command

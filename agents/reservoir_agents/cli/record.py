@@ -16,6 +16,7 @@ from reservoir_agents.cli.outputs import check_outputs
 from reservoir_agents.datasets.dataset import check_file_name
 from reservoir_agents.datasets.recording import record
 from reservoir_agents.wrapped.env_setup import env_setup_of
+from reservoir_gym._support.paths import user_path
 
 _DEFAULT_FILE = Path("dataset.npz")
 
@@ -51,7 +52,7 @@ class Record:
         out = self.out or (_DEFAULT_FILE if self.minari is None else None)
         if out:
             check_file_name("--out", out)
-            check_outputs(Path(self.agent), out=out)
+            check_outputs(user_path(self.agent), out=out)
         if self.minari is not None:
             require_extra("minari", "Writing a Minari dataset")
             from reservoir_agents.datasets.minari_export import checked_new_folder

@@ -1,7 +1,6 @@
 """The `reservoir-gym rule` command."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated
 
 import tyro
@@ -15,6 +14,7 @@ from reservoir_agents.cli.flag_types import (
 from reservoir_agents.cli.outputs import STANDARD_OUTPUT, OutputFile, check_outputs, write_output
 from reservoir_agents.comparison.tables import as_csv
 from reservoir_agents.rule.switching import switching_rule
+from reservoir_gym._support.paths import user_path
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Rule:
 
     def run(self) -> int:
         """Run the command, and return its exit status."""
-        possible_input = [Path(word) for word in self.population[:1]]
+        possible_input = [user_path(word) for word in self.population[:1]]
         check_outputs(*possible_input, csv=self.csv)
         population = parse_value(self.population)
         with ProgressBar():

@@ -34,6 +34,7 @@ from reservoir_agents.wrapped.env_setup import (
 )
 from reservoir_gym._support import checks
 from reservoir_gym._support.axes import given_or_new_axes
+from reservoir_gym._support.safe_text import in_quotes
 from reservoir_gym.problem.instance import Instance
 from reservoir_gym.theory import oracle_regret, regret_floor
 
@@ -238,7 +239,7 @@ def compare(
         specs |= {name: name for name in opponents if name not in requested}
 
     def report_failure(label: str, error: Exception) -> None:
-        error.add_note(f"The agent was {label!r}.")
+        error.add_note(f"The agent was {in_quotes(label)}.")
         if failed is None:
             raise error
         failed(label, error)

@@ -23,6 +23,7 @@ from reservoir_agents.registry.methods import (
 )
 from reservoir_agents.wrapped.env_setup import EnvSetup
 from reservoir_gym._support import checks
+from reservoir_gym._support.safe_text import in_quotes
 
 
 class Entrant(NamedTuple):
@@ -87,5 +88,5 @@ def _roster_for_compare(label: str, spec: MethodSpec) -> Roster:
     assert roster is not None  # only a dict by track has none, and that needs a study
     if roster.members[0].steps is not None:
         allowed = "free of checkpoints, since only a study draws a learning curve"
-        raise checks.refusal(f"method {label!r}", spec, allowed)
+        raise checks.refusal(f"method {in_quotes(label)}", spec, allowed)
     return roster

@@ -49,6 +49,9 @@ _SYMBOLS = {
     "µ": r"$\mu$",
     "²": "$^2$",
     "³": "$^3$",
+    "\N{NO-BREAK SPACE}": "~",
+    "\N{NARROW NO-BREAK SPACE}": r"\,",
+    "\N{SOFT HYPHEN}": r"\-",
 }
 _ACCENTS = {
     "\N{COMBINING GRAVE ACCENT}": "`",
@@ -68,6 +71,10 @@ def _escaped_character(character: str) -> str:
         return _SYMBOLS[character]
     if character.isascii():
         return character
+    if unicodedata.category(character) == "Zs":  # a space of another width
+        return "\\ "
+    if unicodedata.category(character) == "Cf":  # a joiner or a mark, which has no shape
+        return "{}"
     if character in _GREEK:
         name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
         command = name.lower() if character.islower() else name.title()

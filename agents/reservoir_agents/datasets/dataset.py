@@ -11,6 +11,7 @@ import numpy as np
 from reservoir_agents._support.extras import require_extra
 from reservoir_agents.datasets.labels import instance_from, label_of
 from reservoir_gym._support import checks, file_formats
+from reservoir_gym._support.paths import user_path
 from reservoir_gym._support.safe_text import encodable
 from reservoir_gym.problem.instance import Instance
 from reservoir_gym.problem.schedule import Schedule
@@ -72,7 +73,7 @@ class Dataset:
             ValueError: If the name has another ending.
             OSError: If the file cannot be written.
         """
-        check_file_name("path", Path(path))
+        check_file_name("path", user_path(path))
         places = {instance: place for place, instance in enumerate(dict.fromkeys(self.instances))}
         labels = json.dumps([label_of(instance) for instance in places]).encode()
         arrays = {name: getattr(self, name) for name in _ARRAYS if getattr(self, name) is not None}
@@ -84,7 +85,7 @@ class Dataset:
         if schedule := self.instances[0].schedule:
             arrays["schedule"] = schedule.cover(self.actions.shape[1])
         header = {name: getattr(self, name) for name in ("agent", "knows", "env", "env_kwargs")}
-        FORMAT.write_arrays(Path(path).expanduser(), header, arrays)
+        FORMAT.write_arrays(user_path(path), header, arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -100,7 +101,7 @@ class Dataset:
             ValueError: If the file is damaged, or comes from a later release.
             OSError: If the file cannot be read.
         """
-        header, arrays = FORMAT.read_arrays(Path(path).expanduser())
+        header, arrays = FORMAT.read_arrays(user_path(path))
         try:
             schedule = Schedule(arrays["schedule"], 1) if "schedule" in arrays else None
             labels = json.loads(arrays["labels"].tobytes())

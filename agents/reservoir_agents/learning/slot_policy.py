@@ -4,7 +4,6 @@ Saved models and pickles name this module and its classes, so they cannot move.
 """
 
 import os
-from pathlib import Path
 from typing import Any
 
 import torch
@@ -19,6 +18,7 @@ from reservoir_agents.networks.features import Features
 from reservoir_agents.networks.shortlist.torch_module import ShortlistNetwork
 from reservoir_agents.networks.torch_module import SlotNetwork
 from reservoir_gym._support import checks
+from reservoir_gym._support.paths import user_path
 from reservoir_gym.core.observation import observation_size
 
 _MAX_WIDTH = 4096
@@ -146,6 +146,6 @@ def export_policy(
         >>> export_policy(model, "untrained.npz")
         >>> result = evaluate("untrained.npz", runs=2)
     """
-    if Path(path).suffix != ".npz":
+    if user_path(path).suffix != ".npz":
         raise checks.refusal("path", os.fspath(path), "a file name that ends in .npz")
-    SB3Agent(model).exported().save(Path(path))
+    SB3Agent(model).exported().save(user_path(path))

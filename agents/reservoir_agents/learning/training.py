@@ -33,6 +33,7 @@ from reservoir_agents.learning.slot_policy import SlotPolicy
 from reservoir_agents.protocol import CannotPlay
 from reservoir_agents.wrapped.env_setup import FIXED_ENV
 from reservoir_gym._support import checks, file_formats
+from reservoir_gym._support.paths import user_path
 from reservoir_gym.problem.definition import Problem
 from reservoir_gym.problem.instance import Instance
 
@@ -104,7 +105,7 @@ def train(
         >>> result = evaluate(best, env_kwargs=small, runs=10)
     """
     settings = Settings.checked(recipe, env, env_kwargs, steps, seed)
-    folder = Path(out)
+    folder = user_path(out)
     with folders.locked(folder):
         if folders.contents(folder):
             allowed = "a new or empty folder (to go on with a run in it, use --resume)"
@@ -131,7 +132,7 @@ def resume(out: str | os.PathLike[str], progress: Progress | None = None) -> Pat
         ValueError: If the folder holds no training run, is damaged, or is in use.
         KeyboardInterrupt: On Ctrl-C, after a checkpoint is written.
     """
-    folder = Path(out)
+    folder = user_path(out)
     stored_settings(folder)  # refuses a wrong path before the lock creates anything there
     with folders.locked(folder):
         return _run_to_end(folder, progress)

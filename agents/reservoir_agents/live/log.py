@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 from reservoir_gym._support import checks
 from reservoir_gym._support.file_formats import DamagedFile, Format
+from reservoir_gym._support.paths import user_path
 from reservoir_gym._support.user_warnings import warn
 
 # Version 1 had neither the events "horizon" and "add", nor these settings.
@@ -57,7 +58,7 @@ class Log:
     """
 
     def __init__(self, path: str | os.PathLike[str] | None, settings: Mapping[str, object]) -> None:
-        self._path = None if path is None else Path(path).expanduser().absolute()
+        self._path = None if path is None else user_path(path).absolute()
         self._process = os.getpid()
         self._database = _connect(":memory:")
         try:

@@ -2,13 +2,13 @@
 
 import fnmatch
 import glob
-import os
 import re
 from collections import defaultdict
 from pathlib import Path
 
 from reservoir_agents.registry.specs import names_one_agent, split_model_options
 from reservoir_gym._support import checks
+from reservoir_gym._support.paths import user_path
 
 STEPS = "{steps}"  # stands for a checkpoint's training steps
 _WILDCARD = re.compile(r"[*?]|\[.+\]")
@@ -59,7 +59,7 @@ def matches_by_steps(text: str, folder: Path) -> dict[int | None, list[str]]:
 
 def _matches(pattern: str, folder: Path) -> tuple[str, list[str]]:
     """Return the first reading of a pattern that matches anything, and its matches."""
-    pattern = os.path.expanduser(pattern)
+    pattern = str(user_path(pattern)) if pattern.startswith("~") else pattern
     for reading in (pattern, pattern.replace("[", "[[]")):  # a name may hold brackets
         for root in (folder, Path()):
             if paths := glob.glob(reading.replace(STEPS, "[0-9]*"), root_dir=root, recursive=True):

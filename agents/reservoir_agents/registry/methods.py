@@ -11,6 +11,7 @@ from reservoir_agents.registry import globs
 from reservoir_agents.registry.building import AgentSpec, is_list_of_agents, name_of
 from reservoir_agents.registry.specs import model_file, preferring_folder
 from reservoir_gym._support import checks
+from reservoir_gym._support.safe_text import in_quotes
 from reservoir_gym._support.user_warnings import warn
 from reservoir_gym.problem.arguments import MAX_ARMS
 
@@ -138,7 +139,7 @@ def roster_of(
         _check_checkpoints(members)
         _check_independent(label, members, folder)
     except checks.ArgumentError as error:
-        raise checks.ArgumentError(f"method {label!r}: {error}") from None
+        raise checks.ArgumentError(f"method {in_quotes(label)}: {error}") from None
     stated = Training(method.trained_on, method.training_steps, method.hidden_information)
     return Roster(members, method.slots, None if stated == Training() else stated)
 
@@ -167,12 +168,12 @@ def training_of_method(
     saw_hidden = {record.hidden_information for record in records}
     if stated.hidden_information is False and True in saw_hidden:
         allowed = "True or left out, since the model records that its training saw some"
-        raise checks.refusal(f"hidden_information of {label!r}", False, allowed)
+        raise checks.refusal(f"hidden_information of {in_quotes(label)}", False, allowed)
     steps = [record.steps for record in records]
     most_steps = max(filter(None, steps), default=0)
     if stated.steps is not None and stated.steps < most_steps * _LEAST_SHARE_STATED:
         allowed = f"at least the {most_steps:,} that the model records, or left out"
-        raise checks.refusal(f"training_steps of {label!r}", stated.steps, allowed)
+        raise checks.refusal(f"training_steps of {in_quotes(label)}", stated.steps, allowed)
     envs = dict.fromkeys(record.on for record in records)
     recorded = Training(
         on=None if None in envs else " or ".join(filter(None, envs)),
@@ -189,9 +190,9 @@ def warn_of_unequal_steps(label: str, found: Iterable[Training | None]) -> None:
     steps = [record.steps for record in found if record and record.steps]
     if steps and min(steps) < max(steps) * _LEAST_SHARE_STATED:
         warn(
-            f"method {label!r}: its agents record from {min(steps):,} to {max(steps):,} training "
-            "steps, and each counts as a seed. If some are checkpoints of one training, write "
-            f"{globs.STEPS} in the glob"
+            f"method {in_quotes(label)}: its agents record from {min(steps):,} to {max(steps):,} "
+            "training steps, and each counts as a seed. If some are checkpoints of one training, "
+            f"write {globs.STEPS} in the glob"
         )
 
 
@@ -294,14 +295,14 @@ def _check_independent(label: str, members: list[Member], folder: Path) -> None:
             normalizers += [model.normalizer.resolve()] if model and model.normalizer else []
         if identity in seen:
             raise checks.ArgumentError(
-                f"{seen[identity]!r} and {name!r} are one agent, and each must come from a "
-                "training of its own. For a checkpoint, copy the network"
+                f"{in_quotes(seen[identity])} and {in_quotes(name)} are one agent, and each must "
+                "come from a training of its own. For a checkpoint, copy the network"
             )
         seen[identity] = name
     if len(set(normalizers)) < len(normalizers):
         warn(
-            f"method {label!r}: several of its models are given one normalizer. For each one's "
-            "own, give a name that is found beside each model, and not in the current folder"
+            f"method {in_quotes(label)}: several of its models are given one normalizer. For each "
+            "one's own, give a name that is found beside each model, and not in the current folder"
         )
 
 

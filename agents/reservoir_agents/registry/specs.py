@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from reservoir_agents.registry.built_in import AGENTS
 from reservoir_gym._support import checks
+from reservoir_gym._support.paths import user_path
 
 _MODEL_WITH_OPTIONS = re.compile(r"(.*?\.(?:zip|npz))(?::(.*))?", re.DOTALL)
 _DIGEST_LENGTH = 16
@@ -40,7 +41,8 @@ class FileSpec(NamedTuple):
         name = parse_options(self.options).get("normalizer")
         if not isinstance(name, str):
             return None
-        return Path(name) if os.path.exists(os.path.expanduser(name)) else self.path.parent / name
+        path = user_path(name)
+        return path if os.path.exists(path) else self.path.parent / path
 
 
 class ImportSpec(NamedTuple):
@@ -129,9 +131,9 @@ def _file_spec(text: str) -> FileSpec | None:
     path, options = split_model_options(text)
     # SB3 adds ".zip" when it saves, and training leaves "best.zip" in its folder.
     for candidate in (path, f"{path}.zip", os.path.join(path, "best.zip")):
-        if os.path.isfile(os.path.expanduser(candidate)):
-            return FileSpec(Path(candidate).expanduser(), options)
-    return FileSpec(Path(path), options) if _MODEL_WITH_OPTIONS.fullmatch(text) else None
+        if os.path.isfile(user_path(candidate)):
+            return FileSpec(user_path(candidate), options)
+    return FileSpec(user_path(path), options) if _MODEL_WITH_OPTIONS.fullmatch(text) else None
 
 
 def _import_spec(text: str) -> ImportSpec | None:

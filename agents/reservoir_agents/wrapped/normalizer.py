@@ -3,7 +3,6 @@
 import copy
 import os
 import pickle
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from reservoir_agents.wrapped.batches import Observations
 from reservoir_agents.wrapped.interface import Statistics
 from reservoir_gym._support import checks
+from reservoir_gym._support.paths import user_path
 
 _TIED_TO_ENVS = ("venv", "class_attributes", "returns", "old_obs", "old_reward", "reset_infos")
 
@@ -29,7 +29,7 @@ class Normalizer:
         hint = ""
         if isinstance(given, str | os.PathLike):
             try:
-                found = pickle.loads(Path(given).expanduser().read_bytes())
+                found = pickle.loads(user_path(given).read_bytes())
             except Exception as error:
                 hint = f": {error}"
         if not isinstance(found, VecNormalize):

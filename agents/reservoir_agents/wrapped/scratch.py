@@ -10,6 +10,7 @@ from pathlib import Path
 import gymnasium
 
 from reservoir_agents.wrapped.layers import active_wrappers
+from reservoir_gym._support.paths import user_path
 
 _NAMED_AS_A_PATH = re.compile(r"(^|_|log|out)(path|file|filename|dir|directory|folder)s?$")
 _SUFFIXES = (
@@ -43,7 +44,7 @@ class ScratchFolder:
             return value
         if isinstance(value, str) and not _is_path(name, value):
             return value
-        path = Path(os.path.abspath(value))
+        path = Path(os.path.abspath(user_path(value)))
         if not os.path.isdir(path.parent) or not _is_small(path):
             return value
         if path not in self._stand_ins:

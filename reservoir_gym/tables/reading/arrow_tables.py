@@ -2,8 +2,8 @@
 
 import io
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pyarrow
@@ -23,6 +23,7 @@ from reservoir_gym.tables.reading.table import (
     check_row_count,
 )
 
+_Batches = Generator[Sequence[pyarrow.Array], None, None]
 _PARQUET_END = 8  # bytes: the length of the footer before them, and a mark
 
 
@@ -40,12 +41,12 @@ class _TypedTable(NamedTable):
         # A list is no total's name, and a column of embeddings would take minutes to write out.
         skipped = [place for place in request.searched if holds_collections(self._types[place])]
         places = [place for place in request.places if place not in skipped]
-        with refusing_arrow_errors():
-            columns = columns_of_batches(self._batches(places), places)
+        with refusing_arrow_errors(), closing(self._batches(places)) as batches:
+            columns = columns_of_batches(batches, places)
         columns |= dict.fromkeys(skipped, TextColumn.blank(self._rows))
         return Cells(columns, range(1, self._rows + 1))
 
-    def _batches(self, places: list[int]) -> Iterable[Sequence[pyarrow.Array]]:
+    def _batches(self, places: list[int]) -> _Batches:
         raise NotImplementedError
 
 
@@ -56,7 +57,7 @@ class ArrowTable(_TypedTable):
         self._table = flattened(table)
         super().__init__(self._table.schema, table.num_rows)
 
-    def _batches(self, places: list[int]) -> Iterable[Sequence[pyarrow.Array]]:
+    def _batches(self, places: list[int]) -> _Batches:
         return (batch.columns for batch in self._table.select(places).to_batches())
 
 
@@ -71,7 +72,7 @@ class ParquetTable(_TypedTable):
             empty = pyarrow.Table.from_batches([], schema)
             super().__init__(flattened(empty).schema, self._metadata.num_rows)
 
-    def _batches(self, places: list[int]) -> Iterable[Sequence[pyarrow.Array]]:
+    def _batches(self, places: list[int]) -> _Batches:
         names = [self.top_rows[0][place] for place in places]
         with self._path.open("rb") as file:
             reader = parquet.ParquetFile(file, metadata=self._metadata)

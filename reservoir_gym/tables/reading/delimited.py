@@ -10,9 +10,10 @@ import os
 import re
 from array import array
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple, TextIO
 
 import pyarrow
 from pyarrow import csv as arrow_csv
@@ -65,7 +66,8 @@ class DelimitedTable:
             raise checks.refusal("quote", self._quote, "another character than the separator")
         if options.separator is None:
             self.guesses.append(f"the separator {self.separator!r} (--separator)")
-        top = list(itertools.islice(self._records(), TOP_ROWS))
+        with self._records() as records:
+            top = list(itertools.islice(records, TOP_ROWS))
         self.top_rows = [record.cells for record in top]
         self.top_lines: Sequence[int] = [record.line for record in top]
 
@@ -130,12 +132,19 @@ class DelimitedTable:
 
     def _has_stray_quotes(self, request: Request) -> bool:
         """Tell whether quotes make a row run over several lines, or change its width."""
-        return any(
-            len(record.text) > 1 or (len(record.cells) != request.width and '"' in record.text[0])
-            for record in itertools.islice(self._records(), request.start, None)
-        )
+        with self._records(request.start) as records:
+            return any(
+                len(each.text) > 1 or (len(each.cells) != request.width and '"' in each.text[0])
+                for each in records
+            )
 
-    def _records(self) -> Iterator[_Record]:
+    @contextmanager
+    def _records(self, start: int = 0) -> Iterator[Iterator[_Record]]:
+        """Give the records from `start` on. The file is closed at the block's end."""
+        with self._path.open(encoding="utf-8-sig") as file:  # any line ending becomes \n
+            yield itertools.islice(self._records_in(file), start, None)
+
+    def _records_in(self, file: TextIO) -> Iterator[_Record]:
         text: list[str] = []
 
         def noted(line: str) -> str:
@@ -145,17 +154,16 @@ class DelimitedTable:
         csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
         report = progress_reporter("reading the table", self._path.stat().st_size or 1)
         line = 1
-        with self._path.open(encoding="utf-8-sig") as file:  # any line ending becomes \n
-            try:
-                for count, cells in enumerate(self._parser(map(noted, file), strict=False), 1):
-                    yield _Record(line, cells, text)
-                    line += len(text)
-                    text = []
-                    if count % ROWS_AT_ONCE == 0:
-                        report(os.lseek(file.fileno(), 0, os.SEEK_CUR))
-            except csv.Error as error:
-                message = f"line {line}: {error}. A quote may be left open. {_QUOTE_REMEDY}"
-                raise checks.ArgumentError(message) from None
+        try:
+            for count, cells in enumerate(self._parser(map(noted, file), strict=False), 1):
+                yield _Record(line, cells, text)
+                line += len(text)
+                text = []
+                if count % ROWS_AT_ONCE == 0:
+                    report(os.lseek(file.fileno(), 0, os.SEEK_CUR))
+        except csv.Error as error:
+            message = f"line {line}: {error}. A quote may be left open. {_QUOTE_REMEDY}"
+            raise checks.ArgumentError(message) from None
 
     def _parser(self, lines: Iterator[str], strict: bool) -> Iterator[list[str]]:
         return csv.reader(
@@ -169,9 +177,9 @@ class DelimitedTable:
 
     def _read_with_care(self, request: Request) -> Cells:
         lines = array("q")
-        records = itertools.islice(self._records(), request.start, None)
-        rows = (self._picked(record, request, lines) for record in records)
-        return Cells(columns_of_rows(rows, request.places), lines)
+        with self._records(request.start) as records:
+            rows = (self._picked(record, request, lines) for record in records)
+            return Cells(columns_of_rows(rows, request.places), lines)
 
     def _picked(self, record: _Record, request: Request, lines: "array[int]") -> list[str]:
         """Check a row, note its line, and return the cells that are wanted."""

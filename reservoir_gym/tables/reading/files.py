@@ -14,6 +14,7 @@ from typing import IO
 
 from reservoir_gym._support import checks
 from reservoir_gym._support.encodings import encoding_of
+from reservoir_gym._support.paths import user_path
 from reservoir_gym.tables.options import Options
 from reservoir_gym.tables.reading import frames
 from reservoir_gym.tables.reading.arrow_tables import ParquetTable, arrow_file
@@ -78,7 +79,7 @@ def _as_plain_file(data: object, scratch: Path) -> Path:
     if not isinstance(data, str | os.PathLike) or not _can_be_opened(data):
         allowed = "the path of a file that exists (no folder), - for standard input, or a DataFrame"
         raise checks.refusal("the data", data, allowed)
-    path = Path(data).expanduser()
+    path = user_path(data)
     if os.fspath(data) == STANDARD_INPUT:
         path = _written(scratch / "input", _blocks(sys.stdin.buffer))
     elif not path.is_file():  # a pipe
@@ -97,8 +98,8 @@ def _as_plain_file(data: object, scratch: Path) -> Path:
 
 
 def _can_be_opened(name: str | os.PathLike[str]) -> bool:
-    path = os.path.expanduser(name)
-    return path == STANDARD_INPUT or (os.path.exists(path) and not os.path.isdir(path))
+    path = user_path(name)
+    return os.fspath(name) == STANDARD_INPUT or (os.path.exists(path) and not os.path.isdir(path))
 
 
 def _blocks(file: IO[bytes] | gzip.GzipFile) -> Iterator[bytes]:

@@ -6,8 +6,9 @@ import os
 import re
 from array import array
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from reservoir_gym._support import checks
 from reservoir_gym._support.progress import progress_reporter
@@ -22,16 +23,17 @@ from reservoir_gym.tables.reading.table import (
 )
 
 MAX_LIST_BYTES = 2 * 10**8  # a list is held in memory whole
-_START = re.compile(r'(\[\s*)?\{\s*"')
+_START = re.compile(r'(\[\s*)?\{\s*"|\[\s*\[\s*["\d]')
 # Numbers stay text, so that a long id keeps its digits.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=unambiguous, parse_constant=str)
 _SHAPE = "JSON must be one object on each line, or a list of objects"
+_FROM_PANDAS = 'From pandas, write it with to_json(orient="records")'
 
 Record = dict[str, object]
 
 
 def looks_like_json(start: str) -> bool:
-    """Tell whether a text begins with a record, or with a list of them."""
+    """Tell whether a text begins with an object, or with a list of objects or of lists."""
     return bool(_START.match(start))
 
 
@@ -43,8 +45,9 @@ class JsonTable(NamedTable):
         self._list_keys: tuple[str, ...] = ()
         self._list = self._whole_list()
         self.unit = "line" if self._list is None else "row"
-        top = itertools.islice(self._records(), TOP_ROWS)
-        self._keys = list(dict.fromkeys(keys for _, record in top for keys in _keys_in(record)))
+        with self._records() as records:
+            top = itertools.islice(records, TOP_ROWS)
+            self._keys = list(dict.fromkeys(keys for _, each in top for keys in _keys_in(each)))
         super().__init__(".".join(keys) for keys in self._keys)
         if self._list_keys:
             self.guesses.append(f"that the rows are the list {'.'.join(self._list_keys)!r}")
@@ -58,8 +61,9 @@ class JsonTable(NamedTable):
             lines.append(line)
             return [_text_at(record, keys) for keys in wanted]
 
-        rows = itertools.starmap(picked, self._records())
-        return Cells(columns_of_rows(rows, request.places), lines)
+        with self._records() as records:
+            rows = itertools.starmap(picked, records)
+            return Cells(columns_of_rows(rows, request.places), lines)
 
     def _whole_list(self) -> list[Any] | None:
         """Return the records of a file that is one JSON value. None if it is JSON Lines."""
@@ -76,22 +80,32 @@ class JsonTable(NamedTable):
             return value
         lists = (keys for keys in _keys_in(value) if _is_list_of_records(_value_at(value, keys)))
         self._list_keys = max(lists, key=lambda keys: len(_value_at(value, keys)), default=())
-        return _value_at(value, self._list_keys) if self._list_keys else [value]
+        if self._list_keys:
+            return _value_at(value, self._list_keys)
+        if all(isinstance(each, dict | list) for each in value.values()):
+            raise checks.ArgumentError(f"the file is one object: {_SHAPE}. {_FROM_PANDAS}")
+        return [value]
 
-    def _records(self) -> Iterator[tuple[int, Record]]:
-        for number, record in self._lines() if self._list is None else enumerate(self._list, 1):
-            if not isinstance(record, dict):
-                raise checks.ArgumentError(f"{self.unit} {number} is no object: {_SHAPE}")
-            yield number, record
-
-    def _lines(self) -> Iterator[tuple[int, object]]:
-        report = progress_reporter("reading the table", self._path.stat().st_size)
+    @contextmanager
+    def _records(self) -> Iterator[Iterator[tuple[int, Record]]]:
+        """Give each record with its number. The file is closed at the block's end."""
         with self._path.open(encoding="utf-8-sig") as file:
-            for number, line in enumerate(file, 1):
-                if not line.isspace():
-                    yield number, _decoded(line, f"line {number}")
-                if number % ROWS_AT_ONCE == 0:
-                    report(os.lseek(file.fileno(), 0, os.SEEK_CUR))
+            values = self._lines(file) if self._list is None else enumerate(self._list, 1)
+            yield itertools.starmap(self._checked, values)
+
+    def _checked(self, number: int, value: object) -> tuple[int, Record]:
+        if not isinstance(value, dict):
+            message = f"{self.unit} {number} is no object: {_SHAPE}. {_FROM_PANDAS}"
+            raise checks.ArgumentError(message)
+        return number, value
+
+    def _lines(self, file: TextIO) -> Iterator[tuple[int, object]]:
+        report = progress_reporter("reading the table", self._path.stat().st_size)
+        for number, line in enumerate(file, 1):
+            if not line.isspace():
+                yield number, _decoded(line, f"line {number}")
+            if number % ROWS_AT_ONCE == 0:
+                report(os.lseek(file.fileno(), 0, os.SEEK_CUR))
 
 
 def _decoded(text: str, place: str) -> Any:

@@ -86,7 +86,7 @@ class Request(NamedTuple):
         start: The first row of data, as an index into `top_rows`.
         width: How many cells a row may have.
         places: The columns that are wanted.
-        searched: Those of them that are only searched for the word "total". No cell stops a fit.
+        searched: Those of them that only tell totals and headers from data. No cell stops a fit.
         labels: Those that hold names. In a workbook, a merged one names all of its rows.
         shares: Those that hold means. In a workbook, their format may say that they are percent.
     """

@@ -15,6 +15,7 @@ from reservoir_agents.comparison import plots
 from reservoir_agents.comparison.latex import latex_file
 from reservoir_agents.study import load_study, run_study, write_report
 from reservoir_agents.study.report.leaderboard import leaderboard, score_matrix
+from reservoir_agents.study.store.folder import Failure
 
 LABELS = ["<b>a_1 & 50%</b>", "=1+1", "../x", r"_$\oops{$ [red]|", "\x1b[2J\n"]
 
@@ -112,3 +113,17 @@ def test_the_latex_compiles_with_many_scenarios_and_any_label(folder):
     assert done.returncode == 0, log[-2000:]
     assert "Float too large" not in log
     assert r"$\varepsilon$=0.1" in Path("many.tex").read_text()
+
+
+def test_labels_keep_their_own_spaces_and_joiners_but_no_control(folder):
+    labels = ["essai\u00a0: un", "実験\u3000一", "روش\u200cها"]
+    agents = dict.fromkeys([*labels, "a\x1b\u202e\u2028b"], "alg1")
+    run_study({"agents": agents, "runs": 2, "horizon": 20}, folder, workers=1)
+    write_report(folder)
+    for name in ("scores.csv", "index.html"):
+        text = (folder / "report" / name).read_text("utf-8")
+        assert all(label in text for label in labels)
+        assert r"a\x1b\u202e\u2028b" in text
+        assert r"\xa0" not in text
+    failure = Failure("s", "a\u200c\\xa0\n", True, "no")
+    assert str(failure).startswith("agent 'a\u200c\\\\xa0\\n' refuses")

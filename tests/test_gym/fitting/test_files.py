@@ -1,9 +1,12 @@
 """From each kind of file to columns of text."""
 
+import contextlib
 import gzip
 import io
 import json
+import os
 import sys
+import tempfile
 import zipfile
 from decimal import Decimal
 from pathlib import Path
@@ -207,3 +210,83 @@ def test_the_sheet_that_was_chosen_is_printed():
         sheet.append(row)
     book.save("book.xlsx")
     assert "Guessed the sheet 'ads'" in report(Path("book.xlsx"))
+
+
+def test_a_mark_inside_names_is_no_separator():
+    for mark in (" | ", "; ", "\t"):
+        rows = [(f"Promo{mark}{name}", clicks, views) for name, clicks, views in ADS]
+        assert ADS_READ in report(as_csv(("Name", "Opens", "Sent"), *rows), successes=2, trials=3)
+        assert ADS_READ in report(as_csv(*rows), successes=2, trials=3)
+
+
+@pytest.mark.parametrize("header", [[], [("name, in full", "rate")]])
+def test_decimal_commas_are_no_separator(header):
+    rows = [(f"ad {k}", f"0,{k}") for k in range(1, 10)]
+    Path("table").write_text(as_csv(*header, *rows, delimiter=";"))
+    assert fit_population("table", mean=2).mean == pytest.approx(0.5)
+
+
+SURVEY_HEADER = ("ResponseId", "Q1", "shown")
+QUESTIONS = ("ID de respuesta", "Would you\nread this?", "shown")
+IMPORT_IDS = tuple(json.dumps({"ImportId": name}) for name in SURVEY_HEADER)
+RESPONSES = [(f"R_{k}", "Yes" if won else "No", arm) for k, (arm, won) in enumerate(LOG)]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: as_csv(SURVEY_HEADER, QUESTIONS, IMPORT_IDS, *RESPONSES),
+        lambda: as_csv(SURVEY_HEADER, IMPORT_IDS, *RESPONSES),
+        lambda: as_csv(SURVEY_HEADER, *RESPONSES),
+        lambda: as_csv(*(x[1:] for x in (SURVEY_HEADER, QUESTIONS, IMPORT_IDS, *RESPONSES))),
+        lambda: workbook(SURVEY_HEADER, QUESTIONS, *RESPONSES),
+        lambda: pd.DataFrame(
+            [QUESTIONS, IMPORT_IDS, *RESPONSES[:9], QUESTIONS, IMPORT_IDS, *RESPONSES[9:]],
+            columns=SURVEY_HEADER,
+        ),
+    ],
+)
+def test_a_surveys_further_headers_are_no_pulls(make):
+    assert LOG_READ in report(make(), arm="shown", reward="Q1", success="Yes")
+
+
+@pytest.mark.parametrize("twin", ["é\u00a0x", "e\u0301 x", "é\u200b x"])
+def test_names_that_look_alike_are_one_arm_unless_exact(twin):
+    table = as_csv(("arm", "wins", "pulls"), ("é x", 1, 9), ("b", 2, 9), (twin, 3, 9), ("c", 4, 9))
+    assert "3 arms, 36 trials" in report(table)
+    assert "look alike" in report(table)
+    assert "4 arms" in report(table, exact=True)
+
+
+@pytest.mark.parametrize("orient", ["columns", "index", "split", "values"])
+def test_other_json_of_pandas_is_refused_with_the_way_to_write_it(orient):
+    frame = pd.DataFrame(ADS, columns=AD_HEADER)
+    with pytest.raises(ValueError, match='orient="records"'):
+        report(frame.to_json(orient=orient))
+    assert ADS_READ in report(frame.to_json(orient="records"))
+
+
+@pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="needs Linux's list of open files")
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: gzip.compress(written_by(write_stream)),
+        lambda: gzip.compress(written_by(parquet.write_table)),
+        lambda: (JSON_LINES + "[]\n").encode("utf-16"),
+        lambda: as_csv(NESTED.values(), *LOG, (1, 2, 3), *LOG).encode("utf-16"),
+    ],
+)
+def test_no_scratch_file_is_open_when_it_is_deleted(make, monkeypatch):
+    cleanup = tempfile.TemporaryDirectory.cleanup
+    still_open = []
+
+    def watched(folder):
+        names = [os.path.realpath(each) for each in Path("/proc/self/fd").iterdir()]
+        names += Path("/proc/self/maps").read_text().split()
+        still_open.append([name for name in names if name.startswith(folder.name)])
+        cleanup(folder)
+
+    monkeypatch.setattr(tempfile.TemporaryDirectory, "cleanup", watched)
+    with contextlib.suppress(ValueError):
+        report(make(), **NESTED)
+    assert still_open == [[]]

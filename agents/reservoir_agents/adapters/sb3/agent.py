@@ -2,7 +2,6 @@
 
 import inspect
 import os
-from pathlib import Path
 from typing import Any, Self
 
 import gymnasium
@@ -24,6 +23,7 @@ from reservoir_agents.wrapped.interface import EnvInterface
 from reservoir_agents.wrapped.normalizer import Normalizer
 from reservoir_agents.wrapped.vec_wrappers import VecNormalized
 from reservoir_gym._support import checks
+from reservoir_gym._support.paths import user_path
 from reservoir_gym.core.observation import observation_size
 
 ABOUT = "reservoir_gym_about"  # the attribute under which a model of ours records its training
@@ -66,7 +66,7 @@ class SB3Agent(PolicyAgent):
     def __init__(self, model: Any, greedy: bool = False, normalizer: object = None) -> None:
         super().__init__(greedy)
         if isinstance(model, str | os.PathLike):
-            self.model, attributes = load_model(Path(model))
+            self.model, attributes = load_model(user_path(model))
         else:
             self.model = model
             attributes = vars(model) if hasattr(model, "policy") else {}

@@ -3,7 +3,6 @@
 import itertools
 import os
 from importlib import resources
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from reservoir_agents.baselines.generalist.beliefs import Hypotheses
 from reservoir_agents.baselines.generalist.features import FEATURES
 from reservoir_gym._support import file_formats
+from reservoir_gym._support.paths import user_path
 
 
 class KindSize(NamedTuple):
@@ -53,7 +53,7 @@ def _expected_shapes() -> dict[str, tuple[int, ...]]:
 
 def read_weights(file: str | os.PathLike[str] | None) -> dict[str, np.ndarray]:
     """Read and check the arrays in a file of weights, or in the shipped file if given None."""
-    path = Path(file) if file else resources.files(__package__) / "generalist.npz"
+    path = user_path(file) if file else resources.files(__package__) / "generalist.npz"
     _, arrays = FORMAT.read_arrays(path)
     expected = _expected_shapes()
     if {name: array.shape for name, array in arrays.items()} != expected:

@@ -15,6 +15,7 @@ from reservoir_agents.study.scoring.standings import Entry, SeedStatistics, Stan
 from reservoir_agents.study.spec.lineups import scenarios_entered
 from reservoir_agents.study.spec.plan import Plan, suite_plan
 from reservoir_gym._support import checks, file_formats
+from reservoir_gym._support.safe_text import in_quotes
 from reservoir_gym._support.user_warnings import warn
 
 FORMAT = file_formats.Format("reservoir-gym entry", 1)
@@ -67,7 +68,8 @@ def entry_json(results: StudyResults, label: str, source: str, tracks: Sequence[
             and not terms.is_built_in
         ):
             warn(
-                f"{label!r} has fewer than the {_SEEDS_ASKED_FOR} training seeds that are asked for"
+                f"{in_quotes(label)} has fewer than the {_SEEDS_ASKED_FOR} training seeds that "
+                "are asked for"
             )
     entry = rows[label]
     return FORMAT.json(
@@ -118,7 +120,7 @@ def _check_track(results: StudyResults, label: str, track: str) -> None:
     own_runs = suite().scenarios[track].runs
     if runs != own_runs:
         allowed = f"the suite's own {own_runs:,}: run the study again, without --quick or --runs"
-        raise checks.refusal(f"the runs of track {track!r}", runs, allowed)
+        raise checks.refusal(f"the runs of track {in_quotes(track)}", runs, allowed)
     played = results.played(track)
     opponents = [
         x for x, spec in suite().agents.items() if track in scenarios_entered(x, spec, suite())
@@ -126,9 +128,9 @@ def _check_track(results: StudyResults, label: str, track: str) -> None:
     for name in (label, *opponents):
         if name not in played:
             raise checks.ArgumentError(
-                f"{name!r} has no score on track {track!r} ({results._why_unscored(track, name)}). "
-                "An entry needs its own, and those of the suite's opponents: run the study again, "
-                "or leave the track out of --tracks"
+                f"{in_quotes(name)} has no score on track {in_quotes(track)} "
+                f"({results._why_unscored(track, name)}). An entry needs its own, and those of "
+                "the suite's opponents: run the study again, or leave the track out of --tracks"
             )
 
 
@@ -139,7 +141,7 @@ def _check_terms(label: str, terms: Terms) -> None:
     flags = ("--trained-on", "--training-steps", "--hidden-information")
     if unstated := [flag for flag, value in zip(flags, training, strict=True) if value is None]:
         raise checks.ArgumentError(
-            f"{label!r} must state its training to be an entry. Run the study again with "
+            f"{in_quotes(label)} must state its training to be an entry. Run the study again with "
             f"{', '.join(unstated)}, which plays nothing anew; or with --training-steps 0 if it "
             "had none. In Python, Method takes the same"
         )

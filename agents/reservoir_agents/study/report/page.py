@@ -25,6 +25,7 @@ from reservoir_agents.study.scoring.slopes import horizon_sweeps
 from reservoir_agents.study.scoring.standings import standings
 from reservoir_agents.study.store.folder import Store
 from reservoir_gym._support import checks, file_formats
+from reservoir_gym._support.paths import user_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,7 +74,7 @@ def write_report(folder: str | os.PathLike[str], against: str | None = None) -> 
     if against is not None:
         against = checks.choice("against", against, results.store.lineups)
     files = _Report(results, against).files()
-    out = Path(folder) / "report"
+    out = user_path(folder) / "report"
     for name, content in files.items():
         file_formats.write_atomically(out / name, content)
     for pattern in _FILES_THAT_MAY_LAPSE:  # those of an earlier report would pass for today's

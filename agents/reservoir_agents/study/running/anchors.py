@@ -19,6 +19,7 @@ from reservoir_agents.study.running.tasks import Outcome, failure_in, failure_of
 from reservoir_agents.study.store.chunks import REFERENCE_REGRETS, StoredResult, anchors_of
 from reservoir_agents.study.store.folder import Cell, Failure, Store
 from reservoir_agents.wrapped.env_setup import EnvSetup
+from reservoir_gym._support.safe_text import in_quotes
 from reservoir_gym.envs.batch import instances_of
 from reservoir_gym.problem.instance import Instance
 
@@ -99,7 +100,7 @@ def check_stored_anchors(
     ):
         name = type(setup.variant).__name__
         how = f"those were scored as if {name} had the bare env's rules"
-        raise store.change_error(f"the scale of scenario {scenario!r}", how)
+        raise store.change_error(f"the scale of scenario {in_quotes(scenario)}", how)
 
 
 def _change_by_variant(setup: EnvSetup, seeds: list[int]) -> np.ndarray:

@@ -20,6 +20,7 @@ from reservoir_agents.study.running.user_modules import sources_of
 from reservoir_agents.study.store.folder import Cell
 from reservoir_gym import __version__
 from reservoir_gym._support import checks
+from reservoir_gym._support.safe_text import in_quotes
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -84,7 +85,9 @@ class _ClusterRunner:
                 attempts[key] += 1
                 if attempts[key] < _MAX_ATTEMPTS:
                     agent = task.cell.agent
-                    self._note(f"workers were lost under a chunk of {agent!r}: sending it again")
+                    self._note(
+                        f"workers were lost under a chunk of {in_quotes(agent)}: sending it again"
+                    )
                     running[self._submit(task)] = task
                 else:
                     reason = "each worker that took them died: pre-empted, or out of memory"

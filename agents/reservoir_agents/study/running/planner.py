@@ -10,6 +10,7 @@ from reservoir_agents.study.spec.agents import StudyAgent
 from reservoir_agents.study.spec.plan import Plan, Scenario
 from reservoir_agents.study.store.folder import Cell, Failure
 from reservoir_agents.wrapped.env_setup import EnvSetup, env_setup_of, env_setup_with_slots
+from reservoir_gym._support.safe_text import in_quotes
 
 _RUNS_CONSIDERED = 1000  # with more, a check would be no longer
 
@@ -74,7 +75,7 @@ class Planner:
             failure = failure_of(error, cell, runs)
             return Task(cell, runs, PlayPlan(agent, setup), self._seed, failure)
         for warning in plan.warnings:
-            line = f"agent {cell.agent!r}: {warning}"
+            line = f"agent {in_quotes(cell.agent)}: {warning}"
             if line not in self._noted:
                 self._noted.add(line)
                 self._note(line)

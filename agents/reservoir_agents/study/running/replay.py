@@ -17,6 +17,7 @@ from reservoir_agents.study.store.folder import Cell, Chunk, Failure, Store
 from reservoir_agents.study.store.resuming import check_same_problem
 from reservoir_agents.wrapped.env_setup import FIXED_ENV, RANDOM_ENV, env_setup_of
 from reservoir_gym._support import checks
+from reservoir_gym._support.safe_text import in_quotes
 
 # A replay of one cell has as many runs as fit in this many steps, within the bounds below.
 _STEPS_PER_REPLAY = 10**7
@@ -94,18 +95,23 @@ def outdated_agents(
             store.scenarios[scenario]
         )
         if change is None and repeats:
-            note(f"agent {label!r}: a replayed run differs, as a network's rounding allows")
+            note(
+                f"agent {in_quotes(label)}: a replayed run differs, as a network's rounding allows"
+            )
         elif change is None:
             unrepeatable.add(label)
             note(
-                f"agent {label!r} does not repeat on a seed, so a small change to it would go "
-                "unseen. check_agent tells why"
+                f"agent {in_quotes(label)} does not repeat on a seed, so a small change to it "
+                "would go unseen. check_agent tells why"
             )
         elif label in failed or may_be_corrected:
             outdated.add(label)
-            note(f"agent {label!r} plays differently now ({change}): all its runs are made afresh")
+            note(
+                f"agent {in_quotes(label)} plays differently now ({change}): all its runs are "
+                "made afresh"
+            )
         else:
-            suspects = f"agent {label!r} or scenario {scenario!r}"
+            suspects = f"agent {in_quotes(label)} or scenario {in_quotes(scenario)}"
             raise store.change_error(suspects, change, is_agent=True)
     return outdated
 
@@ -117,7 +123,10 @@ def _without_users_code(
     kept = {label: each for label, each in agents.items() if not each.agent.user_objects}
     for label in dict.fromkeys(cell.agent for cell in store.used_cells()):
         if label in agents and label not in kept:
-            note(f"agent {label!r} is not checked, so a change since its stored runs goes unseen")
+            note(
+                f"agent {in_quotes(label)} is not checked, so a change since its stored runs goes "
+                "unseen"
+            )
     return kept
 
 
@@ -128,7 +137,7 @@ def _agents_with_a_new_identity(
     for cell in store.used_cells():
         if cell.agent in agents and (change := _stated_change(store, cell, agents[cell.agent])):
             if cell.agent not in may_change:
-                raise store.change_error(f"agent {cell.agent!r}", change, is_agent=True)
+                raise store.change_error(f"agent {in_quotes(cell.agent)}", change, is_agent=True)
             changed.add(cell.agent)
     return changed
 
@@ -171,7 +180,7 @@ def _cells_to_replay(
         costs = np.cumsum([horizons[cell] + _CHECK_STEPS for cell in cells])
         skipped.update(cells[max(1, int((costs <= _IDLE_STEPS / len(idle)).sum())) :])
     if skipped:
-        scenarios = ", ".join(dict.fromkeys(repr(x.scenario) for x in used if x in skipped))
+        scenarios = ", ".join(dict.fromkeys(in_quotes(x.scenario) for x in used if x in skipped))
         note(f"networks whose weights have not changed were not all played again in {scenarios}")
     return [cell for cell in used if cell not in skipped]
 
@@ -195,7 +204,9 @@ def _first_replays(
         try:
             setup = env_setup_of(scenario.env, scenario.env_kwargs)
         except checks.ArgumentError as error:
-            note(f"the runs of scenario {label!r} are kept, but cannot be replayed: {error}")
+            note(
+                f"the runs of scenario {in_quotes(label)} are kept, but cannot be replayed: {error}"
+            )
             continue
         check_same_problem(store, label, setup)
         count = _runs_to_replay(setup.problem.horizon, _FIRST_REPLAY_RUNS)

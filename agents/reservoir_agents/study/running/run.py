@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from pathlib import Path
 
 from reservoir_agents._support import folders
 from reservoir_agents.adapters.outputs import OutputKind
@@ -23,7 +22,9 @@ from reservoir_agents.study.spec.plan import Plan, read_plan
 from reservoir_agents.study.store.folder import Failure, Store
 from reservoir_agents.study.store.resuming import record_problems, resumed_plan
 from reservoir_gym._support import checks
+from reservoir_gym._support.paths import user_path
 from reservoir_gym._support.progress import time_left_logger
+from reservoir_gym._support.safe_text import in_quotes
 
 
 def run_study(
@@ -98,7 +99,7 @@ def run_study(
         if plan.by_track:
             note("with other opponents, a lead may be over a weaker agent than a track's best")
     check = checks.boolean("check", check)
-    folder = Path(out)
+    folder = user_path(out)
     runner = _choose_runner(workers, scheduler, note)
     added: dict[str, MethodSpec] = labelled(agents, taken=plan.agents)
     with importing_from(plan.folder):
@@ -139,14 +140,17 @@ def _note_replaced_agents(store: Store, playing: Field, note: Callable[[str], No
     used = set(store.used_cells())
     for label, lineups in playing.lineups.items():
         replaced = [
-            repr(agent)
+            in_quotes(agent)
             for scenario, before in store.lineups.get(label, {}).items()
             for agent in before.all_agents
             if agent not in lineups.get(scenario, before).all_agents and (scenario, agent) in used
         ]
         if replaced:
             names = ", ".join(dict.fromkeys(replaced))
-            note(f"the row {label!r} no longer counts {names}. Those runs stay in the folder")
+            note(
+                f"the row {in_quotes(label)} no longer counts {names}. Those runs stay in the "
+                "folder"
+            )
 
 
 def _note_earlier_runs(store: Store, plan: Plan, note: Callable[[str], None]) -> None:
@@ -154,7 +158,7 @@ def _note_earlier_runs(store: Store, plan: Plan, note: Callable[[str], None]) ->
     if len(store.versions) > 1:
         note(f"{store.folder} holds runs from several package versions: see its study.json")
     known = {*plan.scenarios, *plan.left_out}
-    if dropped := [repr(label) for label in store.scenarios if label not in known]:
+    if dropped := [in_quotes(label) for label in store.scenarios if label not in known]:
         note(
             f"the scores also count scenarios of {store.folder} that the study no longer has: "
             f"{', '.join(dropped)}. To leave them out, use another folder"
@@ -166,7 +170,8 @@ def _stop_for(failures: list[Failure], store: Store, note: Callable[[str], None]
     store.save()
     for label in dict.fromkeys(failure.agent for failure in failures):
         note(
-            f"agent {label!r} can play no scenario, so nothing was played. Mend it or leave it out"
+            f"agent {in_quotes(label)} can play no scenario, so nothing was played. Mend it or "
+            "leave it out"
         )
 
 

@@ -21,6 +21,8 @@ from reservoir_agents.protocol import with_training
 from reservoir_agents.study.scoring.bootstrap import resampled_estimate, resampled_scores
 from reservoir_agents.study.store.chunks import StoredResult, read_cell
 from reservoir_agents.study.store.folder import Cell, Failure, Store
+from reservoir_gym._support.paths import user_path
+from reservoir_gym._support.safe_text import in_quotes
 from reservoir_gym._support.user_warnings import warn
 from reservoir_gym.populations.population import Population
 
@@ -98,7 +100,7 @@ class StudyResults:
         lines = [f"error: {failure}" for failure in self.failures]
         for (agent, reason), scenarios in refused.items():
             names = ", ".join(map(repr, scenarios))
-            lines.append(f"note: agent {agent!r} refuses {names}: {reason}")
+            lines.append(f"note: agent {in_quotes(agent)} refuses {names}: {reason}")
         return lines
 
     setbacks_in_words = failures_in_words  # its released name
@@ -389,7 +391,7 @@ def load_study(folder: str | os.PathLike[str]) -> StudyResults:
     def warn_of_damage(path: Path) -> None:
         warn(f"{path} is cut off or damaged: run the study again to mend it")
 
-    store = Store.open(Path(folder))
+    store = Store.open(user_path(folder))
     cells = {}
     for cell in filter(_places_in_lineups(store).__contains__, store.cells()):
         result = read_cell(

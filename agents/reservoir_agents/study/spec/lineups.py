@@ -17,6 +17,7 @@ from reservoir_agents.registry.methods import (
 from reservoir_agents.study.spec.agents import StudyAgent, build_study_agent
 from reservoir_agents.study.spec.plan import MAX_TOTAL_RUNS, Plan
 from reservoir_gym._support import checks
+from reservoir_gym._support.safe_text import in_quotes
 from reservoir_gym._support.user_warnings import warn
 
 
@@ -107,7 +108,7 @@ def build_field(plan: Plan, added: Mapping[str, MethodSpec], outputs: str | None
     for label, spec in added.items():
         if not rosters[label]:
             allowed = f"one with agents for one of {', '.join(plan.scenarios)}"
-            raise checks.refusal(f"method {label!r}", spec, allowed)
+            raise checks.refusal(f"method {in_quotes(label)}", spec, allowed)
     check_distinct_labels((label, x) for label in rosters for x in rosters[label].values())
     _check_total_runs(plan, rosters)
 
@@ -161,8 +162,8 @@ def _lineup(label: str, roster: Roster, records: Mapping[str, Training | None]) 
         return Lineup(agents, training, is_stated=is_stated)
     if (recorded := found[0] and found[0].steps) and recorded > 2 * last_steps:
         warn(
-            f"method {label!r}: its last checkpoint is said to be at {last_steps:,} steps, but "
-            f"records {recorded:,}. For training seeds, give a list and not a dict"
+            f"method {in_quotes(label)}: its last checkpoint is said to be at {last_steps:,} "
+            f"steps, but records {recorded:,}. For training seeds, give a list and not a dict"
         )
     checkpoints: dict[int, tuple[str, ...]] = {}
     for member in roster.members:

@@ -21,6 +21,8 @@ from reservoir_agents.study.spec.fingerprint import problem_summary
 from reservoir_agents.study.spec.study_file import built_in_suites, read_study_file
 from reservoir_agents.wrapped.env_setup import FIXED_ENV, env_id, env_setup_of
 from reservoir_gym._support import checks
+from reservoir_gym._support.paths import user_path
+from reservoir_gym._support.safe_text import in_quotes
 from reservoir_gym.populations.population import Population
 from reservoir_gym.problem.arguments import Numbers, Range, declared_arguments
 from reservoir_gym.problem.schedule import ScheduleLike
@@ -173,7 +175,7 @@ def _read(study: str | os.PathLike[str] | Mapping[str, object], runs: int | None
     if isinstance(study, Mapping):
         return _plan_from(study, "study", Path(), runs)
 
-    path = Path(study)
+    path = user_path(study)
     suites = built_in_suites()
     suite = checks.matching_option(os.fspath(study), suites)
     # A user's file goes before a loose spelling of a suite's name.
@@ -246,7 +248,7 @@ def _scenarios_from(
         try:
             scenarios[label] = _scenario_from(settings, folder)
         except checks.ArgumentError as error:
-            raise checks.ArgumentError(f"scenario {label!r}: {error}") from None
+            raise checks.ArgumentError(f"scenario {in_quotes(label)}: {error}") from None
     return scenarios
 
 
@@ -254,8 +256,8 @@ def _named_scenarios(table: object) -> dict[str, Mapping[str, object]]:
     """Check the `[scenarios.NAME]` tables, and return each one's settings by name."""
     named = {}
     for name, value in _checked_table("scenarios", table).items():
-        settings = _checked_table(f"scenario {name!r}", value)
-        checks.known_keys(f"scenario {name!r}", settings, _SCENARIO_KEYS)
+        settings = _checked_table(f"scenario {in_quotes(name)}", value)
+        checks.known_keys(f"scenario {in_quotes(name)}", settings, _SCENARIO_KEYS)
         named[checks.label("a scenario's name", name)] = settings
     return named
 

@@ -14,6 +14,7 @@ from reservoir_agents.benchmark.result import PER_RUN, Result
 from reservoir_agents.study.spec.plan import Scenario
 from reservoir_agents.study.store.folder import Cell, Chunk, Store
 from reservoir_agents.wrapped.env_setup import env_setup_of
+from reservoir_gym._support.safe_text import in_quotes
 from reservoir_gym._support.user_warnings import warn
 from reservoir_gym.envs.batch import instances_of
 from reservoir_gym.problem.instance import Instance
@@ -172,8 +173,8 @@ def _correct_reference_regrets(label: str, scenario: Scenario, arrays: Chunk) ->
             arrays[REFERENCE_REGRETS] = corrected
             return
     warn(
-        f"if scenario {label!r} has more than two types, its scores are too high: register "
-        f"{env} as it was when the runs were made, and open the study again"
+        f"if scenario {in_quotes(label)} has more than two types, its scores are too high: "
+        f"register {env} as it was when the runs were made, and open the study again"
     )
 
 

@@ -17,6 +17,7 @@ from reservoir_agents.study.spec.agents import Identity, is_built_in, weights_di
 from reservoir_agents.study.spec.lineups import Field, Lineup
 from reservoir_agents.study.spec.plan import Plan, Scenario, suite_plan
 from reservoir_gym._support import checks, file_formats
+from reservoir_gym._support.safe_text import in_quotes
 
 STUDY = file_formats.Format("reservoir-gym study", 3)
 CHUNK = file_formats.Format("reservoir-gym study chunk", 2)
@@ -54,7 +55,8 @@ class Failure(NamedTuple):
 
     def __str__(self) -> str:
         link = "refuses" if self.refused else "in"
-        return f"agent {self.agent!r} {link} scenario {self.scenario!r}: {self.message}"
+        who = f"agent {in_quotes(self.agent)} {link} scenario {in_quotes(self.scenario)}"
+        return f"{who}: {self.message}"
 
 
 class AgentRecord(TypedDict):

@@ -18,6 +18,7 @@ from reservoir_agents.wrapped.env_setup import (
     EnvSetup,
     env_setup_of,
 )
+from reservoir_gym._support.safe_text import in_quotes
 
 
 def resumed_plan(store: Store, plan: Plan) -> Plan:
@@ -62,7 +63,7 @@ def check_same_problem(store: Store, label: str, setup: EnvSetup) -> None:
     else:
         return
     if difference:
-        raise store.change_error(f"scenario {label!r}", difference)
+        raise store.change_error(f"scenario {in_quotes(label)}", difference)
 
 
 def record_problems(store: Store, labels: Collection[str]) -> None:
@@ -78,7 +79,7 @@ def record_problems(store: Store, labels: Collection[str]) -> None:
 def _resumed_scenario(store: Store, label: str, planned: Scenario) -> Scenario:
     stored = store.scenarios[label]
     if difference := first_difference(stored.settings, planned.settings):
-        raise store.change_error(f"scenario {label!r}", difference)
+        raise store.change_error(f"scenario {in_quotes(label)}", difference)
     check_same_problem(store, label, env_setup_of(stored.env, stored.env_kwargs))
     return replace(stored, runs=planned.runs, problem=stored.problem or planned.problem)
 

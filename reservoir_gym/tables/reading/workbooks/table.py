@@ -1,11 +1,12 @@
 """One sheet of a workbook, as a table."""
 
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from reservoir_gym._support import checks
+from reservoir_gym._support.safe_text import in_quotes
 from reservoir_gym.tables.reading.table import (
     TOP_ROWS,
     Cells,
@@ -20,7 +21,11 @@ from reservoir_gym.tables.reading.workbooks.xlsb import Xlsb
 from reservoir_gym.tables.reading.workbooks.xlsx import Xlsx
 
 MAX_UNPACKED_BYTES = 5 * 10**8
-_FORMATS_BY_PART = {"xl/workbook.xml": Xlsx, "xl/workbook.bin": Xlsb, "content.xml": Ods}
+_FORMATS_BY_PART: dict[str, Callable[[Path], Workbook]] = {
+    "xl/workbook.xml": Xlsx,
+    "xl/workbook.bin": Xlsb,
+    "content.xml": Ods,
+}
 
 
 class WorkbookTable:
@@ -70,7 +75,9 @@ class WorkbookTable:
             raise checks.refusal("sheet", None, allowed)
         ((name, sheet),) = filled.items()
         if len(self._book.is_hidden) > 1:
-            self.guesses.append(f"the sheet {name!r}, the only one with data{but_hidden} (--sheet)")
+            self.guesses.append(
+                f"the sheet {in_quotes(name)}, the only one with data{but_hidden} (--sheet)"
+            )
         return name, sheet
 
     def _with_data(self, names: list[str]) -> dict[str, Sheet]:
