@@ -8,6 +8,7 @@ import math
 import pkgutil
 import reprlib
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from decimal import Decimal
 from numbers import Real
 from pathlib import PurePath
 from typing import Any, Literal, TypeAlias, TypeGuard, TypeVar
@@ -49,7 +50,7 @@ def _as_float(value: object) -> float:
     """Return NaN for what is not a number. Text counts, since YAML reads `1e5` as a string."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real | str):
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal | str):
         return math.nan
     try:
         return float(value)

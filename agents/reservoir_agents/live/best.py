@@ -19,6 +19,8 @@ from reservoir_gym.fitting.models import Counts, fit_beta
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_REPEATS_POOLED = 5  # of one arm, so that a long and steady one does not speak for all
+
 
 class BestArm(NamedTuple):
     """The arm that `LiveRun.best` recommends.
@@ -43,16 +45,25 @@ class _Flips(NamedTuple):
     trials: float
 
 
+class _Squares(NamedTuple):
+    """The squared deviations of an arm's rewards from their mean, and those of coin flips."""
+
+    seen: float
+    of_coins: float
+
+
 def _as_flips(arms: list[Arm]) -> dict[Arm, _Flips]:
     """Weigh each arm's pulls by the spread of all arms' rewards, or by its own if that is more."""
     squares = {}
     for arm in arms:
         if arm.pulls:
             of_the_mean = arm.total_reward**2 / arm.pulls
-            squares[arm] = (arm.total_square - of_the_mean, arm.total_reward - of_the_mean)
-    repeated = [arm for arm in squares if arm.pulls > 1]
-    seen, of_coins = (math.fsum(squares[arm][part] for arm in repeated) for part in (0, 1))
-    pooled = dispersion(seen, of_coins, float(sum(arm.pulls - 1 for arm in repeated)))
+            squares[arm] = _Squares(arm.total_square - of_the_mean, arm.total_reward - of_the_mean)
+    repeats = {arm: arm.pulls - 1 for arm in squares if arm.pulls > 1}
+    weights = {arm: min(_MOST_REPEATS_POOLED / count, 1.0) for arm, count in repeats.items()}
+    seen = math.fsum(weight * squares[arm].seen for arm, weight in weights.items())
+    of_coins = math.fsum(weight * squares[arm].of_coins for arm, weight in weights.items())
+    pooled = dispersion(seen, of_coins, float(sum(repeats.values())))
     flips = {}
     for arm, (seen, of_coins) in squares.items():
         own = min(seen / of_coins, 1.0) if of_coins > 1e-12 else 0.0
@@ -110,12 +121,24 @@ def draw_arms(axes: Axes, arms: list[Arm], scale: Scale) -> None:
     means = [arm.total_score / arm.pulls for arm in tried]
     axes.scatter([arm.pulls for arm in tried], means, color="#888888", alpha=0.5, label="arms")
     if best_first(arms):
+        of_the_arms = axes.get_ylim()
         _, pulls, (mean, low, high) = best_of(arms, scale)
         label = "the best: its estimate and 95% interval"
         axes.errorbar(
             pulls, mean, [[mean - low], [high - mean]], fmt="o", color="#D55E00", label=label
         )
+        # The interval allows for rare scores at the range's ends, which would squash the arms.
+        reach = (of_the_arms[1] - of_the_arms[0]) / 2
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(
+            max(bottom, min(of_the_arms[0], mean) - reach),
+            min(top, max(of_the_arms[1], mean) + reach),
+        )
         axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.xaxis.set_minor_formatter(
+            lambda x, _: f"{x:,.0f}" if x >= 1 and f"{x:.0f}"[0] in "25" else ""
+        )
     axes.set(
         xlabel="pulls", ylabel="mean score (lower is better)" if scale.minimize else "mean reward"
     )

@@ -13,7 +13,8 @@ from typing import Self, cast
 
 from reservoir_agents.benchmark.batch_start import generators_to_seed
 from reservoir_agents.checking.plan import PlayPlan
-from reservoir_agents.live.run_state import Draw, RunState
+from reservoir_agents.live.best import best_first
+from reservoir_agents.live.run_state import Arm, Draw, RunState
 from reservoir_agents.protocol import agent_rng
 from reservoir_agents.user_objects.eval_mode import eval_mode
 from reservoir_agents.user_objects.generators import states_kept
@@ -27,10 +28,10 @@ from reservoir_gym.envs.batch import Batch
 from reservoir_gym.problem.definition import fixed_problem
 
 _DEAD_ARMS = {"means": (1, 0), "schedule": [0]}  # in this env, every reward is 0
-_NOT_SEEDED = (
-    "the agent draws from a generator that other threads may use, so that is not seeded. Its run "
-    "will not repeat, and with pulls in flight it may ask for some that it then does not use. "
-    "Return logits, and they are sampled from the run's own stream"
+NOT_SEEDED = (
+    "the agent does not repeat on a seed. While other threads run, as in a notebook, a generator "
+    "that they may share is not seeded. With pulls in flight, the agent may then ask for some that "
+    "it does not use. Return logits, and they are sampled from the run's own stream"
 )
 
 
@@ -50,6 +51,13 @@ def _step(world: World, view: View, action: int, reward: float) -> int:
 def is_only_thread() -> bool:
     """Tell whether a generator can be seeded and put back with no other thread's noticing."""
     return threading.active_count() == 1
+
+
+def _earlier_results(draw: Draw) -> Arm:
+    arm = Arm(draw.arm.text)
+    for reward in draw.rewards[: draw.earlier]:
+        arm.count(reward, reward)
+    return arm
 
 
 class LiveEpisode:
@@ -76,9 +84,10 @@ class LiveEpisode:
         earlier = [draw for draw in state.playable if draw.earlier]
         if end_warm_start is None or not earlier:
             return
-        # If there are more than slots, the worst are left out.
-        earlier.sort(key=lambda draw: sum(draw.rewards[: draw.earlier]) / draw.earlier)
-        self._draws = earlier[-self._batch.problem.max_arms :]
+        # The best come last, so that no other displaces them, and the worst are left out.
+        by_arm = {_earlier_results(draw): draw for draw in earlier}
+        ranked = best_first(list(by_arm))[: self._batch.problem.max_arms]
+        self._draws = [by_arm[arm] for arm in reversed(ranked)]
         for place, draw in enumerate(self._draws):
             for count, reward in enumerate(draw.rewards[: draw.earlier]):
                 self._action = place + 1 if count else NEW_ARM
@@ -128,7 +137,7 @@ class LiveEpisode:
         """Seed the generators that the agent draws from, so that it does the same in a replay."""
         if self._generators and not is_only_thread():
             self._generators.clear()  # for its copies too
-            warn(_NOT_SEEDED)
+            warn(NOT_SEEDED)
         with states_kept(self._generators):
             for source in self._generators:
                 step = int(self._batch.steps[0])

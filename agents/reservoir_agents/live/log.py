@@ -3,6 +3,7 @@
 import json
 import os
 import sqlite3
+import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
@@ -15,7 +16,7 @@ from reservoir_gym._support.user_warnings import warn
 
 # Version 1 had neither the events "horizon" and "add", nor these settings.
 FORMAT = Format("reservoir-gym live run", 2)
-_SETTINGS_OF_VERSION_1 = {"reward_range": [0.0, 1.0], "minimize": False}
+_SETTINGS_OF_VERSION_1 = {"reward_range": [0.0, 1.0], "minimize": False, "id": ""}
 _SECONDS_IN_SILENCE = 5  # of waiting for another process's turn to end
 _SECONDS_TO_WAIT = 600
 _TABLES = (
@@ -30,8 +31,8 @@ class Event(NamedTuple):
 
     Attributes:
         kind: What happened.
-        pull: The pull's id, for an ask, a tell or a give-back. For "horizon", the new one. For
-            "add", how many results of the same call follow.
+        pull: The pull's id, for an ask, a tell or a give-back. The two kinds that have none keep
+            `horizon` and `results_to_follow` in this column.
         draw: For an ask, which of the run's draws is pulled, counted from 0.
         arm: The arm as JSON, for a draw, a removal or an added result.
         reward: For a tell or an added result, in the user's units.
@@ -42,6 +43,26 @@ class Event(NamedTuple):
     draw: int = 0
     arm: str = ""
     reward: float = 0.0
+
+    @classmethod
+    def of_horizon(cls, horizon: int) -> "Event":
+        """Return the event of a new horizon."""
+        return cls("horizon", horizon)
+
+    @classmethod
+    def of_result(cls, arm: str, score: float, results_to_follow: int) -> "Event":
+        """Return the event of one added result."""
+        return cls("add", results_to_follow, arm=arm, reward=score)
+
+    @property
+    def horizon(self) -> int:
+        """The run's new horizon."""
+        return self.pull
+
+    @property
+    def results_to_follow(self) -> int:
+        """How many more results the same call of `add` has given."""
+        return self.pull
 
 
 class Log:
@@ -55,15 +76,16 @@ class Log:
 
     Attributes:
         settings: What the file was made with.
+        run_id: A random name that tells the run from any other.
     """
 
     def __init__(self, path: str | os.PathLike[str] | None, settings: Mapping[str, object]) -> None:
         self._path = None if path is None else user_path(path).absolute()
         self._process = os.getpid()
-        self._database = _connect(":memory:")
+        self._database = _connect(None)
         try:
-            with self.transaction(may_create=True):
-                stored = self._stored_settings(settings)
+            with self._locked():
+                stored = self._stored_settings({**settings, "id": uuid.uuid4().hex})
         except sqlite3.OperationalError as error:
             raise checks.refusal("path", path, "a file that can be written", f": {error}") from None
         except (sqlite3.DatabaseError, ValueError) as error:
@@ -71,8 +93,11 @@ class Log:
         self.settings: dict[str, Any] = _SETTINGS_OF_VERSION_1 | FORMAT._checked(
             self._path or Path(), stored
         )
+        self.run_id = str(self.settings["id"])
+
+    def let_readers_in(self) -> None:
+        """Turn on the write-ahead log, with which readers block no writer. The file keeps it."""
         if self._path:
-            # With a write-ahead log, readers block no writer. The file remembers the mode.
             with closing(_connect(self._path)) as database, suppress(sqlite3.OperationalError):
                 database.execute("PRAGMA journal_mode = WAL")
 
@@ -84,15 +109,25 @@ class Log:
             self._database.execute("INSERT INTO settings VALUES (?)", [FORMAT.json(settings)])
         elif not {"settings", "events"} <= set(tables):
             raise ValueError("it has other tables")
+        return self._read_settings()
+
+    def _read_settings(self) -> Any:
         return json.loads(self._database.execute("SELECT json FROM settings").fetchone()[0])
 
     @contextmanager
-    def transaction(self, may_create: bool = False) -> Iterator[None]:
+    def transaction(self) -> Iterator[None]:
         """Keep other processes out. All that is added within is committed, or else none of it."""
+        if self._path is not None and not self._path.exists():
+            raise FileNotFoundError(f"{self._path} has been moved or deleted")
+        with self._locked():
+            if self._path is not None and self._read_settings().get("id", "") != self.run_id:
+                raise FileNotFoundError(f"{self._path} has been replaced by another run's file")
+            yield
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
         with ExitStack() as on_exit:
             if self._path is not None:
-                if not (may_create or self._path.exists()):
-                    raise FileNotFoundError(f"{self._path} has been moved or deleted")
                 self._database = on_exit.enter_context(closing(_connect(self._path)))
             elif os.getpid() != self._process:
                 raise RuntimeError(
@@ -121,7 +156,9 @@ class Log:
         """Append an event."""
         if event.kind in ("horizon", "add"):  # an earlier release must not misread the file
             update = "UPDATE settings SET json = ?"
-            self._database.execute(update, [FORMAT.json(self.settings | {"version": 2})])
+            self._database.execute(
+                update, [FORMAT.json(self.settings | {"version": FORMAT.version})]
+            )
         self._database.execute("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", event)
 
     def after(self, count: int) -> list[Event]:
@@ -134,7 +171,19 @@ class Log:
         self._database.close()
 
 
-def _connect(place: Path | str) -> sqlite3.Connection:
+def _connect(path: Path | None) -> sqlite3.Connection:
+    place = ":memory:" if path is None else str(path)
+    is_archived = path is not None and _is_archived(path)
+    if path is not None and is_archived:  # SQLite would want to make its -wal file beside it
+        place = f"{path.as_uri()}?immutable=1"
     return sqlite3.connect(
-        place, _SECONDS_IN_SILENCE, isolation_level=None, check_same_thread=False
+        place, _SECONDS_IN_SILENCE, isolation_level=None, check_same_thread=False, uri=is_archived
     )
+
+
+def _is_archived(path: Path) -> bool:
+    """Tell whether a file holds the whole run, and lies in a folder that cannot be written."""
+    effective_ids = os.access in os.supports_effective_ids
+    if os.access(path.parent, os.W_OK, effective_ids=effective_ids) or not path.exists():
+        return False
+    return not any(os.path.exists(f"{path}{ending}") for ending in ("-wal", "-journal"))

@@ -7,26 +7,22 @@ import copy
 import json
 import os
 import threading
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
-from reservoir_agents.checking.plan import PlayPlan, State
-from reservoir_agents.checking.planning import announce, make_plan
 from reservoir_agents.comparison import plots
 from reservoir_agents.comparison.tables import Table
 from reservoir_agents.live.best import BestArm, best_first, best_of, draw_arms
-from reservoir_agents.live.episode import LiveEpisode, is_only_thread
+from reservoir_agents.live.episode import LiveEpisode
+from reservoir_agents.live.growth import OwnAdditions, OwnHorizon, warn_of_small_steps
 from reservoir_agents.live.log import Event, Log
-from reservoir_agents.live.run_state import Addition, Arm, RunState, as_json, identity
+from reservoir_agents.live.planning import live_plan
+from reservoir_agents.live.run_state import Arm, RunState, as_json, identity
 from reservoir_agents.live.scale import Scale
 from reservoir_agents.live.supply import Supply
-from reservoir_agents.protocol import OF_THE_INSTANCE, CannotPlay
-from reservoir_agents.registry.adapting import adapted
-from reservoir_agents.registry.building import AgentSpec, make_agent, name_of
-from reservoir_agents.wrapped.env_setup import FIXED_ENV, env_setup_of
+from reservoir_agents.registry.building import AgentSpec, name_of
 from reservoir_gym._support import checks
 from reservoir_gym._support.axes import given_or_new_axes
 from reservoir_gym._support.user_warnings import warn
@@ -50,6 +46,7 @@ class Pull:
     id: int
     arm: Any
     _text: str | None = field(default=None, compare=False, repr=False)  # the user may change `arm`
+    _run: str | None = field(default=None, compare=False, repr=False)  # the id of its run
 
 
 class LiveRun:
@@ -63,7 +60,8 @@ class LiveRun:
         new_arm: A function that makes an arm, or an iterable of arms. An arm is any JSON value,
             and a value that comes twice is one arm. A list is taken in order, only as far as the
             agent draws.
-        horizon: How many pulls there are in all. For a file that exists, a new one extends the run.
+        horizon: How many pulls there are in all. For a file that exists, a new one is stored at
+            the first `ask`.
         path: An SQLite file, to which each ask and tell is committed. If it exists, the run goes
             on where it stopped.
         seed: Seeds the agent.
@@ -96,27 +94,29 @@ class LiveRun:
     ) -> None:
         self._seed = checks.whole_number("seed", seed, 0)
         self._supply = Supply(new_arm)
-        self._horizon = checks.whole_number("horizon", horizon, 1)
+        horizon = checks.whole_number("horizon", horizon, 1)
         self._scale = Scale.checked(reward_range, minimize)
-        self._plan = _plan_of(agent, self._horizon, self._seed)
+        self._plan = live_plan(agent, horizon, self._seed)
         self._name = name_of(agent)
         self._lock = threading.RLock()
-        self._is_closed = False
+        self._final_state: RunState | None = None  # once it is closed
         self._state: RunState | None = None
         self._episode: LiveEpisode | None = None
-        self._additions: Counter[Addition] = Counter()  # those that this object was asked for
+        self._horizon = OwnHorizon()
+        self._additions = OwnAdditions()
         fixed = {
             "agent": self._name,
             "seed": self._seed,
             "reward_range": [self._scale.low, self._scale.high],
             "minimize": self._scale.minimize,
         }
-        self._log = Log(path, fixed | {"horizon": self._horizon})
+        self._log = Log(path, fixed | {"horizon": horizon})
         for name, value in fixed.items():
             if (stored := self._log.settings[name]) != value:
                 raise checks.refusal(name, value, f"{stored!r}, as it was when {path} was made")
-        self._horizons_passed = 0  # how many of the run's horizons this object has had
-        self.extend(self._horizon)
+        with self._turn() as state:
+            self._horizon.set(horizon, state)
+        self._log.let_readers_in()
 
     def __enter__(self) -> Self:
         return self
@@ -136,8 +136,9 @@ class LiveRun:
         """
         while True:
             with self._lock:
+                self._store_horizon()
                 with self._turn() as state:
-                    if state.spent >= min(self._horizon, state.horizons[-1]):
+                    if self._horizon.is_spent(state):
                         self._supply.warn_of_untried(state.arms)
                         return None
                     pull = self._asked(state)
@@ -159,7 +160,7 @@ class LiveRun:
         """
         reward = self._checked_score(reward)
         with self._turn() as state:
-            number = _id_of(pull, state)
+            number = self._id_of(pull, state)
             if number in state.in_flight:
                 self._log.add(Event("tell", number, reward=reward))
             elif number not in state.scores:
@@ -178,7 +179,7 @@ class LiveRun:
             ValueError: If the pull is unknown, or has been told.
         """
         with self._turn() as state:
-            number = _id_of(pull, state)
+            number = self._id_of(pull, state)
             if number in state.scores:
                 raise checks.refusal("pull", number, "one that has not been told")
             if number in state.in_flight:
@@ -187,8 +188,8 @@ class LiveRun:
     def extend(self, horizon: int) -> None:
         """Give the run another horizon, and keep all its results.
 
-        If the file shows that this step was taken before, as when a script is run again, nothing
-        is written.
+        If the file shows that the run has had this horizon and has spent it, as when a script is
+        run again, nothing is written.
 
         Args:
             horizon: How many pulls there are in all, counting those that have been made.
@@ -200,23 +201,12 @@ class LiveRun:
         horizon = checks.whole_number("horizon", horizon, 1)
         with self._lock:
             with self._turn() as state:
-                ahead = state.horizons[self._horizons_passed :]
-                if horizon in ahead:
-                    passed = self._horizons_passed + ahead.index(horizon) + 1
-                elif horizon < state.spent:
-                    allowed = f"at least the {state.spent:,} pulls that have been made"
-                    raise checks.refusal("horizon", horizon, allowed)
-                elif horizon == state.horizons[-1]:
-                    passed = len(state.horizons)
-                else:
-                    self._check_can_play(state.agents_horizon - state.horizons[-1] + horizon)
-                    self._log.add(Event("horizon", horizon))
-                    passed = len(state.horizons) + 1
-            self._horizon = horizon
-            self._horizons_passed = passed
+                self._check_can_play(state.agents_horizon - state.horizons[-1] + horizon)
+                self._horizon.set(horizon, state)
+            self._store_horizon()
 
-    def add(self, arm: object, rewards: float | Iterable[float]) -> None:
-        """Add an arm's results that were measured before. They use none of the horizon.
+    def add(self, arm: object, rewards: float | Iterable[float], *, new: bool = False) -> None:
+        """Add an arm's results that were measured elsewhere. They use none of the horizon.
 
         If the file already has these from an earlier start of your script, they are not added
         again, and you get a warning.
@@ -224,28 +214,25 @@ class LiveRun:
         Args:
             arm: Any JSON value. It need not be one of the run's arms yet.
             rewards: One reward, or one for each trial, within `reward_range`.
+            new: Whether they come from new trials, and so count even if the file has equal ones.
 
         Raises:
-            ValueError: If a reward is out of range, or there is none. Then nothing is added.
+            ValueError: If a reward is out of range, if there is none, or if the file has only the
+                first of them from an earlier start. Then nothing is added.
         """
+        new = checks.boolean("new", new)
         text = as_json(arm)
-        is_many = isinstance(rewards, Iterable) and getattr(rewards, "ndim", 1) > 0
-        if isinstance(rewards, str | bytes | Mapping):
-            raise checks.refusal("rewards", rewards, "a number, or a list of numbers")
-        listed = rewards if is_many and isinstance(rewards, Iterable) else [rewards]
-        scores = tuple(map(self._checked_score, listed))
-        if not scores:
-            raise checks.refusal("rewards", rewards, "at least one number")
+        scores = self._checked_scores(rewards)
         addition = (identity(text), scores)
         with self._lock:
             with self._turn() as state:
-                if self._additions[addition] < state.additions[addition]:
-                    warn("results that the file already has from a call of add are not added again")
-                else:
+                if new or not self._additions.repeats_the_file(addition, state):
                     self._check_can_play(state.horizons[-1] + state.added + len(scores))
-                    for following, score in zip(range(len(scores))[::-1], scores, strict=True):
-                        self._log.add(Event("add", following, arm=text, reward=score))
-            self._additions[addition] += 1
+                    if (known := state.arms.get(identity(text))) and known.is_removed:
+                        warn("the arm has been removed, so its added results are only in the table")
+                    for place, score in enumerate(scores, 1):
+                        self._log.add(Event.of_result(text, score, len(scores) - place))
+            self._additions.note(addition)
 
     def remove(self, arm: object) -> None:
         """Take out an arm that has left, so that it is never asked for or recommended again.
@@ -267,8 +254,8 @@ class LiveRun:
     @property
     def in_flight(self) -> list[Pull]:
         """The pulls that were asked for, by any process, and neither told nor given back."""
-        with self._turn() as state:
-            return [_pull_of(x, state.pulls[x].arm.text) for x in state.in_flight]
+        with self._reading() as state:
+            return [self._pull_of(x, state.pulls[x].arm.text) for x in state.in_flight]
 
     def best(self) -> BestArm:
         """Recommend the arm whose mean is most surely high, or with `minimize` most surely low.
@@ -315,10 +302,20 @@ class LiveRun:
         return ax
 
     def close(self) -> None:
-        """End the use of the run, as `with` does. Nothing is lost without this."""
+        """End the run's use, as `with` does. Its results can still be read.
+
+        Nothing is lost without this.
+        """
         with self._lock:
-            self._log.close()
-            self._is_closed = True
+            if self._final_state is None:
+                with self._turn() as state:
+                    self._final_state = state
+                self._log.close()
+
+    def __getstate__(self) -> NoReturn:
+        raise TypeError(
+            "a LiveRun cannot be pickled: give it a path, and open that in each process"
+        )
 
     def __repr__(self) -> str:
         return self._shown().text()
@@ -339,23 +336,26 @@ class LiveRun:
             ]
             for arm in best_first(arms)[:_ARMS_SHOWN]
         ]
-        with self._turn() as state:
+        with self._reading() as state:
             added = f", with {state.added:,} results added" if state.added else ""
             caption = (
-                f"{self._name}: {len(state.scores):,} of {state.horizons[-1]:,} pulls told, "
-                f"{len(state.in_flight):,} in flight, on {len(arms):,} arms{added}."
+                f"{self._name}: {len(state.scores):,} of {self._horizon.shown(state):,} pulls "
+                f"told, {len(state.in_flight):,} in flight, on {len(arms):,} arms{added}."
             )
         return Table(caption, ["arm", "pulls", "raw mean"], rows)
 
     def _arms(self) -> list[Arm]:
-        with self._turn() as state:
+        with self._reading() as state:
             return [copy.copy(arm) for arm in state.arms.values()]
+
+    def _reading(self) -> AbstractContextManager[RunState]:
+        return self._turn() if self._final_state is None else nullcontext(self._final_state)
 
     @contextmanager
     def _turn(self) -> Iterator[RunState]:
         """Have the run to ourselves, and up to date with all that has been committed."""
-        if self._is_closed:
-            raise RuntimeError("the run is closed: open its file again")
+        if self._final_state is not None:
+            raise RuntimeError("the run is closed, so it can only be read")
         with self._lock, self._log.transaction():
             # If this is interrupted, the next turn starts afresh.
             state, self._state = self._state, None
@@ -369,6 +369,26 @@ class LiveRun:
                 self._episode = None
             self._state = state
             yield state
+
+    def _store_horizon(self) -> None:
+        """Give the run this object's horizon, once. Opening a file only to look changes nothing."""
+        if not self._horizon.is_waiting:
+            return
+        with self._turn() as state:
+            if self._horizon.is_to_be_stored(state):
+                self._log.add(Event.of_horizon(self._horizon.pulls))
+                warn_of_small_steps([*state.horizons, self._horizon.pulls])
+        with self._turn() as state:
+            self._horizon.note_stored(state)
+
+    def _checked_scores(self, rewards: object) -> tuple[float, ...]:
+        dimensions = getattr(rewards, "ndim", 1)
+        if isinstance(rewards, str | bytes | Mapping) or dimensions > 1:
+            raise checks.refusal("rewards", rewards, "a number, or a list of numbers")
+        listed = rewards if isinstance(rewards, Iterable) and dimensions else [rewards]
+        if scores := tuple(map(self._checked_score, listed)):
+            return scores
+        raise checks.refusal("rewards", rewards, "at least one number")
 
     def _checked_score(self, reward: object) -> float:
         score = self._scale.checked_score(reward)
@@ -396,40 +416,18 @@ class LiveRun:
             self._log.add(Event("draw", arm=text))
         number = len(state.pulls) + 1
         self._log.add(Event("ask", number, draw.number if draw else len(state.draws)))
-        return _pull_of(number, text)
+        return self._pull_of(number, text)
 
+    def _pull_of(self, number: int, text: str) -> Pull:
+        return Pull(number, json.loads(text), text, self._log.run_id)
 
-def _pull_of(number: int, text: str) -> Pull:
-    return Pull(number, json.loads(text), text)
-
-
-def _plan_of(agent: AgentSpec, horizon: int, seed: int) -> PlayPlan:
-    adapter = adapted(make_agent(agent), for_one_run=True)
-    if told := [fact for fact in adapter.traits.knows if fact in OF_THE_INSTANCE]:
-        raise CannotPlay(
-            f"{name_of(agent)} must be told {', '.join(told)}, which real arms do not tell"
-        )
-    setup = env_setup_of(FIXED_ENV, {"horizon": horizon})
-    plan = make_plan(adapter, setup, [seed], seeds_globals=is_only_thread())
-    if plan.state is State.FRESH_COPIES:
-        raise CannotPlay(
-            "a function that keeps state cannot be copied to play ahead: write an Agent"
-        )
-    try:
-        LiveEpisode(plan, seed, horizon).copy()
-    except TypeError as error:
-        raise CannotPlay(f"the agent is copied to play ahead, and cannot be: {error}") from error
-    announce(name_of(agent), plan)
-    return plan
-
-
-def _id_of(pull: Pull | int, state: RunState) -> int:
-    number = checks.whole_number("pull", pull.id if isinstance(pull, Pull) else pull, 1)
-    if number not in state.pulls:
-        raise checks.refusal("pull", pull, "one that this run has asked for")
-    own = state.pulls[number].arm.text
-    if isinstance(pull, Pull) and identity(pull._text or as_json(pull.arm)) != identity(own):
-        raise checks.refusal(
-            "pull", pull, f"one of this run's, whose pull {number} is of {own[:60]}"
-        )
-    return number
+    def _id_of(self, pull: Pull | int, state: RunState) -> int:
+        number = checks.whole_number("pull", pull.id if isinstance(pull, Pull) else pull, 1)
+        if number not in state.pulls:
+            raise checks.refusal("pull", pull, "one that this run has asked for")
+        if isinstance(pull, Pull):
+            own = identity(state.pulls[number].arm.text)
+            is_own_arm = identity(pull._text or as_json(pull.arm)) == own
+            if not is_own_arm or pull._run not in (None, self._log.run_id):
+                raise checks.refusal("pull", pull, "one of this run's, and not another run's")
+        return number

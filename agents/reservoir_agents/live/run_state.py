@@ -1,7 +1,8 @@
 """What a run's events add up to: its arms, its draws and its pulls."""
 
+import bisect
 import json
-from collections import Counter, OrderedDict
+from collections import Counter, OrderedDict, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -13,8 +14,9 @@ from reservoir_agents.live.scale import Scale
 from reservoir_gym._support import checks
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
-# A pull is overdue after this many later tells, and twice the longest delay of any that was told.
+# A pull is overdue after this many later tells, plus twice the delay within which most were told.
 _PATIENCE = 32
+_MOST = 0.99
 
 Addition: TypeAlias = tuple[str, tuple[float, ...]]
 """One call of `LiveRun.add`: the arm's `identity`, and its scores."""
@@ -29,7 +31,6 @@ class Arm:
     total_reward: float = 0.0
     total_square: float = 0.0
     total_score: float = 0.0  # in the user's units
-    in_flight: int = 0
     draws: int = 0  # from `new_arm`
     is_removed: bool = False
 
@@ -105,7 +106,7 @@ class RunState:
         pulls: For each pull's id, its draw.
         scores: For each pull that has been told, its score.
         in_flight: The ids of the pulls that were neither told nor given back, oldest first.
-        additions: How often each addition of earlier results was made.
+        additions: By an arm's `identity`, how often each list of scores was added to it.
         revision: It rises whenever the agent must start again, since its past has changed.
     """
 
@@ -119,12 +120,12 @@ class RunState:
         self.pulls: dict[int, Draw] = {}
         self.scores: dict[int, float] = {}
         self.in_flight: dict[int, int] = {}  # with the number of tells before each was asked for
-        self.additions: Counter[Addition] = Counter()
+        self.additions: defaultdict[str, Counter[tuple[float, ...]]] = defaultdict(Counter)
         self.revision = 0
         self._scale = scale
         self._imagines_means = imagines_means
         self._awaited: OrderedDict[int, None] = OrderedDict()  # in flight, and not overdue
-        self._longest_delay = 0
+        self._delays: list[int] = []  # rising: the tells between each pull's ask and its tell
         self._all_arms = Arm("")
         self._first_draws: dict[Arm, Draw] = {}
         self._being_added: list[float] = []
@@ -173,7 +174,6 @@ class RunState:
             case "ask":
                 draw = self.pulls[event.pull] = self.draws[event.draw]
                 draw.in_flight.append(event.pull)
-                draw.arm.in_flight += 1
                 self.in_flight[event.pull] = len(self.scores)
                 self._awaited[event.pull] = None
             case "tell":
@@ -185,7 +185,7 @@ class RunState:
                 self.playable = [draw for draw in self.playable if not draw.arm.is_removed]
                 self.revision += 1
             case "horizon":
-                self.horizons.append(event.pull)
+                self.horizons.append(event.horizon)
                 self._has_just_grown = True
             case "add":
                 self._add(event)
@@ -203,8 +203,8 @@ class RunState:
         draw = self._first_draws[arm] if arm else self._new_draw(event.arm)
         draw.rewards.append(self._count(draw.arm, event.reward))
         self._being_added.append(event.reward)
-        if event.pull == 0:
-            self.additions[identity(event.arm), tuple(self._being_added)] += 1
+        if not event.results_to_follow:
+            self.additions[identity(event.arm)][tuple(self._being_added)] += 1
             self._being_added = []
 
     def _note_earlier_rewards(self) -> None:
@@ -215,8 +215,9 @@ class RunState:
             self.revision += 1
 
     def _tell(self, pull: int, score: float) -> None:
-        self._longest_delay = max(self._longest_delay, len(self.scores) - self.in_flight[pull])
+        bisect.insort(self._delays, len(self.scores) - self.in_flight[pull])
         draw = self.pulls[pull]
+        self.revision += draw.arm.is_removed  # this changes `agents_horizon`
         reward = self._count(draw.arm, score)
         if (place := self._land(pull)) is None:
             draw.rewards.append(reward)
@@ -235,7 +236,6 @@ class RunState:
     def _land(self, pull: int) -> int | None:
         """End a pull's flight. If it was overdue, return the place of its imagined reward."""
         draw = self.pulls[pull]
-        draw.arm.in_flight -= 1
         del self.in_flight[pull]
         if pull in draw.overdue:
             self.revision += 1
@@ -253,9 +253,10 @@ class RunState:
 
     def _imagine_overdue_pulls(self) -> None:
         """Let the agent go on without them. Otherwise each ask would play ahead ever further."""
+        patience = _PATIENCE + 2 * self._delays[int(_MOST * len(self._delays))]
         while self._awaited:
             pull = next(iter(self._awaited))
-            if len(self.scores) - self.in_flight[pull] <= _PATIENCE + 2 * self._longest_delay:
+            if len(self.scores) - self.in_flight[pull] <= patience:
                 return
             draw = self.pulls[pull]
             del self._awaited[pull]

@@ -1,5 +1,6 @@
 """Where a live run's new arms come from, and what stands in once there are no more."""
 
+import os
 import threading
 from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -28,6 +29,7 @@ class Supply:
         self._at_hand: deque[str] = deque()
         self._made: Counter[str] = Counter()  # by `identity`, what the function has given
         self._is_starting_over = False
+        self._process = os.getpid()
         self._removed_in_a_row = 0
         self._has_run_out = False
         self._has_said_so = False
@@ -88,5 +90,8 @@ class Supply:
         """Tell whether the function has given a removed arm, or one of an earlier start's."""
         if not self._made and known is state.first_drawn:  # as in a script that seeds itself
             self._is_starting_over = True
-        is_old = self._is_starting_over and self._made[identity(known.text)] < known.draws
+        is_forked = os.getpid() != self._process  # so others have copies of its generator
+        is_old = (self._is_starting_over or is_forked) and self._made[
+            identity(known.text)
+        ] < known.draws
         return is_old or known.is_removed

@@ -28,4 +28,5 @@ def dispersion(squares: float, squares_of_coins: float, repeats: float) -> float
         repeats: How many pulls were not the first of their arm.
     """
     seen = min(max(squares / squares_of_coins, 0.0), 1.0) if squares_of_coins > 1e-12 else 1.0
+    # The doubt must fade quickly, since the share of steady rewards may be as low as 10^-4.
     return seen + (1 - seen) / (repeats + 1) ** 3

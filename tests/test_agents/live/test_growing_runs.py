@@ -3,6 +3,8 @@
 import contextlib
 import json
 import multiprocessing
+import os
+import pickle
 import random
 import shutil
 import sqlite3
@@ -10,6 +12,8 @@ import sys
 import threading
 import warnings
 
+import numpy as np
+import pandas as pd
 import pytest
 from test_live_run import by_id, numbered, play
 
@@ -47,7 +51,7 @@ def test_a_run_that_is_extended_given_results_and_killed_ends_as_an_unbroken_one
     for dying_pull in (20, 90):
         with pytest.raises(KeyboardInterrupt), warnings.catch_warnings(action="ignore"):
             script(agent, "killed.db", dying_pull)
-    with pytest.warns(UserWarning, match="are not added again"):
+    with pytest.warns(UserWarning, match="are not added again|was last given 130"):
         assert script(agent, "killed.db") == unbroken
     assert sum(row["trials"] for row in unbroken) == 130 + 5
 
@@ -64,6 +68,7 @@ def test_what_is_refused_changes_nothing(folder):
         (lambda: run.add("old", [1, 0, 1.5]), "not 1.5.*reward_range"),
         (lambda: run.add("old", []), "at least one number"),
         (lambda: run.add("old", {"reward": 1}), "a list of numbers"),
+        (lambda: run.add("old", pd.DataFrame([1, 1])), "a list of numbers"),
         (lambda: run.tell(pull, -1), "reward_range"),
         (lambda: LiveRun("best-arm", [], 9, reward_range=(1, 1)), "the lower first"),
     ]:
@@ -83,6 +88,105 @@ def test_reopening_with_a_greater_horizon_extends_the_run(agent, folder):
             assert len(play(run, by_id)) == new_pulls
     with pytest.raises(RuntimeError, match="closed"):
         run.ask()
+    assert sum(row["trials"] for row in run.table()) == 100
+
+
+def test_a_horizon_is_stored_at_the_first_ask_so_a_look_changes_nothing(folder):
+    worker = LiveRun("halving", numbered(), 100, "run.db")
+    play(worker, by_id, pulls=10)
+    for horizon in (20, 20_000):
+        LiveRun("halving", [], horizon, "run.db").best()
+    play(worker, by_id)
+    unseen = LiveRun("halving", numbered(), 100)
+    play(unseen, by_id)
+    assert worker.table() == unseen.table()
+
+
+def test_a_horizon_that_was_cut_by_another_is_named_and_can_be_given_again(folder):
+    worker = LiveRun("halving", numbered(), 100, "run.db")
+    LiveRun("halving", [], 100, "run.db").extend(30)
+    with pytest.warns(UserWarning, match=r"last given 30. To go on, call extend\(100\)"):
+        assert len(play(worker, by_id)) == 30
+    assert len(play(LiveRun("halving", numbered(), 100, "run.db"), by_id)) == 70
+
+
+def test_extending_by_small_steps_warns():
+    run = LiveRun("best-arm", numbered(), 5)
+    run.extend(6)
+    with pytest.warns(UserWarning, match="a few pulls at a time"):
+        run.extend(7)
+
+
+def test_results_that_equal_stored_ones_count_only_if_they_are_new(folder):
+    def reopened():
+        return LiveRun("best-arm", [], 9, "run.db")
+
+    reopened().add("a", [1, 0, 1])
+    with pytest.warns(UserWarning, match='3 result.s. of "a".*new=True'):
+        reopened().add("a", [1, 0, 1])
+    with pytest.raises(ValueError, match="already has the first 3"):
+        reopened().add("a", [1, 0, 1, 1])
+    reopened().add("a", [1, 0, 1], new=True)
+    assert reopened().table()[0]["trials"] == 6
+
+
+def test_many_lucky_arms_do_not_displace_a_leader_that_was_added():
+    run = LiveRun("best-arm", numbered(), 200)
+    run.add("leader", [1] * 18 + [0] * 2)
+    for number in range(30):
+        run.add(f"lucky {number}", 1)
+    assert play(run, lambda pull: pull.arm == "leader" or pull.id % 3 == 0).count("leader") > 20
+
+
+def test_one_steady_arm_does_not_make_another_arms_few_passes_certain():
+    run = LiveRun("best-arm", [], 9)
+    run.add("steady", [0.29, 0.31] * 1000)
+    for number in range(20):
+        run.add(number, [1, 0, number % 2, number % 3 == 0])
+    run.add("lucky", [1] * 5)
+    assert run.best().arm == "lucky"
+    assert run.best().estimate.mean < 0.8
+
+
+def test_a_removed_arms_late_result_leaves_a_reopened_run_exact(folder):
+    def table(reopens):
+        run = LiveRun("halving", range(999), 60, f"{reopens}.db")
+        pulls = [run.ask() for _ in range(5)]
+        for pull in pulls:
+            run.remove(pull.arm)
+        play(run, by_id, pulls=1)
+        for pull in pulls:
+            run.tell(pull, 1)
+        run = LiveRun("halving", range(999), 60, f"{reopens}.db") if reopens else run
+        with warnings.catch_warnings(action="ignore"):
+            play(run, by_id)
+        return run.table()
+
+    assert table(reopens=True) == table(reopens=False)
+
+
+def test_a_file_that_another_run_has_replaced_is_not_written(folder):
+    stale = LiveRun("halving", numbered(), 50, "run.db")
+    pull = stale.ask()
+    os.remove("run.db")
+    fresh = LiveRun("halving", numbered(), 50, "run.db")
+    assert fresh.ask() == pull
+    with pytest.raises(FileNotFoundError, match="replaced"):
+        stale.tell(pull, 1)
+    with pytest.raises(ValueError, match="another run's"):
+        fresh.tell(pull, 1)
+    with pytest.raises(TypeError, match="give it a path"):
+        pickle.dumps(fresh)
+
+
+def test_a_run_in_a_folder_that_cannot_be_written_can_be_read(folder):
+    with LiveRun("halving", numbered(), 20, "run.db") as run:
+        play(run, by_id)
+    folder.chmod(0o555)
+    try:
+        assert LiveRun("halving", [], 20, "run.db").table() == run.table()
+    finally:
+        folder.chmod(0o755)
 
 
 def test_best_arm_starts_from_added_results_and_still_searches():
@@ -168,7 +272,7 @@ def _spend(run, spent):
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 @pytest.mark.parametrize("path", [None, "run.db"])
 def test_forked_workers_share_a_stored_run_and_are_refused_any_other(path, folder):
-    run = LiveRun("best-arm", lambda: random.randrange(10**9), 60, path)
+    run = LiveRun("best-arm", np.random.default_rng(0).random, 60, path)
     run.tell(run.ask(), 1)
     context = multiprocessing.get_context("fork")
     spent = context.Queue()
@@ -180,6 +284,11 @@ def test_forked_workers_share_a_stored_run_and_are_refused_any_other(path, folde
         worker.join()
     if path:
         assert sum(outcomes) + 1 == sum(row["trials"] for row in run.table()) == 60
+        with contextlib.closing(sqlite3.connect(path)) as database:
+            (draws,) = database.execute(
+                "SELECT count(*) FROM events WHERE kind = 'draw'"
+            ).fetchone()
+        assert draws == len(run.table())
     else:
         assert all("give it a path" in each for each in outcomes)
 
