@@ -121,25 +121,23 @@ def draw_arms(axes: Axes, arms: list[Arm], scale: Scale) -> None:
     means = [arm.total_score / arm.pulls for arm in tried]
     axes.scatter([arm.pulls for arm in tried], means, color="#888888", alpha=0.5, label="arms")
     if best_first(arms):
-        of_the_arms = axes.get_ylim()
+        bottom, top = axes.get_ylim()
         _, pulls, (mean, low, high) = best_of(arms, scale)
         label = "the best: its estimate and 95% interval"
         axes.errorbar(
             pulls, mean, [[mean - low], [high - mean]], fmt="o", color="#D55E00", label=label
         )
         # The interval allows for rare scores at the range's ends, which would squash the arms.
-        reach = (of_the_arms[1] - of_the_arms[0]) / 2
-        bottom, top = axes.get_ylim()
-        axes.set_ylim(
-            max(bottom, min(of_the_arms[0], mean) - reach),
-            min(top, max(of_the_arms[1], mean) + reach),
-        )
+        reach = (top - bottom) / 2
+        axes.set_ylim(min(bottom, max(low, mean - reach)), max(top, min(high, mean + reach)))
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:,.0f}")
-        axes.xaxis.set_minor_formatter(
-            lambda x, _: f"{x:,.0f}" if x >= 1 and f"{x:.0f}"[0] in "25" else ""
-        )
+        axes.xaxis.set_minor_formatter(_minor_label)
     axes.set(
         xlabel="pulls", ylabel="mean score (lower is better)" if scale.minimize else "mean reward"
     )
     axes.legend(frameon=False)
+
+
+def _minor_label(pulls: float, _: float) -> str:
+    return f"{pulls:,.0f}" if pulls >= 1 and f"{pulls:.0f}"[0] in "25" else ""

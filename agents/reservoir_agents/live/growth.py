@@ -32,7 +32,10 @@ class OwnHorizon:
             raise checks.refusal("horizon", horizon, allowed)
         self.pulls = horizon
         self.is_waiting = not is_finished_stage
-        self._passed += ahead.index(horizon) + 1 if is_finished_stage else 0
+        if is_finished_stage:
+            self._passed += ahead.index(horizon) + 1
+        elif horizon == state.horizons[-1]:
+            self.note_stored(state)
 
     def is_to_be_stored(self, state: RunState) -> bool:
         """Tell whether the run must still be given this horizon."""

@@ -28,7 +28,8 @@ def live_plan(agent: AgentSpec, horizon: int, seed: int) -> PlayPlan:
     except TypeError as error:
         raise CannotPlay(f"the agent is copied to play ahead, and cannot be: {error}") from error
     if not is_only_thread():  # the check has then seeded no global generator, the likeliest cause
-        causes = (NOT_SEEDED if x == messages.DOES_NOT_REPEAT else x for x in plan.warnings)
-        plan = plan._replace(warnings=tuple(causes))
+        found = plan.warnings_of_checks
+        causes = (NOT_SEEDED if each == messages.DOES_NOT_REPEAT else each for each in found)
+        plan = plan._replace(warnings_of_checks=tuple(causes))
     announce(name_of(agent), plan)
     return plan
