@@ -7,7 +7,8 @@ import unicodedata
 
 _CONTROL_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")  # controls, lone surrogates, and ends of lines
 _REORDERING = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"  # these move later cells
-_CODE = re.compile(r"\\(?:\\|(?P<digits>xa[0d]|u[0-9a-f]{4}|U000[0-9a-f]{5}))")
+_JOINERS = "\N{ZERO WIDTH NON-JOINER}\N{ZERO WIDTH JOINER}"
+_CODE = re.compile(r"\\(?:\\|(?P<digits>xa0|u[0-9a-f]{4}))")
 
 _ASCII_STAND_INS = {
     "α": "alpha",
@@ -52,19 +53,23 @@ def escape_controls(text: str) -> str:
 
 
 def shown_as_typed(printed: str) -> str:
-    """Undo the codes that `repr` has given to the spaces, joiners and marks in a text."""
+    """Undo the codes that `repr` has given to spaces and joiners.
+
+    Other invisible marks keep theirs, since one may be the very cause of a refusal.
+    """
 
     def restored(code: re.Match[str]) -> str:
         if not code["digits"]:  # a backslash of the text's own
             return code[0]
         character = chr(int(code["digits"][1:], 16))
-        return code[0] if _is_control(character) else character
+        is_of_a_word = unicodedata.category(character) == "Zs" or character in _JOINERS
+        return character if is_of_a_word else code[0]
 
     return _CODE.sub(restored, printed)
 
 
 def in_quotes(text: str) -> str:
-    """Quote a user's label for a message, with only its control characters spelled out."""
+    """Quote a user's label for a message, with its spaces and joiners as they are."""
     return shown_as_typed(repr(text))
 
 

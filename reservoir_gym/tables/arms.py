@@ -44,7 +44,7 @@ def read_arms(data: object, asked: ColumnsAsked, options: Options) -> Arms:
         except checks.ArgumentError as error:  # a wrong guess may be the cause
             raise checks.ArgumentError(". ".join([str(error), *how_read])) from None
         shapes.refuse_idle_options(columns, options)
-        request = _request(columns, header.start)
+        request = _request(columns, header.start, survey.id_places(columns.names, table.top_rows))
         cells = table.read(request)
         is_comma_separated = getattr(table, "separator", None) == ","
     if "arm" in columns.places and not options.exact:
@@ -58,10 +58,10 @@ def read_arms(data: object, asked: ColumnsAsked, options: Options) -> Arms:
     return Arms(successes, trials, rows.count, columns.shape, notes)
 
 
-def _request(columns: Columns, start: int) -> Request:
+def _request(columns: Columns, start: int, id_places: list[int]) -> Request:
     roles = columns.places
     used = [place for places in roles.values() for place in places]
-    telling = [*shapes.label_places(columns), *survey.id_places(columns.names)]
+    telling = [*shapes.label_places(columns), *id_places]
     searched = [place for place in telling if place not in used]
     return Request(
         start=start,

@@ -17,7 +17,7 @@ ERRORS = frozenset(
 )
 UNCOMPUTED = "#UNCOMPUTED!"  # our word for a formula that was saved without its value
 # What programs write for a missing value. Among numbers, more words can mean nothing else.
-MISSING_NAMES = ERRORS | {"<NA>", "NaN", "nan", "NULL", "null", "\\N"}
+MISSING_NAMES = frozenset({"<NA>", "NaN", "nan", "NULL", "null", "\\N"})
 MISSING_LABELS = MISSING_NAMES | {"NA"}  # as a name, NA may be Namibia
 MISSING_OR_CLASS = frozenset({".", "-", "--", "None", "N/A", "n/a"})  # these may be answers too
 _MISSING_NUMBERS = frozenset(

@@ -87,11 +87,10 @@ def _state(word: str, missing: set[str]) -> State:
 
 def _missing_labels(answers: TextColumn, gold: TextColumn, options: Options) -> set[str]:
     if options.missing is not None:
-        return {
-            word for word in (*answers.words, *gold.words) if cells.is_among(word, options.missing)
-        }
+        words = (*answers.words, *gold.words)
+        return {word for word in words if cells.is_among(word, options.missing)} | cells.ERRORS
     classes = cells.MISSING_OR_CLASS.intersection(answers.words, gold.words)
-    return set(cells.MISSING_LABELS | (cells.MISSING_OR_CLASS - classes))
+    return set(cells.ERRORS | cells.MISSING_LABELS | (cells.MISSING_OR_CLASS - classes))
 
 
 def _meanings(word: str, decimal: str | None) -> set[Hashable]:

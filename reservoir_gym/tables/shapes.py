@@ -214,6 +214,7 @@ def _leave_out_gaps(
     is_empty = np.zeros(len(rows.kept), bool)
     for place in rows.columns.places.get("arm", ()):
         is_empty |= ~rows.text(place).where(bool)
+        rows.leave_out(rows.text(place).where(cells.ERRORS.__contains__), "whose arm is an error")
         missing_names = cells.MISSING_NAMES if options.missing is None else options.missing
         rows.leave_out(
             rows.text(place).where(missing_names.__contains__), "whose arm is missing", "--missing"

@@ -56,7 +56,7 @@ class ImportSpec(NamedTuple):
 def parse_spec(text: str) -> BuiltInSpec | FileSpec | ImportSpec:
     """Tell which of the three forms a text has, and split it."""
     spec = built_in_spec(text) or _file_spec(text) or _import_spec(text)
-    if spec is None and os.path.isdir(text):
+    if spec is None and os.path.isdir(user_path(text)):
         raise checks.refusal(
             "an agent's folder", text, "one with a best.zip: name the model's file"
         )

@@ -77,6 +77,7 @@ def _is_path(attribute: str, text: str) -> bool:
     """
     if not text or "\0" in text or "\n" in text:
         return False
+    text = str(user_path(text)) if text.startswith("~") else text
     folder = os.path.dirname(text)
     if folder and folder != os.path.dirname(folder):  # it is in a folder, and not just "/v1"
         return os.path.isdir(folder)

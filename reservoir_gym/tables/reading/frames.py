@@ -1,5 +1,6 @@
 """Tables in memory: those of pandas and Polars, a list of dicts, and whatever speaks Arrow."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -88,6 +89,12 @@ def _column_of_pandas(series: Any) -> TextColumn:
 
 def _array_of_polars(series: Any) -> pyarrow.Array:
     """Arrow has no type for Python's objects or for integers of 128 bits, so they become text."""
-    if any(name in str(series.dtype) for name in ("Object", "Int128")):
-        return pyarrow.array(map(as_text, series.to_list()), pyarrow.large_string())
-    return series.to_arrow()
+    kind = series.dtype.base_type().__name__
+    if kind != "Object":
+        with suppress(pyarrow.ArrowInvalid):
+            return series.to_arrow()
+    if kind == "Struct":
+        fields = series.struct.fields
+        arrays = [_array_of_polars(series.struct.field(name)) for name in fields]
+        return pyarrow.StructArray.from_arrays(arrays, fields)
+    return pyarrow.array(map(as_text, series.to_list()), pyarrow.large_string())

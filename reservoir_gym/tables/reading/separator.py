@@ -35,15 +35,17 @@ def guess_separator(sample: str, is_header: Callable[[list[str]], bool]) -> str:
 def _commas_fit_better(lines: list[str], other: str) -> bool:
     """Tell whether another mark only stands inside cells, as the bar in "Promo | April,12,300".
 
-    Then the header lacks it, and commas give more lines one width. Or else only commas set any
-    number apart.
+    Then commas split a header and the rows alike, and the other mark has no claim of its own. A
+    title with one comma, over numbers with decimal commas, is no such header.
     """
     width = _usual_width(lines, ",")[0]
     first = next(line for line in lines if len(_cells_of(line, ",")) == width)
     rest = lines[lines.index(first) :]
+    if _has_numbers([first], ",") or _usual_width(rest, ",")[1] < _usual_width(rest, other)[1]:
+        return False
     if other in first:
-        return not _has_numbers(rest, other) and _has_numbers(rest, ",")
-    return _usual_width(rest, ",")[1] > _usual_width(rest, other)[1]
+        return _has_numbers(rest, ",") and not _has_numbers(rest, other)
+    return width > 2 or not _has_numbers(rest, other)
 
 
 def _cells_of(line: str, separator: str) -> list[str]:

@@ -186,10 +186,10 @@ def as_text(value: object) -> str:
 def _text_of_bytes(value: bytes) -> str:
     """Some programs store text as bytes. Any other bytes are spelled out."""
     try:
-        text = value.decode()
+        text = trimmed(value.decode())
     except UnicodeDecodeError:
         return repr(value)
-    return text if text.isprintable() and text == trimmed(text) else repr(value)
+    return text if text.isprintable() else repr(value)
 
 
 def _is_whole(value: Decimal) -> bool:

@@ -140,7 +140,7 @@ OF_PANDAS = {
     "interval": pd.interval_range(0, 3),
     "nanoseconds": pd.to_datetime([1, 2, 3], utc=True),
     "timedelta": pd.to_timedelta([1, 2, 3]),
-    "bytes": [b"a", b"\xff", b"a "],
+    "bytes": [b"a", b"\xff", b"\0"],
     "arrays": [np.r_[np.zeros(600), middle, np.zeros(600)] for middle in range(3)],
 }
 
@@ -185,6 +185,11 @@ def test_the_types_of_polars(names):
             sums(Path("table"))
     else:
         assert_read_rightly(Path("table"))
+
+
+def test_a_struct_of_polars_keeps_its_fields():
+    frame = pl.DataFrame({"name": ARM_OF_ROW, **COUNTS}, schema_overrides={"name": pl.Int128})
+    assert sums(frame.select(pl.struct(ObjectId="name").alias("s"), *COUNTS), "s.ObjectId") == SUMS
 
 
 def test_python_objects_name_arms_by_their_values():

@@ -216,10 +216,11 @@ def test_a_mark_inside_names_is_no_separator():
     for mark in (" | ", "; ", "\t"):
         rows = [(f"Promo{mark}{name}", clicks, views) for name, clicks, views in ADS]
         assert ADS_READ in report(as_csv(("Name", "Opens", "Sent"), *rows), successes=2, trials=3)
-        assert ADS_READ in report(as_csv(*rows), successes=2, trials=3)
+        header = (f"Name{mark}Week", "Opens", "Sent")
+        assert ADS_READ in report(as_csv(header, *rows), successes=2, trials=3)
 
 
-@pytest.mark.parametrize("header", [[], [("name, in full", "rate")]])
+@pytest.mark.parametrize("header", [[], [("name, in full", "rate")], [("Report, April",)]])
 def test_decimal_commas_are_no_separator(header):
     rows = [(f"ad {k}", f"0,{k}") for k in range(1, 10)]
     Path("table").write_text(as_csv(*header, *rows, delimiter=";"))
@@ -239,6 +240,7 @@ RESPONSES = [(f"R_{k}", "Yes" if won else "No", arm) for k, (arm, won) in enumer
         lambda: as_csv(SURVEY_HEADER, IMPORT_IDS, *RESPONSES),
         lambda: as_csv(SURVEY_HEADER, *RESPONSES),
         lambda: as_csv(*(x[1:] for x in (SURVEY_HEADER, QUESTIONS, IMPORT_IDS, *RESPONSES))),
+        lambda: as_csv(("V1", *SURVEY_HEADER[1:]), QUESTIONS, *RESPONSES),
         lambda: workbook(SURVEY_HEADER, QUESTIONS, *RESPONSES),
         lambda: pd.DataFrame(
             [QUESTIONS, IMPORT_IDS, *RESPONSES[:9], QUESTIONS, IMPORT_IDS, *RESPONSES[9:]],

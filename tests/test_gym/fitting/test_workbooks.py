@@ -12,6 +12,8 @@ The files in data/workbooks hold one made-up table, as LibreOffice and SheetJS s
     waited  half a day, but -1.7e12 days for k = 1
     day     one of three dates
     won     TRUE in each ad's first row
+
+In split_emoji.xls, xlwt has split an emoji of an unused column over two records.
 """
 
 import re
@@ -40,6 +42,12 @@ def test_merged_names_hold_all_their_rows_and_an_error_is_no_blank(book):
     assert "4 arms, 220 trials, 73 successes" in text
     assert "marked '#N/A'" in text
     assert "the only one with data, but for the hidden ['Lists']" in text
+
+
+@pytest.mark.parametrize("name", ["libreoffice.xls", "libreoffice.ods"])
+def test_a_time_is_written_as_its_clock_shows_it(name):
+    text = report(FOLDER / name, arm="ad", reward="waited", success="12:00:00", missing="#VALUE!")
+    assert " 11 successes" in text
 
 
 def test_dates_name_arms_and_truths_are_rewards(book):
@@ -98,14 +106,31 @@ def test_an_odd_cell_stops_a_fit_only_if_its_column_is_used(cell):
     path = saved(("odd", *AD_HEADER), *((1, *row) for row in ADS))
     path = edited(path, SHEET, lambda xml: re.sub(rb'(?<=r="A3" ).*?(?=</c>)', cell, xml))
     assert ADS_READ in report(path)
-    if b"<v/>" not in cell:
-        with pytest.raises(ValueError, match="cell A3 "):
-            report(path, successes="odd", trials="impressions")
+    with pytest.raises(ValueError, match="cell A3 "):
+        report(path, successes="odd", trials="impressions")
 
 
 def test_an_error_is_no_arms_name_and_totals_need_not_be_computed():
     path = saved(AD_HEADER, *ADS, ("#REF!", 1, 9), ("Total", "=SUM(B2:B26)", "=SUM(C2:C26)"))
     assert ADS_READ in report(path, arm="ad")
+    assert ADS_READ in report(path, arm="ad", missing="skipped")
+
+
+def test_two_errors_are_no_right_answer():
+    rows = [(arm, answer, "a") for arm in "wxyz" for answer in "abb"] + [("w", "#N/A", "#N/A")]
+    path = saved(("arm", "answer", "gold"), *rows)
+    assert "12 trials, 4 successes" in report(path, reward="answer", gold="gold", missing="skipped")
+
+
+def test_an_ods_may_name_its_errors_in_the_users_language():
+    path = edited(FOLDER / "libreoffice.ods", "content.xml", lambda x: x.replace(b"#N/A", b"#NV"))
+    assert "marked '#N/A'" in report(path, arm="ad")
+
+
+def test_an_xls_that_only_calamine_reads_is_read_with_a_warning():
+    text = report(FOLDER / "split_emoji.xls")
+    assert "300 arms, 6,000 trials" in text
+    assert "only this workbook's values" in text
 
 
 def with_a_prefix(xml):

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple, Protocol
 
 from reservoir_gym._support import checks
+from reservoir_gym.tables.cells import ERRORS
 
 MAX_CELLS = 5 * 10**7  # from A1 to the last cell, since empty ones take memory too
 BUILT_IN_PERCENT_FORMATS = {9: "0%", 10: "0.00%"}
@@ -16,7 +17,8 @@ ERRORS_BY_CODE = {
     0x24: "#NUM!",
     0x2A: "#N/A",
 }
-_DAYS_TO_YEAR_10000 = 2_958_466
+_NOT_AVAILABLE = ("#NV", "#N/D", "#N/B", "#Н/Д")
+_DAYS_TO_YEAR_9996 = 2_957_004  # which is the year 10,000 where dates count from 1904
 _PADDING = re.compile(r"[_*].")  # in a number format, as wide as the character that follows
 _LITERAL_TEXT = re.compile(r'"[^"]*"|\\.')
 
@@ -59,9 +61,16 @@ def check_size(rows: int, columns: int) -> None:
     checks.whole_number("a sheet's rows × columns", rows * columns, 0, MAX_CELLS)
 
 
+def error_text(shown: str) -> str:
+    """Return the usual text of an error cell. Some programs save it in the user's language."""
+    if shown in _NOT_AVAILABLE:
+        return "#N/A"
+    return shown if shown in ERRORS else "#VALUE!"
+
+
 def may_be_date(days: float) -> bool:
     """Tell whether a number can be shown as a date. Any other is a number, whatever its format."""
-    return 0 <= days < _DAYS_TO_YEAR_10000
+    return 0 <= days < _DAYS_TO_YEAR_9996
 
 
 def with_percent_sign(number: float, number_format: str) -> float | str:

@@ -19,8 +19,9 @@ _CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:
 _CELLS = (f"{_TABLE}table-cell", f"{_TABLE}covered-table-cell")
 _SPACES = {f"{_TEXT}s": " ", f"{_TEXT}tab": "\t", f"{_TEXT}line-break": "\n"}
 _LONGEST_SPACE = 1000
+_TIME_OF_DAY = re.compile(r"PT(\d+)H(\d+)M([\d.]+)S")
 _DIGITS = re.compile(r"\d+(?:[.,]\d+)?")
-_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|Err:\d+")  # some programs save these beside a value of 0
+_ERROR = re.compile(r"#[^\W\d][\w/]*[!?]?|Err:\d+")  # some programs save these beside a value of 0
 
 
 class _Percent(NamedTuple):
@@ -101,15 +102,18 @@ def _value(cell: Element) -> object:
     """Return what a cell holds, by the type that it declares."""
     kind = cell.get(f"{_OFFICE}value-type")
     shown = "\n".join("".join(_pieces(line)) for line in cell if line.tag == f"{_TEXT}p")
-    if "error" in (kind, cell.get(_CALC_TYPE)) or _ERROR.fullmatch(shown):
-        return shown if shown.startswith("#") else "#VALUE!"
+    if "error" in (kind, cell.get(_CALC_TYPE)) or (kind != "string" and _ERROR.fullmatch(shown)):
+        return base.error_text(shown)
     if kind in ("float", "currency", "percentage"):
         return _number(cell.get(f"{_OFFICE}value", ""), kind, shown)
     if kind == "boolean":
         return cell.get(f"{_OFFICE}boolean-value", "").lower() == "true"
     if kind is None and not len(cell) and cell.get(f"{_TABLE}formula"):
         return UNCOMPUTED
-    return cell.get(f"{_OFFICE}{kind}-value") or shown  # a string, a date or a time
+    saved = cell.get(f"{_OFFICE}{kind}-value") or shown
+    if kind == "time" and (time := _TIME_OF_DAY.fullmatch(saved)):
+        return ":".join(part.zfill(2) for part in time.groups())
+    return saved.replace("T", " ") if kind == "date" else saved  # as the other formats give them
 
 
 def _number(saved: str, kind: str, shown: str) -> object:

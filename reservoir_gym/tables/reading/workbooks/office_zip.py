@@ -9,12 +9,10 @@ import posixpath
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import cast
 from xml.etree import ElementTree
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-from reservoir_gym.tables.reading.workbooks.base import MergedCells, Sheet
+from reservoir_gym.tables.reading.workbooks.base import Sheet
+from reservoir_gym.tables.reading.workbooks.calamine import PlainWorkbook
 
 
 class OfficeZip:
@@ -29,12 +27,9 @@ class OfficeZip:
         with zipfile.ZipFile(path) as archive:
             self._members = {_plain(name): name for name in archive.namelist()}
         with path.open("rb") as file:
-            self._sheets = CalamineWorkbook.from_filelike(file).sheets_metadata
-        self.is_hidden = {
-            sheet.name: sheet.visible != SheetVisibleEnum.Visible
-            for sheet in self._sheets
-            if sheet.typ == SheetTypeEnum.WorkSheet
-        }
+            book = PlainWorkbook(file)
+        self._names = book.names
+        self.is_hidden = book.is_hidden
 
     def read(self, part: str) -> bytes:
         """Return a part's content, or nothing if there is no such part."""
@@ -46,19 +41,14 @@ class OfficeZip:
     def parts_of_sheets(self, links_part: str, link_ids: Sequence[str]) -> dict[str, str]:
         """Return each sheet's part by its name, given the id of each sheet's link in order."""
         links = ElementTree.fromstring(self.read(links_part))
-        parts = {
-            link.get("Id"): _plain(posixpath.join("xl", link.get("Target", ""))) for link in links
-        }
-        pairs = zip(self._sheets, link_ids, strict=True)
-        return {sheet.name: parts[link].replace("xl/xl/", "xl/") for sheet, link in pairs}
+        parts = {link.get("Id"): _part_at(link.get("Target", "")) for link in links}
+        pairs = zip(self._names, link_ids, strict=True)
+        return {name: parts[link] for name, link in pairs}
 
     def sheet(self, name: str, part: str, mended: bytes | None) -> Sheet:
         """Read a sheet, with `mended` in place of its part unless that is None."""
         with self._path.open("rb") if mended is None else self._copy_with(part, mended) as file:
-            sheet = CalamineWorkbook.from_filelike(file).get_sheet_by_name(name)
-        rows = cast(list[list[object]], sheet.to_python(skip_empty_area=False))
-        ranges = sheet.merged_cell_ranges or []
-        return Sheet(rows, [MergedCells(left, top, bottom) for (top, left), (bottom, _) in ranges])
+            return PlainWorkbook(file).sheet(name)
 
     def _copy_with(self, part: str, content: bytes) -> io.BytesIO:
         copy = io.BytesIO()
@@ -67,6 +57,11 @@ class OfficeZip:
                 target.writestr(member, content if plain == part else source.read(member))
         copy.seek(0)
         return copy
+
+
+def _part_at(target: str) -> str:
+    """A link should start from the folder xl, or with a slash. Some name that folder anyway."""
+    return _plain(target if target.startswith(("/", "xl/")) else f"xl/{target}")
 
 
 def _plain(part: str) -> str:

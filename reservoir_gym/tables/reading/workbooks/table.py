@@ -7,6 +7,7 @@ from pathlib import Path
 
 from reservoir_gym._support import checks
 from reservoir_gym._support.safe_text import in_quotes
+from reservoir_gym.tables.cells import UNCOMPUTED
 from reservoir_gym.tables.reading.table import (
     TOP_ROWS,
     Cells,
@@ -15,12 +16,17 @@ from reservoir_gym.tables.reading.table import (
     as_text,
 )
 from reservoir_gym.tables.reading.workbooks.base import Sheet, Workbook
+from reservoir_gym.tables.reading.workbooks.calamine import PlainWorkbook
 from reservoir_gym.tables.reading.workbooks.ods import Ods
 from reservoir_gym.tables.reading.workbooks.xls import Xls
 from reservoir_gym.tables.reading.workbooks.xlsb import Xlsb
 from reservoir_gym.tables.reading.workbooks.xlsx import Xlsx
 
 MAX_UNPACKED_BYTES = 5 * 10**8
+_VALUES_ALONE = (
+    "Warning: only this workbook's values could be read. An error cell counts as blank, and a "
+    "percentage as its share of 1. To avoid that, save it as xlsx."
+)
 _FORMATS_BY_PART: dict[str, Callable[[Path], Workbook]] = {
     "xl/workbook.xml": Xlsx,
     "xl/workbook.bin": Xlsb,
@@ -38,6 +44,7 @@ class WorkbookTable:
         self.guesses: list[str] = []
         with _refusing_damage():
             self._book = _opened(path)
+            self._notes = (_VALUES_ALONE,) if isinstance(self._book, PlainWorkbook) else ()
             if sheet is None:
                 self._name, self._sheet = self._guessed_sheet()
             else:
@@ -61,7 +68,7 @@ class WorkbookTable:
             builder.add_cells([as_text(value) for value in values[request.start :]])
             columns[place] = builder.column()
         lines = range(request.start + 1, len(self._sheet.rows) + 1)
-        return Cells(columns, lines, has_addresses=True)
+        return Cells(columns, lines, self._notes, has_addresses=True)
 
     def _guessed_sheet(self) -> tuple[str, Sheet]:
         """Return the only sheet with data. Hidden ones count only if no other has any."""
@@ -81,13 +88,24 @@ class WorkbookTable:
         return name, sheet
 
     def _with_data(self, names: list[str]) -> dict[str, Sheet]:
-        return {name: sheet for name in names if (sheet := self._book.sheet(name)).rows}
+        sheets = {name: self._book.sheet(name) for name in names}
+        return {
+            name: sheet
+            for name, sheet in sheets.items()
+            if any(value not in ("", UNCOMPUTED) for row in sheet.rows for value in row)
+        }
 
 
 def _opened(path: Path) -> Workbook:
     with path.open("rb") as file:
         if file.read(2) != b"PK":
-            return Xls(path)
+            try:
+                return Xls(path)
+            except (
+                Exception
+            ):  # xlrd is the stricter, as with an emoji that is split over two records
+                file.seek(0)
+                return PlainWorkbook(file)
     with zipfile.ZipFile(path) as archive:
         parts = {name.replace("\\", "/").lower() for name in archive.namelist()}
         unpacked = sum(member.file_size for member in archive.infolist())

@@ -35,6 +35,8 @@ class Xls:
             return bool(cell.value)
         if cell.ctype == xlrd.XL_CELL_DATE and base.may_be_date(cell.value):
             moment = xlrd.xldate_as_datetime(cell.value, self._book.datemode)
+            if cell.value < 1:
+                return moment.time()
             return moment if cell.value % 1 else moment.date()
         if cell.ctype == xlrd.XL_CELL_NUMBER and with_percent_signs:
             key = self._book.xf_list[cell.xf_index].format_key

@@ -32,6 +32,7 @@ _NUMBERS = (_Kind.PACKED_NUMBER, _Kind.NUMBER, _Kind.FORMULA_NUMBER)
 _ERRORS = (_Kind.ERROR, _Kind.FORMULA_ERROR)
 _STYLE = slice(0, 3)  # after its column, a cell holds its style, flags, and then its value
 _VALUE = 4
+_NO_TEXT = b"\xff" * 4
 
 
 class Xlsb:
@@ -41,7 +42,8 @@ class Xlsb:
         self._zip = OfficeZip(path)
         self.is_hidden = self._zip.is_hidden
         records = _records(self._zip.read("xl/workbook.bin"))
-        link_ids = [_text(record[8:]) for kind, record in records if kind == _Kind.SHEET]
+        links = [record[8:] for kind, record in records if kind == _Kind.SHEET]
+        link_ids = [_text(link) for link in links if link[:4] != _NO_TEXT]  # as of a macro module
         self._parts = self._zip.parts_of_sheets("xl/_rels/workbook.bin.rels", link_ids)
 
     def sheet(self, name: str, *, with_percent_signs: bool = False) -> base.Sheet:

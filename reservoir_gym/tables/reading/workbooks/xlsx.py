@@ -18,6 +18,9 @@ _ORDINARY_CONTENT = rb"<is>|(?:<f[^>]*/>|<f[^<]*</f>)?<v>\d{1,6}(?:\.\d*)?(?:[eE
 _ANY_CELL = re.compile(_CELL_START + _CELL_REST, re.DOTALL)
 _ODD_CELL = re.compile(_CELL_START + rb"(?!%s)" % _ORDINARY_CONTENT + _CELL_REST, re.DOTALL)
 _FILLED_CELL = re.compile(rb'<%sc\s(?:[^>]*?\s)??r="([A-Z]{1,3})(\d+)"[^>/]*>\s*<[^/]' % _TAG)
+_EXTENSIONS = re.compile(
+    rb"<extLst(?:/>|>.*?</extLst>)", re.DOTALL
+)  # calamine refuses them in a cell
 _ATTRIBUTE = re.compile(rb"""([\w:]+)\s*=\s*["']([^"']*)""")
 _VALUE = re.compile(rb"<%sv(?:\s[^>]*)?(?:/>|>([^<]*))" % _TAG)
 _FORMULA = re.compile(rb"<%sf[\s>/]" % _TAG)
@@ -45,7 +48,7 @@ class Xlsx:
         base.check_size(*_extent(xml))
         formats = self._number_formats() if with_percent_signs else []
         cells = _ANY_CELL if any("%" in each for each in formats) else _ODD_CELL
-        mended = cells.sub(partial(_mended, formats=formats), xml)
+        mended = cells.sub(partial(_mended, formats=formats), _EXTENSIONS.sub(b"", xml))
         return self._zip.sheet(name, part, None if mended == xml else mended)
 
     def _number_formats(self) -> list[str]:
@@ -75,7 +78,9 @@ def _mended(cell: re.Match[bytes], formats: Sequence[str]) -> bytes:
     may_lack_value = gives_empty_text or kind == b"inlineStr"
     if not value and not may_lack_value and _FORMULA.search(cell["content"]):
         return rewritten(b"str", UNCOMPUTED.encode())
-    if kind not in (b"n", b"e") or (kind == b"n" and not value):
+    if kind == b"e":
+        return rewritten(b"str", base.error_text(value.decode(errors="replace")).encode())
+    if kind != b"n" or not value:
         return cell[0]
     try:
         number = float(value)
