@@ -8,7 +8,7 @@ import json
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
@@ -307,10 +307,10 @@ class LiveRun:
         Nothing is lost without this.
         """
         with self._lock:
-            if self._final_state is None:
-                with self._turn() as state:
-                    self._final_state = state
-                self._log.close()
+            with suppress(OSError, RuntimeError), self._turn():  # the file may be gone by now
+                pass
+            self._final_state = self._state or self._blank_state()
+            self._log.close()
 
     def __getstate__(self) -> NoReturn:
         raise TypeError(
@@ -361,14 +361,17 @@ class LiveRun:
             state, self._state = self._state, None
             if state is None:
                 self._episode = None
-                takes_means = self._plan.adapter.traits.end_warm_start is not None
-                state = RunState(self._scale, self._log.settings["horizon"], takes_means)
+                state = self._blank_state()
             revision = state.revision
             state.take_in(self._log.after(state.events))
             if state.revision != revision:
                 self._episode = None
             self._state = state
             yield state
+
+    def _blank_state(self) -> RunState:
+        takes_means = self._plan.adapter.traits.end_warm_start is not None
+        return RunState(self._scale, self._log.settings["horizon"], takes_means)
 
     def _store_horizon(self) -> None:
         """Give the run this object's horizon, once. Opening a file only to look changes nothing."""
