@@ -99,7 +99,8 @@ class LiveRun:
         self._plan = live_plan(agent, horizon, self._seed)
         self._name = name_of(agent)
         self._lock = threading.RLock()
-        self._final_state: RunState | None = None  # once it is closed
+        self._is_closed = False
+        self._final_state: RunState | None = None  # kept for reading, once it is closed
         self._state: RunState | None = None
         self._episode: LiveEpisode | None = None
         self._horizon = OwnHorizon()
@@ -307,9 +308,9 @@ class LiveRun:
         Nothing is lost without this.
         """
         with self._lock:
-            with suppress(OSError, RuntimeError), self._turn():  # the file may be gone by now
-                pass
-            self._final_state = self._state or self._blank_state()
+            with suppress(OSError, RuntimeError), self._turn() as state:  # the file may be gone
+                self._final_state = state
+            self._is_closed = True
             self._log.close()
 
     def __getstate__(self) -> NoReturn:
@@ -354,24 +355,21 @@ class LiveRun:
     @contextmanager
     def _turn(self) -> Iterator[RunState]:
         """Have the run to ourselves, and up to date with all that has been committed."""
-        if self._final_state is not None:
-            raise RuntimeError("the run is closed, so it can only be read")
+        if self._is_closed:
+            raise RuntimeError("the run is closed: to go on, open it again with its path")
         with self._lock, self._log.transaction():
             # If this is interrupted, the next turn starts afresh.
             state, self._state = self._state, None
             if state is None:
                 self._episode = None
-                state = self._blank_state()
+                takes_means = self._plan.adapter.traits.end_warm_start is not None
+                state = RunState(self._scale, self._log.settings["horizon"], takes_means)
             revision = state.revision
             state.take_in(self._log.after(state.events))
             if state.revision != revision:
                 self._episode = None
             self._state = state
             yield state
-
-    def _blank_state(self) -> RunState:
-        takes_means = self._plan.adapter.traits.end_warm_start is not None
-        return RunState(self._scale, self._log.settings["horizon"], takes_means)
 
     def _store_horizon(self) -> None:
         """Give the run this object's horizon, once. Opening a file only to look changes nothing."""

@@ -175,7 +175,8 @@ def test_a_file_that_another_run_has_replaced_is_not_written(folder):
         stale.tell(pull, 1)
     stale.close()
     stale.close()
-    assert stale.in_flight == [pull]
+    with pytest.raises(RuntimeError, match="closed"):
+        stale.table()
     with pytest.raises(ValueError, match="another run's"):
         fresh.tell(pull, 1)
     with pytest.raises(TypeError, match="give it a path"):
