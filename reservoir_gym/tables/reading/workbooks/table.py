@@ -101,9 +101,7 @@ def _opened(path: Path) -> Workbook:
         if file.read(2) != b"PK":
             try:
                 return Xls(path)
-            except (
-                Exception
-            ):  # xlrd is the stricter, as with an emoji that is split over two records
+            except Exception:  # xlrd is stricter, as with an emoji that spans two records
                 file.seek(0)
                 return PlainWorkbook(file)
     with zipfile.ZipFile(path) as archive:
