@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from concurrent.futures import as_completed
 from typing import NamedTuple, Self
 
 import cloudpickle
@@ -15,6 +14,7 @@ from reservoir_agents.benchmark.result import Result, as_one_row, joined
 from reservoir_agents.benchmark.routes.selection import compile_kernels, play_runs, route_of
 from reservoir_agents.benchmark.workers import (
     MAX_WORKERS,
+    as_finished,
     process_pool,
     thread_pool,
     usable_processes,
@@ -129,7 +129,9 @@ def _play_in_threads(
 ) -> list[Result]:
     compile_kernels(plan, chunks[0][0])
     with thread_pool(workers, on_steps) as (threads, on_steps_in_thread):
-        return list(threads.map(lambda seeds: play_runs(plan, seeds, on_steps_in_thread), chunks))
+        futures = [threads.submit(play_runs, plan, seeds, on_steps_in_thread) for seeds in chunks]
+        # In order, so that the same error is raised each time.
+        return [next(as_finished([future])).result() for future in futures]
 
 
 def _play_in_processes(
@@ -138,7 +140,7 @@ def _play_in_processes(
     payload = pickle_call(play_runs, plan)
     with process_pool(workers) as processes:
         futures = {processes.submit(run_pickled_call, payload, seeds): seeds for seeds in chunks}
-        for future in as_completed(futures):
+        for future in as_finished(futures):
             future.result()  # raises as soon as any chunk has failed
             on_steps(len(futures[future]) * plan.setup.problem.horizon)
         return [cloudpickle.loads(future.result()) for future in futures]

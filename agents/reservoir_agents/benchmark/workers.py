@@ -5,19 +5,27 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from multiprocessing.context import SpawnContext
 from multiprocessing.process import BaseProcess
-from typing import Any
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from reservoir_gym._support.user_warnings import warn
 
+T = TypeVar("T")
 MAX_WORKERS = 1024
+_POLL_SECONDS = 0.2
 _WINDOWS_LIMIT = 61
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -55,6 +63,17 @@ def thread_pool(
     finally:
         stopping.set()
         pool.shutdown(cancel_futures=True)
+
+
+def as_finished(futures: Iterable[Future[T]]) -> Iterator[Future[T]]:
+    """Yield futures as they finish.
+
+    The wait is broken up, since a Ctrl-C that lands in another thread wakes no waiting one.
+    """
+    running = set(futures)
+    while running:
+        finished, running = wait(running, _POLL_SECONDS, FIRST_COMPLETED)
+        yield from finished
 
 
 def usable_processes(workers: int) -> int:

@@ -1,4 +1,3 @@
-import os
 import signal
 import threading
 
@@ -153,7 +152,7 @@ def test_ctrl_c_ends_a_run_that_would_take_hours(workers):
 
     def interrupt(steps):
         if once.acquire(blocking=False):
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)  # in this thread, which may not be the main one
 
     with pytest.raises(KeyboardInterrupt):
         evaluate("alg2", FIXED, {"horizon": 1e8}, 10_000, workers=workers, progress=interrupt)
