@@ -68,7 +68,8 @@ def thread_pool(
 def as_finished(futures: Iterable[Future[T]]) -> Iterator[Future[T]]:
     """Yield futures as they finish.
 
-    The wait is broken up, since a Ctrl-C that lands in another thread wakes no waiting one.
+    The wait is broken up, since Ctrl-C does not end one if it lands in another thread, or if a
+    library such as Polars has its own handler.
     """
     running = set(futures)
     while running:
