@@ -71,7 +71,9 @@ def test_it_plots_on_the_users_axes_or_its_own():
 def test_a_failure_raises_with_its_label():
     with pytest.raises(AgentError) as failure:
         compare({"mine": lambda observations, masks: 1 / 0}, runs=2)
-    assert failure.value.__notes__ == ["The agent was 'mine'."]
+    of_the_copy, of_the_label = failure.value.__notes__
+    assert "pass check=False" in of_the_copy
+    assert of_the_label == "The agent was 'mine'."
 
 
 def test_an_agent_of_an_ipython_cell_plays_on_two_workers():
