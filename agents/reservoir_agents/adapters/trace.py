@@ -35,12 +35,14 @@ class Trace(NamedTuple):
         ours = self.outputs[:steps].astype(float)
         theirs = other.outputs[:steps].astype(float)
         level = ours[chosen][:, None]  # adding a constant to a row's scores changes no choice
+        # Each row's own tolerance is divided out, since NumPy 1 takes no array for it.
+        unit = _ABSOLUTE_TOLERANCE + _FLOAT32_NOISE * np.abs(level)
         with np.errstate(invalid="ignore"):
             is_close = np.isclose(
-                ours - level,
-                theirs - theirs[chosen][:, None],
+                (ours - level) / unit,
+                (theirs - theirs[chosen][:, None]) / unit,
                 rtol=_RELATIVE_TOLERANCE,
-                atol=_ABSOLUTE_TOLERANCE + _FLOAT32_NOISE * np.abs(level),
+                atol=1.0,
                 equal_nan=True,
             )
         return bool(is_close.all())

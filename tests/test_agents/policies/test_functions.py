@@ -13,7 +13,8 @@ from helpers import assert_same
 from reservoir_agents import AgentError, compare, evaluate, make_agent, run_episode
 from reservoir_agents.study import run_study
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+# An old matplotlib calls pyparsing by names that are deprecated, with a UserWarning.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*deprecated")
 
 
 def logits(observations):
