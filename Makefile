@@ -38,10 +38,11 @@ test-lowest: $(LOWEST)/.installed
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/cache $(LOWEST)/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # Every extra but the one with torch, and each dependency at the lowest version that is declared.
+# Of `dev`, import-linter is left out, since it needs a later rich than our users do.
 $(LOWEST)/.installed: pyproject.toml scripts/lowest_versions.py
 	$(PYTHON) -m venv $(LOWEST)
 	$(PYTHON) scripts/lowest_versions.py > $(LOWEST)/pins.txt
-	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/pins.txt --editable ".[cluster,minari,dev]"
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/pins.txt --editable ".[cluster,minari,docs,test]" build mypy rliable ruff
 	touch $@
 
 test-notebook: install
